@@ -1,0 +1,43 @@
+# Every target does its own set-up. Needs Python >= 3.11 (override with PYTHON=...) and make.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# The editable install links each source file, so it is redone when the list of files changes.
+FILES := $(shell find core fast reference validation -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
+LINKED := $(VENV)/linked-$(FILES)
+
+.PHONY: run test lint expected setup clean
+
+run: setup
+	$(BIN)/beamee compare
+
+test: $(VENV)/extra-dev setup
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: $(VENV)/extra-dev setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p beamee
+
+# Both methods on every row of CHANNELS/expected.json.
+CHANNELS ?= ../shared/channels
+expected: setup
+	$(BIN)/python benchmarks/expected.py $(CHANNELS)
+
+setup: $(LINKED)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "beamee needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(LINKED): pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable . --config-settings editable_mode=strict
+	@rm -f $(VENV)/linked-* && touch $@
+
+$(VENV)/extra-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable '.[$*]' --config-settings editable_mode=strict
+	@rm -f $(VENV)/linked-* && touch $@ $(LINKED)
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info

@@ -1,0 +1,166 @@
+"""The power allocation problem F2 of the paper, with the DE in place of the expectation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beamee.model.inputs import (
+    Array,
+    InputError,
+    OmegaLike,
+    coupling_matrices,
+    number,
+    real_array,
+    require_non_negative,
+)
+
+PARAMETERS = ("p_max", "noise", "xi", "p_c", "p_s")
+PAPER_NOISE = 10**-13.5  # -105 dBm
+# Second derivatives hold the square of an SNR, which must stay far inside float64.
+_SNR_LIMIT = 1e50
+_BUDGET_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Problem:
+    """Maximise sum rate / (xi * transmit power + M * p_c + p_s) within the budget p_max.
+
+    Args:
+        omega: coupling matrices E|G_k|^2, a (K, N, M) array or K arrays (N_k, M).
+        p_max: transmit power budget, W.
+        noise: noise power, W.
+        xi: amplifier inefficiency.
+        p_c: circuit power per base-station antenna, W.
+        p_s: static power, W.
+
+    The attribute `omega` is a read-only (K, max N_k, M) copy, padded with zero rows, which
+    change no rate. `n_rx` holds the N_k.
+    """
+
+    omega: Array
+    n_rx: tuple[int, ...]
+    p_max: float
+    noise: float
+    xi: float
+    p_c: float
+    p_s: float
+
+    def __init__(
+        self,
+        omega: OmegaLike,
+        p_max: float = 1.0,
+        noise: float = PAPER_NOISE,
+        xi: float = 5.0,
+        p_c: float = 1.0,
+        p_s: float = 10.0,
+    ) -> None:
+        users = coupling_matrices(omega)
+        n_rx = tuple(len(matrix) for matrix in users)
+        padded = np.zeros((len(users), max(n_rx), users[0].shape[1]))
+        for target, matrix in zip(padded, users, strict=True):
+            target[: len(matrix)] = matrix
+        padded.flags.writeable = False
+        vars(self).update(
+            omega=padded,
+            n_rx=n_rx,
+            p_max=number("the power budget p_max", p_max, positive=True),
+            noise=number("noise", noise, positive=True),
+            xi=number("xi", xi),
+            p_c=number("p_c", p_c),
+            p_s=number("p_s", p_s),
+        )
+        if self.circuit_power == 0:
+            raise InputError(
+                "there is no circuit power (p_c and p_s are both zero), so EE has no maximum: "
+                "it keeps rising as the transmit power falls to zero"
+            )
+        if padded.any():
+            gain = float(padded.max()) / self.noise
+            for snr in (gain, gain * self.p_max, gain * self.default_total):
+                if not 1 / _SNR_LIMIT < snr < _SNR_LIMIT:
+                    raise InputError(
+                        f"omega, noise and the powers imply an SNR of {snr:g}, "
+                        "beyond +-500 dB: check their units"
+                    )
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={getattr(self, name):g}" for name in PARAMETERS)
+        return f"Problem({self.dimensions}, {values})"
+
+    @property
+    def n_users(self) -> int:
+        """K."""
+        return self.omega.shape[0]
+
+    @property
+    def n_beams(self) -> int:
+        """M."""
+        return self.omega.shape[2]
+
+    @property
+    def dimensions(self) -> str:
+        """K, N and M as text."""
+        n_rx = self.n_rx[0] if len(set(self.n_rx)) == 1 else list(self.n_rx)
+        return f"K={self.n_users}, N={n_rx}, M={self.n_beams}"
+
+    @property
+    def users(self) -> list[Array]:
+        """The K coupling matrices (N_k, M) without padding."""
+        return [matrix[:n] for matrix, n in zip(self.omega, self.n_rx, strict=True)]
+
+    @property
+    def circuit_power(self) -> float:
+        """M * p_c + p_s, W."""
+        return self.n_beams * self.p_c + self.p_s
+
+    @property
+    def default_total(self) -> float:
+        """Transmit power of the default start, W."""
+        return min(self.p_max, self.circuit_power / self.xi) if self.xi else self.p_max
+
+    def replace(self, **changes: Any) -> "Problem":
+        """Return a copy with some arguments changed."""
+        current = {name: getattr(self, name) for name in PARAMETERS}
+        return Problem(**{"omega": self.users, **current, **changes})
+
+    def for_sum_rate(self) -> "Problem":
+        """Return the problem of Remark 1, whose EE is the sum rate."""
+        return self.replace(xi=0.0, p_c=0.0, p_s=1.0)
+
+    def default_start(self) -> Array:
+        """Equal power on all (K, M) entries, totalling min(p_max, circuit power / xi)."""
+        shape = (self.n_users, self.n_beams)
+        return np.full(shape, self.default_total / (shape[0] * shape[1]))
+
+
+def shaped_power(problem: Problem, power: ArrayLike, name: str = "power") -> Array:
+    """Return a (K, M) float copy of `power`, whatever its values."""
+    array = real_array(name, power)
+    shape = (problem.n_users, problem.n_beams)
+    if array.shape != shape:
+        hint = "; transpose it" if array.shape == shape[::-1] else ""
+        raise InputError(f"{name} must have shape (K, M) = {shape}, got {array.shape}{hint}")
+    return array
+
+
+def allocation(problem: Problem, power: ArrayLike, name: str = "power") -> Array:
+    """Return a finite, non-negative (K, M) copy of `power`."""
+    array = shaped_power(problem, power, name)
+    require_non_negative(name, array)
+    return array
+
+
+def feasible_start(problem: Problem, start: ArrayLike | None) -> Array:
+    """Return the default start, or a copy of `start` after checking that it is feasible."""
+    if start is None:
+        return problem.default_start()
+    power = allocation(problem, start, "start")
+    total = float(power.sum())
+    if total > problem.p_max * (1 + _BUDGET_ROUNDING):
+        raise InputError(
+            f"start is infeasible: it totals {total:.10g} W, "
+            f"over the budget p_max = {problem.p_max:.10g} W"
+        )
+    return power * (problem.p_max / total) if total > problem.p_max else power

@@ -1,0 +1,123 @@
+"""What a solver returns."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+
+
+class Status(StrEnum):
+    """Why a solver stopped. Only CONVERGED means feasible and stationary."""
+
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration_limit"
+    SMALL_CHANGE = "small_change"
+    CYCLING = "cycling"
+    SOLVER_FAILED = "solver_failed"
+    STALLED = "stalled"
+
+    @property
+    def advice(self) -> str:
+        """What the status means and what to do about it."""
+        return _ADVICE[self]
+
+
+_ADVICE = {
+    Status.CONVERGED: "The allocation is feasible and stationary. It need not be the global optimum.",
+    Status.ITERATION_LIMIT: (
+        "The iteration limit came first; this is the best point so far. "
+        "Raise max_iterations, or solve again with this allocation as the start."
+    ),
+    Status.SMALL_CHANGE: (
+        "EE changed by less than ee_tolerance, but the point is not stationary and may be a "
+        "plateau. Leave ee_tolerance out to go on."
+    ),
+    Status.CYCLING: (
+        "The frozen-DE iteration oscillates; this is the best point it visited. "
+        "Use de='exact', which never lowers EE."
+    ),
+    Status.SOLVER_FAILED: (
+        "No conic answer passed its residual checks; this is the best point before that. "
+        "Try another solver or method='waterfill', and check the units of omega and noise."
+    ),
+    Status.STALLED: (
+        "Rounding error stopped progress before the tolerance was met; this is the best point "
+        "so far. Judge it by its stationarity, and check the units of omega and noise."
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The path of a solve with L outer iterations.
+
+    Attributes:
+        iterates: (L + 1, K, M) powers in W, the start first.
+        eta: for each iteration, Dinkelbach's ratios in bit/Hz/J.
+        mu: for each iteration, Algorithm 5's multipliers in bit/s/Hz/W; empty if it did not run.
+    """
+
+    iterates: Array
+    eta: tuple[Array, ...]
+    mu: tuple[Array, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """An allocation, and how far it can be trusted.
+
+    Attributes:
+        power: (K, M) diagonals of the Λ_k, W. Always feasible.
+        ee: energy efficiency by the DE, bit/Hz/J.
+        rates: (K,) DE rates, bit/s/Hz.
+        stationarity: scale-free KKT residual, zero exactly at KKT points.
+        history: the objective at the start, then after each outer iteration.
+        objective: "ee", or "sum_rate"; `stationarity` and `history` refer to it.
+        solver: the conic back end, for method "reference".
+        detail: particulars of a failure, if there are any.
+    """
+
+    problem: Problem
+    power: Array = field(repr=False)
+    ee: float
+    rates: Array = field(repr=False)
+    stationarity: float
+    status: Status
+    history: Array = field(repr=False)
+    method: str
+    de: str = "exact"
+    objective: str = "ee"
+    solver: str | None = None
+    detail: str = ""
+    trace: Trace | None = field(default=None, repr=False)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the allocation is feasible and stationary."""
+        return self.status is Status.CONVERGED
+
+    @property
+    def message(self) -> str:
+        """The status in words, with advice."""
+        return f"{self.status.advice} {self.detail}".strip()
+
+    @property
+    def iterations(self) -> int:
+        """The number of outer iterations."""
+        return len(self.history) - 1
+
+    @property
+    def sum_rate(self) -> float:
+        """bit/s/Hz."""
+        return float(self.rates.sum())
+
+    @property
+    def total_power(self) -> float:
+        """Transmit power, W."""
+        return float(self.power.sum())
+
+    @property
+    def budget_binds(self) -> bool:
+        """Whether the whole budget is used."""
+        return self.total_power >= self.problem.p_max * (1 - 1e-8)

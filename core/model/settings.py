@@ -1,0 +1,31 @@
+"""What a caller can ask of an iterative solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from beamee.model.inputs import choice, count, number
+
+READINGS = ("exact", "frozen")
+Progress = Callable[[int, float, float], object]
+
+# A frozen iteration cycles if EE falls during this many steps that set no record.
+CYCLE_WINDOW = 40
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `beamee.solve` that all methods share; see there."""
+
+    de: str = "exact"
+    tolerance: float = 1e-6
+    max_iterations: int = 20_000
+    ee_tolerance: float | None = None
+    trace: bool = False
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        choice("de", self.de, READINGS)
+        number("tolerance", self.tolerance, positive=True)
+        count("max_iterations", self.max_iterations, least=0)
+        if self.ee_tolerance is not None:
+            number("ee_tolerance", self.ee_tolerance)

@@ -1,0 +1,65 @@
+"""Powers written with their units."""
+
+import math
+import re
+
+from beamee.model.inputs import InputError
+
+_WATTS = {
+    "MW": 1e6,
+    "kW": 1e3,
+    "W": 1.0,
+    "mW": 1e-3,
+    "µW": 1e-6,
+    "nW": 1e-9,
+    "pW": 1e-12,
+    "fW": 1e-15,
+}
+_DECIBEL_OFFSET = {"dbm": -30.0, "dbw": 0.0}
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\W\d]*)")
+_EXAMPLES = "write it like 30dBm, 0dBW, 1W or '10 mW'"
+
+
+def split_quantity(text: str) -> tuple[float, str] | None:
+    """Split "30 dBm" into (30.0, "dBm"). Returns None if it is no number with a unit."""
+    match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    return (float(match[1]), match[2]) if match else None
+
+
+def from_db(decibels: float) -> float:
+    """Return the power ratio of a level in dB."""
+    try:
+        return 10 ** (decibels / 10)
+    except OverflowError:
+        raise InputError(f"{decibels:g} dB is too large a level") from None
+
+
+def parse_power(text: str) -> float:
+    """Return the watts in a text such as "30dBm" or "10 mW". A bare number is refused."""
+    quantity = split_quantity(text)
+    if quantity is None:
+        raise InputError(f"cannot read {text!r} as a power: {_EXAMPLES}")
+    value, unit = quantity
+    if not unit:
+        raise InputError(f"{text!r} is ambiguous without a unit: write {text}dBm or {text}W")
+    if unit.lower() in _DECIBEL_OFFSET:
+        return from_db(value + _DECIBEL_OFFSET[unit.lower()])
+    if unit in ("mw", "Mw"):
+        raise InputError(f"{text!r} is ambiguous: write mW for milliwatts or MW for megawatts")
+    prefix = {"u": "µ", "μ": "µ", "K": "k"}.get(unit[:-1], unit[:-1])
+    if unit[-1] not in "wW" or prefix + "W" not in _WATTS:
+        raise InputError(f"unknown power unit {unit!r} in {text!r}: {_EXAMPLES}")
+    return value * _WATTS[prefix + "W"]
+
+
+def to_dbm(watts: float) -> float:
+    """Return the level of a power in dBm."""
+    return 10 * math.log10(watts) + 30 if watts > 0 else -math.inf
+
+
+def format_power(watts: float) -> str:
+    """Write a power with the SI prefix that suits it."""
+    for unit, scale in _WATTS.items():
+        if abs(watts) >= scale * (1 - 5e-5):
+            return f"{watts / scale:.4g} {unit}"
+    return f"{watts:.4g} W"

@@ -1,0 +1,83 @@
+"""The front door to the local solvers. It checks the input and imports a solver only when used."""
+
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from beamee.model.inputs import InputError, choice
+from beamee.model.problem import Problem, feasible_start
+from beamee.model.result import Result
+from beamee.model.settings import Progress, Settings
+
+DEFAULT_TOLERANCE = {"waterfill": 1e-6, "reference": 1e-6}
+OBJECTIVES = ("ee", "sum_rate")
+
+
+def require_problem(problem: object) -> None:
+    """Refuse anything but a Problem, such as a bare omega."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a beamee.Problem(omega, ...), got {type(problem).__name__}")
+
+
+def solve(
+    problem: Problem,
+    method: str = "waterfill",
+    start: ArrayLike | None = None,
+    *,
+    objective: str = "ee",
+    de: str = "exact",
+    tolerance: float | None = None,
+    max_iterations: int = Settings.max_iterations,
+    ee_tolerance: float | None = None,
+    solver: str | None = None,
+    form: str = "exp_cone",
+    trace: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Find a locally optimal power allocation.
+
+    Args:
+        method: "waterfill" (Algorithms 3 to 5) or "reference" (Algorithm 1 on CVXPY).
+        start: feasible (K, M) powers in W. Default: `problem.default_start()`.
+        objective: "ee", or "sum_rate" for Remark 1.
+        de: "exact", or "frozen" to keep Γ and Γ̃ at the last iterate within an MM step.
+        tolerance: the stationarity that counts as converged. Default: 1e-6.
+        max_iterations: the limit on outer iterations.
+        ee_tolerance: also stop when a step changes EE by at most this, as the paper does.
+        solver: for "reference": "clarabel", "scs" or "mosek". Default: MOSEK if it is licensed,
+            else Clarabel.
+        form: for "reference": "exp_cone", or "log_det" with de="frozen" and M <= 16.
+        trace: keep every iterate, η and μ in `result.trace`.
+        progress: called after each outer iteration with (iteration, objective, stationarity).
+    """
+    require_problem(problem)
+    choice("method", method, DEFAULT_TOLERANCE)
+    if method != "reference" and (solver is not None or form != "exp_cone"):
+        raise InputError(f"solver and form apply to method 'reference' only, not to {method!r}")
+    if tolerance is None:
+        tolerance = DEFAULT_TOLERANCE[method]
+    settings = Settings(de, tolerance, max_iterations, ee_tolerance, trace, progress)
+    posed = pose(problem, objective)
+    power = feasible_start(posed, start)
+    if method == "reference":
+        from beamee.reference.algorithm1 import algorithm1
+
+        result = algorithm1(posed, power, settings, solver, form)
+    else:
+        from beamee.fast.algorithm3 import algorithm3
+
+        result = algorithm3(posed, power, settings)
+    return restate(result, problem)
+
+
+def pose(problem: Problem, objective: str) -> Problem:
+    """The problem whose EE is `objective`."""
+    return problem if choice("objective", objective, OBJECTIVES) == "ee" else problem.for_sum_rate()
+
+
+def restate(result: Result, problem: Problem) -> Result:
+    """Undo `pose`: report a sum-rate design with the EE that it has in `problem`."""
+    if result.problem is problem:
+        return result
+    ee = result.sum_rate / (problem.xi * result.total_power + problem.circuit_power)
+    return replace(result, problem=problem, ee=ee, objective="sum_rate")

@@ -1,0 +1,1 @@
+"""Algorithms 3 to 5 of the paper, compiled with Numba. Use them through `beamee.solve`."""

@@ -1,0 +1,111 @@
+"""One Newton step on all the entries that carry power, by conjugate gradients within the bounds."""
+
+import math
+
+import numpy as np
+
+from beamee.fast.curvature import Curvature, curvature_at, off_support, on_support, times
+from beamee.fast.jit import kernel
+from beamee.fast.linalg import dot
+from beamee.fast.line_search import line_search
+from beamee.fast.objective import Objective, Point
+from beamee.model.inputs import Array
+
+_BUDGET = -1  # in place of an entry's index: the budget blocks the step
+
+
+@kernel
+def _weighted_mean(residual: Array, scale: Array) -> float:
+    weight = 0.0
+    for s in range(len(scale)):
+        weight += scale[s]
+    return dot(residual, scale) / weight if weight > 0 else 0.0
+
+
+@kernel
+def _precondition(residual: Array, scale: Array, on_budget: bool, out: Array) -> float:
+    """Fill `out` with the scaled residual, and return the multiplier taken off `residual`.
+
+    On the budget, `out` must sum to zero. The second pass removes the first one's rounding error.
+    """
+    multiplier = 0.0
+    if on_budget:
+        for _ in range(2):
+            mean = _weighted_mean(residual, scale)
+            multiplier += mean
+            for s in range(len(scale)):
+                residual[s] -= mean
+    for s in range(len(scale)):
+        out[s] = scale[s] * residual[s]
+    return multiplier
+
+
+@kernel
+def _first_bound(power: Array, direction: Array, room: float) -> tuple[float, int, float]:
+    """How far `direction` is feasible, what blocks it, and the total's rate of change."""
+    length, blocker, growth = math.inf, _BUDGET, 0.0
+    for s in range(len(power)):
+        growth += direction[s]
+        if power[s] + length * direction[s] < 0:
+            length, blocker = -power[s] / direction[s], s
+    if growth > 0 and room < length * growth:
+        length, blocker = room / growth, _BUDGET
+    return length, blocker, growth
+
+
+@kernel
+def maximise_model(
+    curvature: Curvature, power: Array, residual: Array, room: float, accuracy: float
+) -> float:
+    """Climb the quadratic model with gradient `residual`, moving the (S,) `power` in place.
+
+    Power stays non-negative and its total grows by at most `room`. An entry that reaches zero
+    stays there, and the iteration restarts without it. Where the model curves upwards, the step
+    goes to the nearest bound. Returns the budget's multiplier.
+    """
+    size = len(power)
+    scale, scaled, direction = curvature.scale.copy(), np.empty(size), np.zeros(size)
+    on_budget = room <= 0 and _weighted_mean(residual, scale) > 0
+    multiplier, previous, largest = 0.0, math.inf, 0.0
+    for _ in range(4 * size + 20):
+        multiplier += _precondition(residual, scale, on_budget, scaled)
+        norm = dot(residual, scaled)
+        largest = max(largest, norm)
+        if not norm > accuracy * accuracy * largest:
+            break
+        for s in range(size):
+            direction[s] = scaled[s] + norm / previous * direction[s]
+        bent = times(curvature, direction)
+        bend = dot(direction, bent)
+        free, blocker, growth = _first_bound(power, direction, math.inf if on_budget else room)
+        length = min(norm / bend, free) if bend > 0 else free
+        if not math.isfinite(length):
+            break
+        for s in range(size):
+            power[s] = max(power[s] + length * direction[s], 0.0)
+            residual[s] -= length * bent[s]
+        room, previous = max(room - length * growth, 0.0), norm
+        if length == free:
+            previous, largest = math.inf, 0.0
+            if blocker == _BUDGET:
+                on_budget = True
+            else:
+                power[blocker] = scale[blocker] = 0.0
+    return multiplier
+
+
+@kernel
+def joint_step(
+    objective: Objective, point: Point, level: float, room: float, accuracy: float
+) -> tuple[Point, float]:
+    """Raise value − level * total by a Newton step that adds at most `room` watts.
+
+    Returns the new point and the length of the step, which is zero if it failed.
+    """
+    curvature = curvature_at(objective, point)
+    power = on_support(curvature, point.power, 0.0)
+    residual = on_support(curvature, point.gradient, level)
+    multiplier = maximise_model(curvature, power, residual, room, accuracy)
+    if room <= 0:  # The total stays put, and the multiplier cancels its rounding error.
+        level += max(multiplier, 0.0)
+    return line_search(objective, point, level, off_support(curvature, power))
