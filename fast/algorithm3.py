@@ -7,7 +7,7 @@ import numpy as np
 
 from beamee.fast.algorithm4 import algorithm4
 from beamee.fast.algorithm5 import algorithm5
-from beamee.fast.jit import entry, kernel
+from beamee.fast.jit import entry, inlined
 from beamee.fast.objective import (
     Objective,
     Point,
@@ -37,7 +37,7 @@ class Iterate(NamedTuple):
     mus: Array
 
 
-@kernel
+@inlined
 def _solve_f5(surrogate: Objective, anchor: Point, mu: float) -> tuple[Point, Array, Array]:
     """Steps 5 to 12. Pass the last step's `mu` to try P2 first, or zero for the paper's order."""
     etas = mus = np.empty(0)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from beamee.fast.jit import kernel
+from beamee.fast.jit import inlined, kernel
 from beamee.fast.joint_step import joint_step
 from beamee.fast.linalg import blend
 from beamee.fast.objective import Objective, Point, evaluate
@@ -44,7 +44,7 @@ def _next_mu(mu: float, surplus: float, last_mu: float, last_surplus: float) -> 
     return mu / min(max(1 - mu * surplus / rate, 0.01), 100.0)
 
 
-@kernel
+@inlined
 def _onto_budget(surrogate: Objective, under: Point, over: Point, mu: float) -> Point:
     """Meet the budget exactly, between the water-fillings on its two sides.
 
@@ -60,7 +60,7 @@ def _onto_budget(surrogate: Objective, under: Point, over: Point, mu: float) -> 
     return joint_step(surrogate, point, 0.5 * mu, 0.0, 1e-6)[0]
 
 
-@kernel
+@inlined
 def algorithm5(surrogate: Objective, point: Point, guess: float) -> tuple[Point, Array]:
     """Solve P2 from `point`, trying μ = `guess` first. Returns the optimum and the μ tried.
 

@@ -2,11 +2,12 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
-from numba.extending import register_jitable
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -15,14 +16,29 @@ F = TypeVar("F", bound=Callable[..., Any])
 _DIGEST = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
 
 
+def _internal(function: F, **options: Any) -> F:
+    return njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(
+        function
+    )
+
+
 def kernel(function: F) -> F:
-    """Compile a function into its compiled callers. From Python it runs as plain Python."""
-    return register_jitable(error_model="numpy", fastmath={"contract"})(function)
+    """Compile a function that only other compiled functions call."""
+    return _internal(function, fastmath={"contract"})
 
 
 def vector_kernel(function: F) -> F:
     """A kernel whose sums may be reordered, so that they run on vector units."""
-    return register_jitable(error_model="numpy", fastmath={"contract", "reassoc", "nsz"})(function)
+    return _internal(function, fastmath={"contract", "reassoc", "nsz"})
+
+
+def inlined(function: F) -> F:
+    """A kernel that is pasted into its caller.
+
+    Each level of calls makes LLVM optimise everything below it again, which takes seconds near
+    the top. Use this there, for functions with few call sites.
+    """
+    return _internal(function, inline="always")
 
 
 def entry(function: F) -> F:
@@ -33,3 +49,20 @@ def entry(function: F) -> F:
         return njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable: compile in every process.
         return njit(**options)(function)
+
+
+class _CompileListener(event.Listener):
+    def __init__(self, callback: Callable[[], object]) -> None:
+        self.pending = [callback]
+
+    def on_start(self, _: event.Event) -> None:
+        while self.pending:
+            self.pending.pop()()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def on_first_compilation(callback: Callable[[], object]) -> AbstractContextManager[Any]:
+    """A context in which `callback` runs once, if code has to be compiled rather than loaded."""
+    return event.install_listener("numba:compile", _CompileListener(callback))

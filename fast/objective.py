@@ -63,7 +63,7 @@ def true_objective(
             for m in range(beams):
                 beam_gain[m, k * modes + n] = gain[k, n, m]
     none = np.empty((0, 0))
-    return Objective(gain, beam_gain, budget, xi, circuit, np.int64(TRUE), none, none, none)
+    return Objective(gain, beam_gain, budget, xi, circuit, TRUE, none, none, none)
 
 
 @kernel

@@ -4,6 +4,7 @@ No conic solver is involved here, so this is what their answers are checked agai
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ class Surrogate:
         damping = 0.0 if self.frozen else (1 + de.gamma * sample.power)[entries] ** -2.0
         # (K, N, S): how each entry moves the DE's optimality condition in log u
         push = de.u[:, :, None] * self.gain[:, :, beams] * np.where(own, damping, 1.0)
-        response = push
+        response: Any = push
         if not self.frozen:
             response = np.linalg.solve(log_u_hessian(self.gain, sample.power, de), push)
         coupled = push.reshape(de.u.size, -1).T @ response.reshape(de.u.size, -1)

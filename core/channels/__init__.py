@@ -1,0 +1,1 @@
+"""Coupling matrices from channel models and from channel samples."""

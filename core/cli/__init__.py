@@ -1,0 +1,44 @@
+"""The `beamee` command. Exit codes: 0 success, 1 not converged or a failed check, 2 bad input."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import beamee
+from beamee.cli import solve
+from beamee.cli.console import complain
+from beamee.model.inputs import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(solve.solve)
+app.command()(solve.compare)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"beamee {beamee.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Energy-efficient beam power allocation for the massive MIMO downlink."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line, and turn bad input into a message and exit code 2."""
+    try:
+        app(arguments, prog_name="beamee")
+    except InputError as error:
+        complain(str(error))
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        complain("out of memory: the problem is too large for this machine")
+    sys.exit(2)

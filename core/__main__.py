@@ -1,0 +1,6 @@
+"""`python -m beamee`."""
+
+from beamee.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+"""Terminal output. Results go to standard output; notes, progress and errors to standard error."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+_QUIET_SECONDS = 1.0
+_LOG_SECONDS = 5.0
+
+
+def note(text: str) -> None:
+    """Tell the user something that is not part of the result."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def complain(text: str) -> None:
+    """Report bad input."""
+    note(f"error: {text}")
+
+
+def print_json(content: Any) -> None:
+    """Print one JSON value."""
+    print(json.dumps(content, allow_nan=False))
+
+
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)
+) -> None:
+    """Print a table whose columns are right-aligned, except those in `left`."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(title, justify="left" if index in left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    width = None if sys.stdout.isatty() else 160
+    Console(markup=False, highlight=False, width=width).print(table)
+
+
+def compilation_note() -> AbstractContextManager[Any]:
+    """A context that explains the wait if Numba has to compile."""
+    from beamee.fast.jit import on_first_compilation
+
+    return on_first_compilation(
+        lambda: note("Compiling the solver. This takes up to half a minute, and is then cached.")
+    )
+
+
+@contextmanager
+def progress(total: int | None = None) -> Iterator[Callable[..., None]]:
+    """Yield `update(text, done=0)`, which shows once a run has become long.
+
+    A terminal gets a live bar, and a log file a line every few seconds.
+    """
+    due = time.monotonic() + _QUIET_SECONDS
+    bar = None
+
+    def update(text: str, done: int = 0) -> None:
+        nonlocal bar, due
+        if time.monotonic() < due:
+            return
+        if not sys.stderr.isatty():
+            note(text if total is None else f"{done}/{total} {text}")
+            due = time.monotonic() + _LOG_SECONDS
+            return
+        if bar is None:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(console=Console(stderr=True), transient=True)
+            bar.add_task(text, total=total)
+            bar.start()
+        bar.update(bar.task_ids[0], description=text, completed=done)
+
+    try:
+        yield update
+    finally:
+        if bar is not None:
+            bar.stop()

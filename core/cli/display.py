@@ -1,0 +1,57 @@
+"""An allocation in words. Users and beams are counted from 1 here."""
+
+import numpy as np
+
+from beamee.cli.console import print_table
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+from beamee.model.result import Result
+from beamee.model.units import format_power, to_dbm
+
+
+def _level(watts: float) -> str:
+    return f"{format_power(watts)} ({to_dbm(watts):.1f} dBm)" if watts else "0 W"
+
+
+def _beam_ranges(power: Array) -> str:
+    beams = np.flatnonzero(power) + 1
+    runs = np.split(beams, np.flatnonzero(np.diff(beams) > 1) + 1) if len(beams) else []
+    return (
+        ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs) or "none"
+    )
+
+
+def print_problem(problem: Problem) -> None:
+    """Print the sizes and parameters."""
+    print(f"Problem      {problem.dimensions}, budget {_level(problem.p_max)}")
+    print(
+        f"             noise {to_dbm(problem.noise):.1f} dBm, xi {problem.xi:g}, "
+        f"Pc {format_power(problem.p_c)}, Ps {format_power(problem.p_s)}"
+    )
+
+
+def print_result(result: Result) -> None:
+    """Print a result, user by user."""
+    print_problem(result.problem)
+    remarks = [result.method, result.solver, "frozen DE" * (result.de == "frozen")]
+    remarks.append("maximising the sum rate" * (result.objective == "sum_rate"))
+    print(f"Method       {', '.join(filter(None, remarks))}")
+    print(
+        f"Status       {result.status} after {result.iterations} iterations, "
+        f"stationarity {result.stationarity:.1e}"
+    )
+    print(f"EE           {result.ee:.8g} bit/Hz/J")
+    print(f"Sum rate     {result.sum_rate:.8g} bit/s/Hz")
+    binds = "binds" if result.budget_binds else "does not bind"
+    print(f"Power used   {_level(result.total_power)}; the budget {binds}\n")
+    rows = [
+        (str(k), f"{rate:.4g}", format_power(power.sum()), _beam_ranges(power))
+        for k, (rate, power) in enumerate(zip(result.rates, result.power, strict=True), 1)
+    ]
+    print_table(("User", "Rate (bit/s/Hz)", "Power", "Beams (from 1)"), rows, left=(3,))
+    idle = [str(k + 1) for k in np.flatnonzero(~result.power.any(axis=1))]
+    if idle:
+        who = f"Users {', '.join(idle)} get" if len(idle) > 1 else f"User {idle[0]} gets"
+        print(f"\n{who} no power: the objective has no fairness term.")
+    if not result.converged:
+        print(f"\nNot converged. {result.message}")

@@ -1,0 +1,90 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from beamee.channels.example import example_omega
+from beamee.cli.console import note
+from beamee.io.omega import load_omega
+from beamee.model.inputs import InputError
+from beamee.model.problem import Problem
+from beamee.model.units import parse_power
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take dataclasses, whose fields Typer then sees as ordinary options."""
+    parameters: list[inspect.Parameter] = []
+    groups = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        group: Any = parameter.annotation
+        if is_dataclass(parameter.annotation):
+            fields = inspect.signature(group).parameters
+            groups[name] = group, list(fields)
+            parameters += fields.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        for name, (group, fields) in groups.items():
+            values[name] = group(**{field: values.pop(field) for field in fields})
+        command(**values)
+
+    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    wrapper.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return wrapper
+
+
+def watts(flag: str, text: str) -> float:
+    """Parse the power given to `flag`."""
+    try:
+        return parse_power(text)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def _system(text: str, default: str, metavar: str = "POWER") -> Any:
+    return typer.Option(help=text, show_default=default, metavar=metavar, rich_help_panel="System")
+
+
+@dataclass
+class System:
+    """The scalars of a problem. None means that the option was not given."""
+
+    p_max: Annotated[str | None, _system("Power budget, with its unit.", "30dBm")] = None
+    noise: Annotated[str | None, _system("Noise power.", "-105dBm")] = None
+    xi: Annotated[float | None, _system("Amplifier inefficiency.", "5", "NUMBER")] = None
+    p_c: Annotated[str | None, _system("Circuit power per antenna.", "30dBm")] = None
+    p_s: Annotated[str | None, _system("Static power.", "40dBm")] = None
+
+    def given(self) -> dict[str, float]:
+        """The options that were given, as arguments of Problem."""
+        return {
+            name: value if name == "xi" else watts("--" + name.replace("_", "-"), value)
+            for name, value in vars(self).items()
+            if value is not None
+        }
+
+
+@dataclass
+class Source:
+    """Where the coupling matrices come from."""
+
+    file: Annotated[Path | None, typer.Argument(help="Omega as .npz or .npy.")] = None
+    seed: Annotated[int, typer.Option(help="Seed of the built-in example.")] = 0
+
+    def problem(self, system: System) -> Problem:
+        """Read the problem."""
+        if self.file is None:
+            note(f"No file given: using the built-in example with seed {self.seed}.")
+        omega = example_omega(self.seed) if self.file is None else load_omega(self.file)
+        return Problem(omega, **system.given())

@@ -1,0 +1,32 @@
+import os
+
+# The tests run in two processes, and their matrices are small.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from beamee.cli import main
+
+
+@pytest.fixture
+def shared():
+    folder = Path(__file__).parents[2] / "shared"
+    if not (folder / "channels").is_dir():
+        pytest.skip("needs the QuaDRiGa data in ../shared")
+    return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process. Any exception but an exit fails the test."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stop.value.code, out=out, err=err)
+
+    return run
