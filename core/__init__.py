@@ -3,6 +3,10 @@
 Powers are in watts, rates in bit/s/Hz and EE in bit/Hz/J.
 """
 
+from beamee.channels.estimation import estimate_omega
+from beamee.channels.suburban import generate_omega
+from beamee.io.stored import load, save
+from beamee.loading import load_omega
 from beamee.model.ergodic import monte_carlo
 from beamee.model.inputs import InputError
 from beamee.model.precoding import covariances, dft_basis, precoders
@@ -11,6 +15,7 @@ from beamee.model.rates import evaluate
 from beamee.model.result import Result, Status
 from beamee.model.units import parse_power
 from beamee.solving import solve
+from beamee.validation.checking import check
 
 __version__ = "0.1.0"
 
@@ -19,11 +24,17 @@ __all__ = [
     "Problem",
     "Result",
     "Status",
+    "check",
     "covariances",
     "dft_basis",
+    "estimate_omega",
     "evaluate",
+    "generate_omega",
+    "load",
+    "load_omega",
     "monte_carlo",
     "parse_power",
     "precoders",
+    "save",
     "solve",
 ]

@@ -5,18 +5,12 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from beamee.model.inputs import InputError, choice
-from beamee.model.problem import Problem, feasible_start
+from beamee.model.problem import Problem, feasible_start, require_problem
 from beamee.model.result import Result
 from beamee.model.settings import Progress, Settings
 
 DEFAULT_TOLERANCE = {"waterfill": 1e-6, "reference": 1e-6}
 OBJECTIVES = ("ee", "sum_rate")
-
-
-def require_problem(problem: object) -> None:
-    """Refuse anything but a Problem, such as a bare omega."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a beamee.Problem(omega, ...), got {type(problem).__name__}")
 
 
 def solve(
@@ -69,6 +63,13 @@ def solve(
         from beamee.fast.algorithm3 import algorithm3
 
         result = algorithm3(posed, power, settings)
+    result.settings.update(
+        tolerance=tolerance,
+        max_iterations=max_iterations,
+        ee_tolerance=ee_tolerance,
+        form=form,
+        start="default" if start is None else "given",
+    )
     return restate(result, problem)
 
 

@@ -3,6 +3,8 @@ import os
 # The tests run in two processes, and their matrices are small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import shutil
+import subprocess
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -28,5 +30,20 @@ def cli(capsys):
             main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         return SimpleNamespace(code=stop.value.code, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def octave(tmp_path):
+    """Run Octave code in the test's folder."""
+    if not shutil.which("octave-cli") and not os.environ.get("CI"):
+        pytest.skip("needs GNU Octave")
+
+    def run(code):
+        command = ["octave-cli", "--norc", "--no-history", "--eval", code]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
 
     return run

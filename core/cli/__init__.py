@@ -6,13 +6,17 @@ from typing import Annotated
 import typer
 
 import beamee
-from beamee.cli import solve
+from beamee.cli import bank, check, solve, theory, validate
 from beamee.cli.console import complain
 from beamee.model.inputs import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(solve.solve)
 app.command()(solve.compare)
+app.command()(check.check)
+app.command()(validate.validate)
+app.command()(theory.theory)
+app.add_typer(bank.app, name="bank")
 
 
 def _show_version(wanted: bool) -> None:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
+from beamee.io.records import jsonable
+
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
 
@@ -23,7 +25,7 @@ def complain(text: str) -> None:
 
 def print_json(content: Any) -> None:
     """Print one JSON value."""
-    print(json.dumps(content, allow_nan=False))
+    print(json.dumps(jsonable(content)))
 
 
 def print_table(

@@ -9,14 +9,24 @@ from typing import Annotated, Any
 
 import typer
 
-from beamee.channels.example import example_omega
-from beamee.cli.console import note
-from beamee.io.omega import load_omega
 from beamee.model.inputs import InputError
-from beamee.model.problem import Problem
 from beamee.model.units import parse_power
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite existing output.")]
+Seed = Annotated[int, typer.Option(help="Seed of everything random.")]
+Tolerance = Annotated[float, typer.Option(help="Largest stationarity that passes.")]
+Folder = Annotated[
+    Path | None, typer.Argument(help="A folder with one drop a file.", show_default="generated")
+]
+Files = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        help="Coupling matrices or channel samples: one file, or one a user.",
+        show_default="an example",
+    ),
+]
+SumRate = Annotated[bool, typer.Option("--sum-rate", help="Maximise the sum rate, not EE.")]
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -73,18 +83,3 @@ class System:
             for name, value in vars(self).items()
             if value is not None
         }
-
-
-@dataclass
-class Source:
-    """Where the coupling matrices come from."""
-
-    file: Annotated[Path | None, typer.Argument(help="Omega as .npz or .npy.")] = None
-    seed: Annotated[int, typer.Option(help="Seed of the built-in example.")] = 0
-
-    def problem(self, system: System) -> Problem:
-        """Read the problem."""
-        if self.file is None:
-            note(f"No file given: using the built-in example with seed {self.seed}.")
-        omega = example_omega(self.seed) if self.file is None else load_omega(self.file)
-        return Problem(omega, **system.given())

@@ -1,20 +1,22 @@
 """`beamee solve` and `beamee compare`."""
 
-import math
 import time
 from contextlib import nullcontext
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 import beamee
 from beamee.cli.console import compilation_note, note, print_json, print_table, progress
 from beamee.cli.display import print_problem, print_result
-from beamee.cli.options import Json, Source, System, grouped
+from beamee.cli.options import Files, Json, Seed, System, grouped
+from beamee.cli.reading import Reading
+from beamee.io.records import new_record, provenance
+from beamee.io.stored import parameter_fields, result_fields
 from beamee.model.problem import Problem
 from beamee.model.result import Result
 from beamee.model.settings import Settings
+from beamee.validation.distances import EE_LIMIT, POWER_LIMIT, power_error, relative_error
 
 
 def _solve_with_progress(problem: Problem, method: str, **options: Any) -> Result:
@@ -28,8 +30,10 @@ def _solve_with_progress(problem: Problem, method: str, **options: Any) -> Resul
 
 @grouped
 def solve(
-    source: Source,
+    reading: Reading,
     system: System,
+    files: Files = None,
+    seed: Seed = 0,
     method: Annotated[str, typer.Option(help="waterfill or reference.")] = "waterfill",
     sum_rate: Annotated[
         bool, typer.Option("--sum-rate", help="Maximise the sum rate, not EE.")
@@ -52,7 +56,7 @@ def solve(
 ) -> None:
     """Find the beam powers for a file of coupling matrices, or for the built-in example."""
     result = _solve_with_progress(
-        source.problem(system),
+        reading.problem(files, system, seed),
         method,
         objective="sum_rate" if sum_rate else "ee",
         de=de,
@@ -63,14 +67,12 @@ def solve(
         max_iterations=max_iterations,
     )
     if as_json:
-        finite = math.isfinite(result.stationarity)
         print_json(
-            {
-                "ee": result.ee,
-                "power": result.power.tolist(),
-                "status": result.status,
-                "stationarity": result.stationarity if finite else None,
-            }
+            new_record(
+                "summary",
+                result_fields(result) | parameter_fields(result.problem),
+                provenance(**result.settings),
+            )
         )
         if not result.converged:
             note(f"Not converged. {result.message}")
@@ -80,9 +82,9 @@ def solve(
 
 
 @grouped
-def compare(source: Source, system: System) -> None:
+def compare(reading: Reading, system: System, files: Files = None, seed: Seed = 0) -> None:
     """Solve by water-filling and by the CVXPY reference, and show whether they agree."""
-    problem = source.problem(system)
+    problem = reading.problem(files, system, seed)
     results, rows = [], []
     for method in ("waterfill", "reference"):
         _solve_with_progress(problem, method, max_iterations=0)  # Keep loading out of the time.
@@ -94,14 +96,13 @@ def compare(source: Source, system: System) -> None:
             (method, result.status, f"{result.ee:.12g}", str(result.iterations), f"{seconds:.3f}")
         )
     fast, reference = results
-    ee_error = abs(fast.ee - reference.ee) / (reference.ee or 1.0)
-    power_error = np.abs(fast.power - reference.power).sum() / (reference.total_power or 1.0)
-    agree = fast.converged and reference.converged and ee_error <= 1e-8 and power_error <= 1e-5
+    ee, power = relative_error(fast.ee, reference.ee), power_error(fast.power, reference.power)
+    agree = fast.converged and reference.converged and ee <= EE_LIMIT and power <= POWER_LIMIT
     print_problem(problem)
     print()
     print_table(("Method", "Status", "EE (bit/Hz/J)", "Iterations", "Seconds"), rows, left=(0, 1))
     print(
-        f"\nThe methods {'agree' if agree else 'DO NOT agree'}: EE differs by {ee_error:.1e} "
-        f"(limit 1e-8) and the powers by {power_error:.1e} (limit 1e-5)."
+        f"\nThe methods {'agree' if agree else 'DO NOT agree'}: EE differs by {ee:.1e} "
+        f"(limit {EE_LIMIT:g}) and the powers by {power:.1e} (limit {POWER_LIMIT:g})."
     )
     raise typer.Exit(0 if agree else 1)

@@ -12,6 +12,7 @@ Array = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Omega = Array | list[Array]
 OmegaLike = ArrayLike | Iterable[ArrayLike]
 
 
@@ -109,3 +110,19 @@ def coupling_matrices(omega: Any) -> list[Array]:
             )
         require_non_negative(f"omega[{k}]", matrix)
     return users
+
+
+def stacked(users: list[Array]) -> Omega:
+    """One (K, N, M) array if all users have the same N, else the list of K matrices."""
+    matrices = coupling_matrices(users)
+    return np.array(matrices) if len({len(matrix) for matrix in matrices}) == 1 else matrices
+
+
+def pad_users(omega: OmegaLike) -> tuple[Array, tuple[int, ...]]:
+    """The users as one new (K, max N_k, M) array, padded with zero rows, and the N_k."""
+    users = coupling_matrices(omega)
+    n_rx = tuple(len(matrix) for matrix in users)
+    padded = np.zeros((len(users), max(n_rx), users[0].shape[1]))
+    for target, matrix in zip(padded, users, strict=True):
+        target[: len(matrix)] = matrix
+    return padded, n_rx

@@ -10,8 +10,8 @@ from beamee.model.inputs import (
     Array,
     InputError,
     OmegaLike,
-    coupling_matrices,
     number,
+    pad_users,
     real_array,
     require_non_negative,
 )
@@ -56,11 +56,7 @@ class Problem:
         p_c: float = 1.0,
         p_s: float = 10.0,
     ) -> None:
-        users = coupling_matrices(omega)
-        n_rx = tuple(len(matrix) for matrix in users)
-        padded = np.zeros((len(users), max(n_rx), users[0].shape[1]))
-        for target, matrix in zip(padded, users, strict=True):
-            target[: len(matrix)] = matrix
+        padded, n_rx = pad_users(omega)
         padded.flags.writeable = False
         vars(self).update(
             omega=padded,
@@ -164,3 +160,9 @@ def feasible_start(problem: Problem, start: ArrayLike | None) -> Array:
             f"over the budget p_max = {problem.p_max:.10g} W"
         )
     return power * (problem.p_max / total) if total > problem.p_max else power
+
+
+def require_problem(problem: object) -> None:
+    """Refuse anything but a Problem, such as a bare omega."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a beamee.Problem(omega, ...), got {type(problem).__name__}")

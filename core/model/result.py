@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
@@ -76,6 +77,7 @@ class Result:
         objective: "ee", or "sum_rate"; `stationarity` and `history` refer to it.
         solver: the conic back end, for method "reference".
         detail: particulars of a failure, if there are any.
+        settings: the tolerances, limits and seed of the run, which `beamee.save` stores.
     """
 
     problem: Problem
@@ -91,6 +93,7 @@ class Result:
     solver: str | None = None
     detail: str = ""
     trace: Trace | None = field(default=None, repr=False)
+    settings: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def converged(self) -> bool:

@@ -1,0 +1,27 @@
+"""The level and the spread of coupling matrices."""
+
+import math
+import numbers
+from collections.abc import Sequence
+
+import numpy as np
+
+from beamee.model.inputs import Array, InputError, OmegaLike, coupling_matrices
+from beamee.model.units import from_db
+
+
+def with_path_loss(users: Sequence[Array], decibels: float) -> list[Array]:
+    """Scale each user to the mean entry `decibels`, as the paper does. Silent users stay so."""
+    if not isinstance(decibels, numbers.Real) or not math.isfinite(decibels) or decibels > 0:
+        raise InputError(f"the path loss must be a gain in dB, such as -120, got {decibels!r}")
+    return [matrix / (matrix.mean() or 1.0) * from_db(decibels) for matrix in users]
+
+
+def concentration(omega: OmegaLike) -> tuple[list[int], list[float]]:
+    """For each user: how many beams hold 90% of its power, and its strongest mode's share."""
+    beams, shares = [], []
+    for matrix in coupling_matrices(omega):
+        held = np.cumsum(np.sort(matrix.sum(axis=0))[::-1])
+        beams.append(int(np.searchsorted(held, 0.9 * held[-1])) + 1 if held[-1] else 0)
+        shares.append(float(matrix.sum(axis=1).max() / (held[-1] or 1.0)))
+    return beams, shares

@@ -1,0 +1,60 @@
+"""`beamee check`."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import beamee
+from beamee.cli.console import print_json
+from beamee.cli.display import print_problem
+from beamee.cli.options import Json, SumRate, System, Tolerance, grouped
+from beamee.cli.reading import Reading
+from beamee.io.files import read_file
+from beamee.io.records import stored_kind, text_field
+from beamee.io.stored import parameter_fields, read_power, stored_problem
+from beamee.model.inputs import InputError
+from beamee.validation.checking import TOLERANCE
+
+
+@grouped
+def check(
+    reading: Reading,
+    system: System,
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            help="The channel's file or files, then the answer's; or one file with both."
+        ),
+    ],
+    power_var: Annotated[
+        str | None, typer.Option(help="The answer's variable.", show_default="power")
+    ] = None,
+    sum_rate: SumRate = False,
+    tolerance: Tolerance = TOLERANCE,
+    as_json: Json = False,
+) -> None:
+    """Judge an allocation in watts: is it feasible and stationary, and if not, why?"""
+    answer = read_file(files[-1])
+    if len(files) == 1 and not answer.named(power_var or "power", "lambda"):
+        raise InputError(f"{files[0]} holds no powers; name the answer's file after the channel's")
+    solved_for = parameter_fields(stored_problem(answer)) if stored_kind(answer) == "result" else {}
+    problem = reading.problem(files[:-1] or files, system, stored=solved_for)
+    sum_rate = sum_rate or text_field(answer, "objective") == "sum_rate"
+    power = read_power(answer, problem, power_var)
+    report = beamee.check(problem.for_sum_rate() if sum_rate else problem, power, tolerance)
+    if sum_rate:
+        report = replace(report, ee=beamee.check(problem, power).ee)
+    if as_json:
+        print_json(asdict(report))
+    else:
+        print_problem(problem)
+        print(f"Objective    {'sum rate' if sum_rate else 'EE'}")
+        print(f"Feasible     {'yes' if report.feasible else 'no'}, with {report.total_power:.6g} W")
+        print(f"EE           {report.ee:.8g} bit/Hz/J")
+        print(f"Stationarity {report.stationarity:.1e}")
+        print(f"Verdict      {'ok' if report.ok else 'NOT ok'}")
+        for reason in report.reasons:
+            print(f"  {reason}")
+    raise typer.Exit(0 if report.ok else 1)

@@ -1,0 +1,147 @@
+"""The options that say how to read coupling matrices, for every command that takes them."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from beamee.channels.layouts import LAYOUTS
+from beamee.channels.statistics import with_path_loss
+from beamee.channels.suburban import generate_omega
+from beamee.cli.console import note
+from beamee.cli.options import System
+from beamee.io.files import data_files, read_file
+from beamee.loading import Loaded, Options, read_channels
+from beamee.model.inputs import Array, ComplexArray, InputError
+from beamee.model.precoding import dft_basis, unitary_basis
+from beamee.model.problem import Problem
+from beamee.model.units import format_power, split_quantity
+
+# Plausible SNRs of the strongest user for one watt, in dB. The paper's is 15.
+_PLAUSIBLE_SNR = (-60, 110)
+
+
+def parse_path_loss(text: str) -> float:
+    """The decibels in a text such as "-120dB"."""
+    quantity = split_quantity(text)
+    if quantity is None or quantity[1].lower() != "db":
+        raise InputError(f"--path-loss needs its unit, as in --path-loss=-120dB, got {text!r}")
+    return quantity[0]
+
+
+def _warn_of_absurd_snr(problem: Problem) -> None:
+    gain = max(float(matrix.mean()) for matrix in problem.users)
+    if gain == 0:
+        note("warning: every gain is zero, so no user can be served")
+    elif not _PLAUSIBLE_SNR[0] < (snr := 10 * math.log10(gain / problem.noise)) < _PLAUSIBLE_SNR[1]:
+        note(
+            f"warning: a mean gain of {10 * math.log10(gain):.0f} dB implies an SNR "
+            f"of {snr:.0f} dB "
+            "at 1 W, which is implausible. Check --noise, or scale the gains as the paper does "
+            "with --path-loss=-120dB."
+        )
+
+
+def _option(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Reading files")
+
+
+@dataclass
+class Reading:
+    """The command line's form of `load_omega`'s options."""
+
+    var: Annotated[str | None, _option("The variable that holds the channel.")] = None
+    axes: Annotated[str | None, _option("Axis order. Default: NMK in MATLAB files, else KNM.")] = (
+        None
+    )
+    db: Annotated[bool, _option("The values are in decibels.", "--db")] = False
+    path_loss: Annotated[str | None, _option("Scale each user to this mean, as in -120dB.")] = None
+    layout: Annotated[str | None, _option(f"For channel samples: {', '.join(LAYOUTS)}.")] = None
+    array: Annotated[str | None, _option("A planar array, as ROWSxCOLUMNS. Default: linear.")] = (
+        None
+    )
+    basis: Annotated[Path | None, _option("A file with your own unitary matrix V.")] = None
+
+    def flags(self) -> list[str]:
+        """These options as arguments again."""
+        given = {name.replace("_", "-"): value for name, value in vars(self).items() if value}
+        return [
+            f"--{name}" if value is True else f"--{name}={value}" for name, value in given.items()
+        ]
+
+    def options(self, samples: bool = False) -> Options:
+        """These options, parsed."""
+        shape = matrix = None
+        if self.array is not None:
+            if not re.fullmatch(r"[0-9]+[x×][0-9]+", self.array.lower()):
+                raise InputError(f"--array must be ROWSxCOLUMNS, such as 8x16, got {self.array!r}")
+            shape = [int(size) for size in re.findall(r"[0-9]+", self.array)]
+        if self.basis is not None:
+            if shape:
+                raise InputError("give either --array or --basis, not both")
+            contents = read_file(self.basis)
+            matrix = contents.get(contents.find(None, "v", "basis"))
+        decibels = None if self.path_loss is None else parse_path_loss(self.path_loss)
+        return Options(self.var, self.axes, self.db, decibels, self.layout, shape, matrix, samples)
+
+    def beam_basis(self, n_beams: int) -> ComplexArray:
+        """V, for precoders."""
+        options = self.options()
+        if options.array and math.prod(options.array) != n_beams:
+            raise InputError(f"--array {self.array} does not have the channel's {n_beams} antennas")
+        return dft_basis(*options.array) if options.array else unitary_basis(options.basis, n_beams)
+
+    def load(self, files: list[Path], samples: bool = False) -> Loaded:
+        """Read one drop, and pass on what the reader has to say."""
+        loaded = read_channels(files, self.options(samples))
+        for text in loaded.notes:
+            note(text if text.startswith("warning") else f"note: {text}")
+        return loaded
+
+    def problem(
+        self,
+        files: list[Path] | None,
+        system: System,
+        seed: int = 0,
+        stored: dict[str, float] | None = None,
+    ) -> Problem:
+        """The problem in `files`, or the built-in example.
+
+        Options override the file's parameters; those override the `stored` ones.
+        """
+        given = system.given()
+        if files:
+            loaded = self.load(files)
+        else:
+            loaded, decibels = Loaded(list(generate_omega(seed=seed))), self.options().path_loss
+            if decibels is not None:
+                loaded.users = with_path_loss(loaded.users, decibels)
+        parameters = loaded.parameters or stored or {}
+        problem = Problem(loaded.users, **(parameters | given))
+        if files:
+            note(
+                f"Read {problem.dimensions} from {files[0]}{' and the others' * (len(files) > 1)}."
+            )
+        else:
+            note(
+                f"No file given: using a generated drop with {problem.dimensions} and seed {seed}."
+            )
+        if kept := [name for name in parameters if name not in given]:
+            values = [
+                f"{getattr(problem, n):g}" if n == "xi" else format_power(getattr(problem, n))
+                for n in kept
+            ]
+            note(
+                "Using the stored "
+                + ", ".join(map(" = ".join, zip(kept, values, strict=True)))
+                + "."
+            )
+        _warn_of_absurd_snr(problem)
+        return problem
+
+    def folder(self, folder: Path) -> list[tuple[str, list[Array]]]:
+        """The name and coupling matrices of each drop in a folder."""
+        return [(path.name, self.problem([path], System()).users) for path in data_files(folder)]

@@ -1,0 +1,70 @@
+"""`beamee theory`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any
+
+import typer
+
+from beamee.cli.console import compilation_note, print_json, print_table, progress
+from beamee.cli.options import Folder, Json, Seed, grouped
+from beamee.cli.reading import Reading
+from beamee.model.inputs import count
+from beamee.model.problem import Problem
+
+_TITLES = {
+    "de_accuracy": "DE sum rate against Monte Carlo, at the optima for 10 mW, 1 W and 100 W",
+    "ergodic_loss": "Ergodic EE that the DE optimum gives up (K=2, N=2, M=4, 1 W)",
+    "proposition_1": "EE that full covariances gain over diagonal ones (K=2, N=2, M=3, 0.1 W)",
+}
+
+
+@grouped
+def theory(
+    reading: Reading,
+    folder: Folder = None,
+    seed: Seed = 0,
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer drops and samples.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Measure the DE's accuracy and cost, and test Proposition 1. On a folder: the accuracy."""
+    from beamee.validation import theory as checks
+    from beamee.validation.families import FAMILIES
+
+    count("--seed", seed, least=0)
+    drops, draws, samples = (1, 2000, 8) if quick else (5, 20_000, 100)
+    tasks: dict[tuple[str, str], Callable[[], dict[str, Any]]] = {}
+    if folder is not None:
+        for name, omega in reading.folder(folder):
+            tasks["de_accuracy", name] = partial(checks.de_accuracy, [omega], draws, seed)
+    else:
+        for name in FAMILIES:
+            omegas = [checks.family_omega(name, seed, i, (8, 4, 128)) for i in range(drops)]
+            tasks["de_accuracy", name] = partial(checks.de_accuracy, omegas, draws, seed)
+        for name in list(FAMILIES)[: 1 if quick else None]:
+            problem = Problem(checks.family_omega(name, seed, 0, (2, 2, 4)))
+            tasks["ergodic_loss", name] = partial(checks.ergodic_loss, problem, samples, seed)
+        problem = Problem(checks.family_omega("iid", seed, 0, (2, 2, 3)), p_max=0.1)
+        gain = partial(checks.full_covariance_gain, problem, seed=seed)
+        tasks["proposition_1", "symmetric samples"] = partial(gain, 3)
+        tasks["proposition_1", "plain samples"] = partial(gain, 12, symmetric=False)
+
+    tables: dict[str, dict[str, dict[str, Any]]] = {}
+    with progress(len(tasks)) as update, compilation_note():
+        for done, ((table, name), task) in enumerate(tasks.items()):
+            update(f"{table}: {name}", done)
+            tables.setdefault(table, {})[name] = task()
+    if as_json:
+        print_json(tables)
+    else:
+        for table, rows in tables.items():
+            print(_TITLES[table])
+            header = ["", *(key.replace("_", " ") for key in next(iter(rows.values())))]
+            cells = (
+                [v if isinstance(v, str) else f"{100 * v:.2g}%" for v in row.values()]
+                for row in rows.values()
+            )
+            print_table(header, ([name, *row] for name, row in zip(rows, cells, strict=True)))
+            print()
+    statuses = {row.get("status", "converged") for rows in tables.values() for row in rows.values()}
+    raise typer.Exit(0 if statuses == {"converged"} else 1)

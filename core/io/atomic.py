@@ -1,0 +1,58 @@
+"""Write a file whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from beamee.model.inputs import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def require_writable(path: Path, force: bool) -> None:
+    """Refuse a path that cannot or must not be written. Call it before any long work."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, not a file")
+    if path.exists() and not force:
+        raise InputError(f"{path} already exists; pass --force (force=True) to overwrite it")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: the folder {path.parent} is read-only")
+
+
+@contextmanager
+def atomic_file(path: Path, force: bool) -> Iterator[BinaryIO]:
+    """Yield a binary file that takes the place of `path` only if the block succeeds."""
+    require_writable(path, force)
+    path = path.resolve()  # Write through a link, not over it.
+    if path.exists() and not path.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file")
+    temporary = path.with_name(f".beamee-{secrets.token_hex(6)}.part")
+    try:
+        with temporary.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        require_writable(path, force)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str, force: bool) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_file(path, force) as file:
+        file.write(text.encode())
+
+
+def prepare_folder(folder: Path, names: list[str], force: bool) -> None:
+    """Create `folder`, and refuse now if any of the files to come could not be written."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        require_writable(folder / name, force)

@@ -1,0 +1,202 @@
+"""Open a file of any supported kind, told by its content, and find a variable in it."""
+
+import codecs
+import json
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from beamee.io.atomic import PathLike
+from beamee.io.json_files import convert, read_json
+from beamee.io.numpy_files import read_npy, read_npz
+from beamee.io.octave_text import is_octave_text, read_octave_text
+from beamee.io.tables import read_table
+from beamee.io.values import MAX_TEXT_BYTES, Unreadable, Variables, flatten
+from beamee.model.inputs import InputError
+
+SUFFIXES = (".mat", ".npz", ".npy", ".json", ".csv", ".tsv", ".txt", ".dat", ".h5", ".hdf5")
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FOREIGN = {
+    b"Octave-1-": "it is in Octave's binary format; save with -v7 instead",
+    b"\x1f\x8b": "it is compressed with gzip; unpack it first",
+    b"\x80": "it looks like a pickle, which is never loaded; save it with numpy.savez",
+    b"\xd0\xcf\x11\xe0": "it is an Office document; export the sheet as CSV",
+    b"%PDF": "it is a PDF document",
+}
+
+
+@dataclass
+class Contents:
+    """A file's variables by name. `matlab` says that its arrays have MATLAB's axis order."""
+
+    path: Path
+    variables: Variables
+    matlab: bool
+    notes: list[str] = field(default_factory=list)
+
+    def named(self, *names: str) -> list[str]:
+        """The variables with one of these names, in any letter case, in a struct or not."""
+        wanted = {name.lower() for name in names}
+        return [
+            key for key in self.variables if {key.lower(), key.lower().rpartition(".")[2]} & wanted
+        ]
+
+    def get(self, name: str) -> Any:
+        """A variable's value, or the reason why it was not loaded."""
+        value = self.variables[name]
+        for item in value if isinstance(value, list) else [value]:
+            if isinstance(item, Unreadable):
+                raise InputError(f"{self.path}: cannot use {name!r}: {item.reason}")
+        return value
+
+    def find(self, var: str | None, *usual: str) -> str:
+        """The name of the variable `var`, else of a `usual` one or of the only candidate."""
+        if var in self.variables:
+            return str(var)
+        matches = self.named(var) if var is not None else self.named(*usual)
+        if var is None and not any(_rank(self.variables[name]) for name in matches):
+            matches = matches if len(self._best(list(self.variables))) != 1 else []
+            matches = matches or list(self.variables)
+        matches = self._best(matches)
+        if len(matches) == 1:
+            return matches[0]
+        listed = ", ".join(
+            f"{name} {_shape(value)}" for name, value in list(self.variables.items())[:30]
+        )
+        if not self.variables:
+            raise InputError(f"{self.path} holds no variables")
+        what = "has several candidates" if matches else f"has no variable {var or usual[0]!r}"
+        raise InputError(f"{self.path} {what}; choose one with --var (var=): {listed}")
+
+    def _best(self, names: list[str]) -> list[str]:
+        """Those of `names` that are most like data: matrices before vectors before scalars."""
+        ranks = {name: _rank(self.variables[name]) for name in names}
+        top = max(ranks.values(), default=0)
+        return [
+            name
+            for name in names
+            if ranks[name] == top and not isinstance(self.variables[name], str)
+        ]
+
+
+def _rank(value: Any) -> int:
+    if isinstance(value, list):
+        return 2 * any(_rank(item) for item in value)
+    if isinstance(value, np.ndarray):
+        return min(2, sum(size > 1 for size in value.shape)) if value.dtype.kind in "biufc" else 0
+    return 2 * isinstance(value, Unreadable)
+
+
+def _shape(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return str(value.shape)
+    return f"({len(value)} cells)" if isinstance(value, list) else "(not numeric)"
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if len(data) > 1 and not any(data[offset:64:2]) and all(data[1 - offset : 64 : 2]):
+            return data.decode(encoding)
+    if re.search(rb"[\x00-\x08]", data[:4096]):
+        raise InputError(f"it is in no supported format ({', '.join(SUFFIXES)})")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:  # Digits are the same in every code page.
+        return data.decode("latin-1")
+
+
+def _read_text(path: Path) -> Contents:
+    if path.stat().st_size > MAX_TEXT_BYTES:
+        raise InputError(f"it is too large: the size limit for text is {MAX_TEXT_BYTES >> 20} MiB")
+    text = _decode(path.read_bytes())
+    if is_octave_text(text):
+        return Contents(path, read_octave_text(text), True)
+    if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*\[)", text):
+        return Contents(path, read_json(text), False)
+    if text.startswith('# format = "beamee.'):
+        fields = re.findall(r"^# (\w+) = (.*)$", text, re.MULTILINE)
+        variables = {name: convert(json.loads(value)) for name, value in fields}
+        power = np.loadtxt(text.splitlines(), delimiter=",", ndmin=2)
+        return Contents(path, variables | {"power": power}, False)
+    notes: list[str] = []
+    return Contents(path, {"table": read_table(text, notes)}, False, notes)
+
+
+def _read(path: Path) -> Contents:
+    with path.open("rb") as file:
+        head = file.read(520)
+    if not head:
+        raise InputError("it is empty")
+    if head.startswith(b"\x93NUMPY"):
+        return Contents(path, read_npy(path), False)
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return Contents(path, read_npz(path), False)
+    if _HDF5 in (head[:8], head[512:]):
+        from beamee.io.hdf5 import read_hdf5
+
+        matlab = head.startswith(b"MATLAB")
+        return Contents(path, read_hdf5(path, matlab), matlab)
+    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        from beamee.io.mat5 import read_mat5
+
+        return Contents(path, read_mat5(path), True)
+    for mark, reason in _FOREIGN.items():
+        if head.startswith(mark):
+            raise InputError(reason)
+    if re.match(rb"MATLAB \d\.\d MAT", head):
+        raise EOFError("it ends inside its header")
+    if path.suffix.lower() in (".npy", ".npz"):
+        raise InputError("it is not a NumPy file")
+    return _read_text(path)
+
+
+def read_file(path: PathLike) -> Contents:
+    """Read every variable of a file that lies within the size limit."""
+    path = Path(path)
+    if not path.is_file():
+        reason = "it is not a regular file" if path.exists() else "no such file"
+        raise InputError(f"cannot read {path}: {reason}")
+    try:
+        contents = _read(path)
+        contents.variables = flatten(contents.variables)
+    except (InputError, PermissionError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    except Exception as error:  # The libraries raise many kinds for a damaged file.
+        raise InputError(f"cannot read {path}: it is truncated or malformed ({error})") from error
+    return contents
+
+
+def natural_order(paths: list[Path]) -> list[Path]:
+    """Sort so that user10 comes after user2."""
+
+    def key(path: Path) -> list[Any]:
+        parts = re.split(r"(\d+)", str(path).lower())
+        return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+    return sorted(paths, key=key)
+
+
+def data_files(folder: Path) -> list[Path]:
+    """The files of a supported kind in `folder`, in natural order."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder")
+    paths = [
+        path
+        for path in folder.iterdir()
+        if path.suffix.lower() in SUFFIXES and path.is_file() and not path.name.startswith(".")
+    ]
+    if not paths:
+        raise InputError(f"{folder} holds no data files ({', '.join(SUFFIXES)})")
+    return natural_order(paths)

@@ -1,0 +1,182 @@
+"""The container of everything beamee stores: named fields with a format, version and provenance.
+
+docs/formats.md describes it. Fields are strings, numbers and arrays. In memory the user axis of
+an array comes first; in a .mat file it comes last.
+"""
+
+import functools
+import io
+import json
+import math
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from beamee.io.atomic import atomic_file, require_writable
+from beamee.io.files import Contents
+from beamee.model.inputs import Array, InputError, real_array
+
+VERSION = 1
+Record = dict[str, Any]
+_PACKAGES = ("beamee", "numpy", "scipy", "numba", "cvxpy", "clarabel", "scs")
+# The rank of each array whose first axis moves to the end in a .mat file
+_MOVED = {
+    "omega": 3,
+    "power": 2,
+    "start": 2,
+    "reference_power": 2,
+    "best_power": 2,
+    "precoders": 3,
+    "iterates": 3,
+}
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _PACKAGES:
+        try:
+            versions[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            versions[name] = "unknown"
+    return versions
+
+
+def provenance(**settings: Any) -> dict[str, Any]:
+    """The settings that made something, and the versions of the software that ran."""
+    return {"settings": settings, "versions": dict(_versions())}
+
+
+def new_record(kind: str, fields: Record, origin: Record) -> Record:
+    """Wrap `fields` as the format "beamee.<kind>", with the provenance `origin`."""
+    header = {"format": f"beamee.{kind}", "format_version": VERSION}
+    return header | fields | {"provenance": json.dumps(jsonable(origin))}
+
+
+def jsonable(value: Any) -> Any:
+    """`value` as strict JSON: null for NaN and infinity, real and imag for complex arrays."""
+    if isinstance(value, np.ndarray | np.generic):
+        if np.iscomplexobj(value):
+            return {"real": jsonable(value.real), "imag": jsonable(value.imag)}
+        return value.tolist() if np.isfinite(value).all() else jsonable(value.tolist())
+    if isinstance(value, dict):
+        return {name: jsonable(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _write_json(file: BinaryIO, record: Record) -> None:
+    lines = (f"{json.dumps(name)}: {json.dumps(jsonable(value))}" for name, value in record.items())
+    file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def _write_npz(file: BinaryIO, record: Record) -> None:
+    np.savez_compressed(file, **record)
+
+
+def _write_mat(file: BinaryIO, record: Record) -> None:
+    import scipy.io
+
+    variables = {}
+    for name, value in record.items():
+        if not isinstance(value, str):
+            value = np.asarray(value) + 0.0  # MATLAB's integers would round what they touch.
+        variables[name] = np.moveaxis(value, 0, -1) if name in _MOVED else value
+    if "iterates" in variables:  # (M, K, L + 1), so that each page is laid out as `power` is
+        variables["iterates"] = variables["iterates"].swapaxes(0, 1)
+    scipy.io.savemat(file, variables, do_compression=True)
+
+
+def _write_csv(file: BinaryIO, record: Record) -> None:
+    lines = [
+        f"# {name} = {json.dumps(jsonable(value))}\n"
+        for name, value in record.items()
+        if name != "power"
+    ]
+    table = io.StringIO()
+    np.savetxt(table, record["power"], fmt="%.17g", delimiter=",")
+    file.write("".join([*lines[:2], table.getvalue(), *lines[2:]]).encode())
+
+
+_WRITERS = {".mat": _write_mat, ".npz": _write_npz, ".json": _write_json, ".csv": _write_csv}
+
+
+def require_output(path: Path, force: bool, csv: bool = True) -> None:
+    """Refuse a path that `write_record` would refuse. Call it before any long work."""
+    suffixes = [suffix for suffix in _WRITERS if csv or suffix != ".csv"]
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"cannot write {path}: its extension must be one of {', '.join(suffixes)}")
+    require_writable(path, force)
+
+
+def write_record(path: Path, record: Record, force: bool) -> None:
+    """Write a record atomically, in the format that the extension names."""
+    require_output(path, force, csv="power" in record)
+    with atomic_file(path, force) as file:
+        present = {name: value for name, value in record.items() if value is not None}
+        _WRITERS[path.suffix.lower()](file, present)
+
+
+def require_known_version(path: Path, version: Any) -> None:
+    """Refuse a file from a later release."""
+    if version != VERSION:
+        raise InputError(
+            f"{path} has format version {version}, but this beamee reads version {VERSION}: "
+            "upgrade beamee"
+        )
+
+
+def stored_kind(contents: Contents) -> str | None:
+    """The kind of record in a file, or None if beamee did not write it."""
+    name = contents.variables.get("format")
+    if not (isinstance(name, str) and name.startswith("beamee.")):
+        return None
+    require_known_version(contents.path, int(scalar_field(contents, "format_version")))
+    return name.removeprefix("beamee.")
+
+
+def _field(contents: Contents, name: str) -> Any:
+    if name not in contents.variables:
+        raise InputError(f"{contents.path} lacks the field {name!r}")
+    return contents.get(name)
+
+
+def text_field(contents: Contents, name: str) -> str:
+    """A string field; empty if it is missing."""
+    value = contents.variables.get(name)
+    return value if isinstance(value, str) else ""
+
+
+def vector_field(contents: Contents, name: str) -> Array:
+    """A vector field."""
+    return real_array(f"{name} in {contents.path}", _field(contents, name)).ravel()
+
+
+def scalar_field(contents: Contents, name: str) -> float:
+    """A number field."""
+    values = vector_field(contents, name)
+    if len(values) != 1:
+        raise InputError(f"{name} in {contents.path} must be one number")
+    return float(values[0])
+
+
+def array_field(contents: Contents, name: str) -> Array:
+    """An array field, with its axes in NumPy's order."""
+    array = real_array(f"{name} in {contents.path}", _field(contents, name))
+    if not contents.matlab:
+        return array
+    array = array.reshape(array.shape + (1,) * (_MOVED[name] - array.ndim))
+    return np.ascontiguousarray(array.T if name == "iterates" else np.moveaxis(array, -1, 0))
+
+
+def stored_provenance(contents: Contents) -> Record:
+    """A record's provenance."""
+    try:
+        origin = json.loads(text_field(contents, "provenance"))
+        return origin | {"settings": dict(origin["settings"])}
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{contents.path} lacks a readable provenance") from None

@@ -1,0 +1,183 @@
+"""Problems and results as records, and back."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beamee.io.atomic import PathLike
+from beamee.io.files import Contents, read_file
+from beamee.io.records import (
+    Record,
+    array_field,
+    new_record,
+    provenance,
+    scalar_field,
+    stored_kind,
+    stored_provenance,
+    text_field,
+    vector_field,
+    write_record,
+)
+from beamee.model import precoding
+from beamee.model.inputs import Array, InputError, OmegaLike, choice, pad_users, real_array
+from beamee.model.problem import PARAMETERS, Problem, shaped_power
+from beamee.model.result import Result, Status, Trace
+
+_RESULT_FIELDS = (
+    *("ee", "sum_rate", "total_power", "budget_binds", "stationarity", "iterations", "method"),
+    *("objective", "de", "solver", "message", "detail", "rates", "power", "history"),
+)
+
+
+def parameter_fields(problem: Problem) -> Record:
+    """The scalars of a problem."""
+    return {name: getattr(problem, name) for name in PARAMETERS}
+
+
+def problem_fields(problem: Problem) -> Record:
+    """A problem as fields."""
+    return parameter_fields(problem) | {"n_rx": np.array(problem.n_rx), "omega": problem.omega}
+
+
+def result_fields(result: Result) -> Record:
+    """A result as fields, without its problem."""
+    fields: Record = {"status": str(result.status)}
+    fields |= {name: getattr(result, name) for name in _RESULT_FIELDS}
+    if result.trace is not None:
+        fields["iterates"] = result.trace.iterates
+        for name, sequences in (("eta", result.trace.eta), ("mu", result.trace.mu)):
+            fields[name] = np.concatenate([np.empty(0), *sequences])
+            fields[f"{name}_counts"] = np.array([len(sequence) for sequence in sequences])
+    return fields
+
+
+def precoder_fields(power: Array, basis: ArrayLike | None) -> Record:
+    """The precoders, padded with zero columns to one (K, M, streams) array."""
+    matrices = precoding.precoders(power, basis)
+    streams = [matrix.shape[1] for matrix in matrices]
+    padded = [
+        np.pad(matrix, ((0, 0), (0, max(1, *streams) - matrix.shape[1]))) for matrix in matrices
+    ]
+    return {"n_streams": np.array(streams), "precoders": np.array(padded)}
+
+
+def save(
+    item: Problem | Result,
+    path: PathLike,
+    *,
+    force: bool = False,
+    precoders: bool = False,
+    basis: ArrayLike | None = None,
+    settings: Record | None = None,
+) -> None:
+    """Store a problem or a result as .mat, .npz or .json, or a result as .csv.
+
+    Args:
+        force: overwrite an existing file.
+        precoders: add a result's precoders, in the unitary `basis` (default: the DFT).
+        settings: anything JSON can hold, to keep in the file's provenance.
+    """
+    if isinstance(item, Result):
+        kind, fields = "result", result_fields(item) | problem_fields(item.problem)
+        fields |= precoder_fields(item.power, basis) if precoders else {}
+        settings = item.settings | (settings or {})
+    elif isinstance(item, Problem) and not precoders:
+        kind, fields = "problem", problem_fields(item)
+    else:
+        raise InputError("save takes a Result, or a Problem without precoders")
+    write_record(Path(path), new_record(kind, fields, provenance(**(settings or {}))), force)
+
+
+def save_channel(
+    omega: OmegaLike, path: Path, force: bool, settings: Record, **more: Array
+) -> None:
+    """Store coupling matrices without system parameters."""
+    padded, n_rx = pad_users(omega)
+    fields = {"n_rx": np.array(n_rx), "omega": padded, **more}
+    write_record(path, new_record("channel", fields, provenance(**settings)), force)
+
+
+def unpadded(omega: Array, n_rx: Array, path: Path) -> list[Array]:
+    """Cut each user's matrix to its N_k rows."""
+    valid = omega.ndim == 3 and len(n_rx) == len(omega)
+    if not (valid and np.isin(n_rx, np.arange(1, omega.shape[1] + 1)).all()):
+        raise InputError(f"{path}: n_rx does not fit omega, whose (K, N, M) is {omega.shape}")
+    if any(matrix[int(n) :].any() for matrix, n in zip(omega, n_rx, strict=True)):
+        raise InputError(f"{path}: omega has non-zero rows beyond n_rx")
+    return [matrix[: int(n)] for matrix, n in zip(omega, n_rx, strict=True)]
+
+
+def stored_users(contents: Contents) -> list[Array]:
+    """The coupling matrices of any record."""
+    return unpadded(array_field(contents, "omega"), vector_field(contents, "n_rx"), contents.path)
+
+
+def stored_problem(contents: Contents) -> Problem:
+    """The problem of any record that holds one."""
+    return Problem(stored_users(contents), *(scalar_field(contents, name) for name in PARAMETERS))
+
+
+def _stored_trace(contents: Contents) -> Trace | None:
+    if "iterates" not in contents.variables:
+        return None
+
+    def sequences(name: str) -> tuple[Array, ...]:
+        ends = np.cumsum(vector_field(contents, f"{name}_counts")).astype(int)
+        return tuple(np.split(vector_field(contents, name), ends)[:-1])
+
+    return Trace(array_field(contents, "iterates"), sequences("eta"), sequences("mu"))
+
+
+def load(path: PathLike) -> Problem | Result:
+    """Open a problem or a result that beamee stored."""
+    contents = read_file(path)
+    kind = stored_kind(contents)
+    if kind in (None, "channel"):
+        raise InputError(f"{path} holds no problem or result stored by beamee; see load_omega")
+    problem = stored_problem(contents)
+    if kind != "result":
+        return problem
+    stationarity = scalar_field(contents, "stationarity")
+    return Result(
+        problem,
+        shaped_power(problem, array_field(contents, "power")),
+        scalar_field(contents, "ee"),
+        vector_field(contents, "rates"),
+        math.inf if math.isnan(stationarity) else stationarity,
+        Status(choice("status", text_field(contents, "status"), list(Status))),
+        vector_field(contents, "history"),
+        text_field(contents, "method"),
+        text_field(contents, "de"),
+        text_field(contents, "objective"),
+        text_field(contents, "solver") or None,
+        text_field(contents, "detail"),
+        _stored_trace(contents),
+        stored_provenance(contents)["settings"],
+    )
+
+
+def read_power(contents: Contents, problem: Problem, var: str | None = None) -> Array:
+    """An allocation from anyone's file, as (K, M).
+
+    Either orientation is taken. If K = M, MATLAB's files are (M, K) and the others (K, M).
+    """
+    stored_kind(contents)
+    name = contents.find(var, "power", "lambda")
+    value = contents.get(name)
+    power = real_array(f"{name} in {contents.path}", value)
+    shape = (problem.n_users, problem.n_beams)
+    by_column = contents.matlab and not isinstance(value, list)
+    if power.ndim == 3:  # K vectors, or the K matrices Λ_k
+        power = np.moveaxis(power, -1, 0) if by_column else power
+        if 1 in power.shape[1:]:
+            return shaped_power(problem, power.reshape(len(power), -1), name)
+        diagonals = np.diagonal(power, axis1=1, axis2=2)
+        if np.count_nonzero(power) != np.count_nonzero(diagonals):
+            raise InputError(f"{name} in {contents.path} holds matrices that are not diagonal")
+        return shaped_power(problem, diagonals, name)
+    power = np.atleast_2d(power.T if by_column else power)
+    return shaped_power(
+        problem, power.T if power.shape != shape == power.shape[::-1] else power, name
+    )

@@ -1,0 +1,152 @@
+"""Read one matrix from CSV, TSV or whitespace text, as people and spreadsheets save it."""
+
+import csv
+import re
+
+import numpy as np
+
+from beamee.model.inputs import Array, InputError
+
+_NUMBER = re.compile(
+    r"[+-]?((\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE
+)
+_COMPLEX = re.compile(r"\(?[+-]?[\d.]+(e[+-]?\d+)?[+-][\d.]+(e[+-]?\d+)?[ij]\)?", re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_INDEX_TITLE = re.compile(
+    r"|#|n|k|no\.?|nr\.?|id|idx|index|row|rx|mode|user|unnamed: 0", re.IGNORECASE
+)
+_COMMENT = ("#", "%", "//")
+
+Row = tuple[int, list[str]]  # a line number and its cells
+
+
+def _is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return [part.strip("\"'") for part in line.split()]
+    parts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    cells = [part.strip().strip("'") for part in parts]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _split(text: str) -> list[Row]:
+    """Split into cells by the delimiter that yields the most rows of numbers."""
+    text = text.translate({0x2212: "-", 0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x1A: None})
+    lines = [
+        (number, line)
+        for number, line in enumerate(text.splitlines(), 1)
+        if line.strip() and not line.lstrip().startswith(_COMMENT)
+    ]
+
+    def score(delimiter: str | None) -> tuple[float, int]:
+        rows = [[text for text in _cells(line, delimiter) if text] for _, line in lines[-50:]]
+        shares = [sum(map(_is_number, row)) / len(row) for row in rows if row]
+        return sum(shares), sum(map(len, rows))
+
+    best = max((",", ";", "\t", "|", None), key=score)
+    return [(number, cells) for number, line in lines if (cells := _cells(line, best))]
+
+
+def _is_heading(cells: list[str]) -> bool:
+    """A title or header has no number, or begins with text and is not mostly numbers."""
+    numbers = sum(map(_is_number, cells))
+    return not any(map(_COMPLEX.fullmatch, cells)) and (
+        numbers == 0
+        or (not _is_number(cells[0]) and 2 * numbers <= len(cells) and not _is_number(cells[-1]))
+    )
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+
+
+def _is_numbering(cells: list[str], others: list[str], what: str, notes: list[str]) -> bool:
+    """Whether `cells`, a first row or column, number the `others` rather than hold data."""
+    if not (_counts_up(cells) and others and all(map(_is_number, others))):
+        return False
+    values = np.array([_value(text) for text in others])
+    apart = values.max() < 1e-3 and values.any()  # Path gains, or levels in dB.
+    if cells == ["0"] or (not apart and (len(cells) == 1 or all(map(str.isdigit, others)))):
+        if len(cells) > 1 or what == "column":
+            notes.append(
+                f"warning: the first {what} ({', '.join(cells[:4])}) could be a numbering, "
+                "and was read as data"
+            )
+        return False
+    if apart or len(cells) > 2:
+        return True
+    raise InputError(
+        f"its first {what} ({', '.join(cells)}) may be a numbering or data: "
+        f"delete it, or write {cells[0]}.0 to keep it"
+    )
+
+
+def _value(text: str) -> float:
+    return float(re.sub("[dD]", "e", text.replace(",", ".")))
+
+
+def _without_labels(rows: list[Row], notes: list[str]) -> list[Row]:
+    """Drop titles, a header row, empty margins and a column of row labels."""
+    header: list[str] = []
+    while rows and _is_heading(rows[0][1]):
+        notes.append(f"line {rows[0][0]} was skipped as a heading")
+        header, rows = rows[0][1], rows[1:]
+    if not rows:
+        raise InputError("it holds no rows of numbers")
+    while all(cells[0] == "" for _, cells in rows):
+        header, rows = header[1:], [(number, cells[1:]) for number, cells in rows]
+
+    first, body = rows[0][1], [text for _, cells in rows[1:] for text in cells[1:]]
+    corner = not _is_number(first[0]) and len(first) > 1 and _counts_up(first[1:]) and body
+    if corner or (len(first) > 1 and _is_numbering(first, body, "row", notes)):
+        notes.append(f"line {rows[0][0]} was skipped as column numbers")
+        header, rows = first, rows[1:]
+
+    labels, body = (
+        [cells[0] for _, cells in rows],
+        [text for _, cells in rows for text in cells[1:]],
+    )
+    width = len(rows[0][1])
+    titled = len(header) == width and _INDEX_TITLE.fullmatch(header[0])
+    untitled = len(header) == width - 1 > 1
+    if body and (
+        all(label and not _is_number(label) and label[0].isalpha() for label in labels)
+        or ((titled or untitled) and all(map(str.isdigit, labels)))
+        or _is_numbering(labels, body, "column", notes)
+    ):
+        notes.append("the first column was skipped as row labels")
+        return [(number, cells[1:]) for number, cells in rows]
+    return rows
+
+
+def _require_one_decimal_mark(rows: list[Row]) -> None:
+    texts = [text for _, cells in rows for text in cells]
+    commas = [text for text in texts if "," in text]
+    if commas and any("." in text for text in texts):
+        raise InputError(f"it mixes decimal points with commas, as in {commas[0]!r}")
+    if commas and all(map(_GROUPED.fullmatch, commas)):
+        raise InputError(f"the comma in {commas[0]!r} may mark decimals or thousands: use a point")
+
+
+def read_table(text: str, notes: list[str]) -> Array:
+    """The matrix in `text`. What was skipped or assumed is added to `notes`."""
+    rows = _without_labels(_split(text), notes)
+    for number, cells in rows:
+        for column, entry in enumerate(cells, 1):
+            if not _is_number(entry):
+                kind = (
+                    "complex" if _COMPLEX.fullmatch(entry) else "not a number" if entry else "empty"
+                )
+                raise InputError(f"line {number}, value {column}: {entry[:40]!r} is {kind}")
+        if len(cells) != len(rows[0][1]):
+            raise InputError(
+                f"line {number} has {len(cells)} values, "
+                f"but line {rows[0][0]} has {len(rows[0][1])}"
+            )
+    _require_one_decimal_mark(rows)
+    return np.array([[_value(entry) for entry in cells] for _, cells in rows])
