@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 FILES := $(shell find core fast reference validation -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 LINKED := $(VENV)/linked-$(FILES)
 
-.PHONY: run test lint expected setup clean
+.PHONY: run test lint expected bench setup clean
 
 run: setup
 	$(BIN)/beamee compare
@@ -24,6 +24,10 @@ lint: $(VENV)/extra-dev setup
 CHANNELS ?= ../shared/channels
 expected: setup
 	$(BIN)/python benchmarks/expected.py $(CHANNELS)
+
+# On the K=8, M=128 drops in CHANNELS, or on generated ones if there is no such folder.
+bench: $(VENV)/extra-bench setup
+	$(BIN)/python benchmarks/speed.py $(CHANNELS) $(ARGS)
 
 setup: $(LINKED)
 

@@ -3,6 +3,7 @@
 Powers are in watts, rates in bit/s/Hz and EE in bit/Hz/J.
 """
 
+from beamee.batches import solve_many, sweep
 from beamee.channels.estimation import estimate_omega
 from beamee.channels.suburban import generate_omega
 from beamee.io.stored import load, save
@@ -14,7 +15,7 @@ from beamee.model.problem import Problem
 from beamee.model.rates import evaluate
 from beamee.model.result import Result, Status
 from beamee.model.units import parse_power
-from beamee.solving import solve
+from beamee.solving import search, solve
 from beamee.validation.checking import check
 
 __version__ = "0.1.0"
@@ -36,5 +37,8 @@ __all__ = [
     "parse_power",
     "precoders",
     "save",
+    "search",
     "solve",
+    "solve_many",
+    "sweep",
 ]

@@ -1,12 +1,8 @@
 """Coupling matrices from whatever files the user has: Ω itself, or channel samples."""
 
-import glob
-import os
-import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +11,10 @@ from beamee.channels.estimation import Estimate, better_geometry, from_samples
 from beamee.channels.layouts import LAYOUTS, user_samples
 from beamee.channels.statistics import with_path_loss
 from beamee.io.atomic import PathLike
-from beamee.io.files import Contents, data_files, natural_order, read_file
+from beamee.io.files import Contents, expand, read_file
 from beamee.io.omega import linear_gains, matrices_of, require_plausible_axes, unused_parameters
 from beamee.io.records import stored_kind
-from beamee.io.stored import parameter_fields, stored_problem, stored_users
+from beamee.io.stored import stored_parameters, stored_users
 from beamee.model.inputs import Array, InputError, Omega, coupling_matrices, stacked
 
 SAMPLE_NAMES = ("h", "coeff", "fr", "hfr", "h_freq", "channel", "channels")
@@ -47,23 +43,6 @@ class Options:
     array: Sequence[int] | None = None
     basis: ArrayLike | None = None
     samples: bool = False
-
-
-def _paths(path: PathLike | Iterable[PathLike]) -> list[Path]:
-    given = [path] if isinstance(path, str | os.PathLike) or not np.iterable(path) else list(path)
-    paths: list[Path] = []
-    for item in given:
-        if not isinstance(item, str | os.PathLike):
-            raise InputError(f"expected a path or a list of paths, got {type(item).__name__}")
-        if Path(item).is_dir():
-            paths += data_files(Path(item))
-        else:  # Not every shell expands patterns.
-            matches = [] if Path(item).exists() else glob.glob(str(item))  # noqa: PTH207
-            paths += natural_order([Path(match) for match in matches]) or [Path(item)]
-    if not paths:
-        raise InputError("the list of paths is empty")
-    numbered = len({re.sub(r"\d+", "0", str(item).lower()) for item in paths}) == 1
-    return natural_order(paths) if numbered else paths
 
 
 def _guess_layout(contents: Contents, name: str, wanted: bool) -> str | None:
@@ -115,7 +94,7 @@ def _from_file(contents: Contents, options: Options) -> Loaded:
     if kind is not None and not wanted and options.var in (None, "omega"):
         if options.db or options.axes:
             raise InputError(f"{source} was stored by beamee, so --db and --axes do not apply")
-        parameters = {} if kind == "channel" else parameter_fields(stored_problem(contents))
+        parameters = {} if kind == "channel" else stored_parameters(contents)
         return Loaded(stored_users(contents), parameters=parameters)
     has_omega = not wanted and (contents.named("omega") or not contents.named("coeff", "fr", "hfr"))
     name = contents.find(options.var, *(("omega",) if has_omega else SAMPLE_NAMES))
@@ -137,7 +116,7 @@ def _from_file(contents: Contents, options: Options) -> Loaded:
 
 def read_channels(path: PathLike | Iterable[PathLike], options: Options) -> Loaded:
     """Read one file, or one file a user."""
-    paths = _paths(path)
+    paths = expand(path)
     parts = [_from_file(read_file(item), options) for item in paths]
     for item, part in zip(paths, parts, strict=True):
         try:

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from beamee.model.inputs import InputError, choice
+from beamee.model.inputs import InputError, choice, count, number
 from beamee.model.problem import Problem, feasible_start, require_problem
 from beamee.model.result import Result
 from beamee.model.settings import Progress, Settings
 
-DEFAULT_TOLERANCE = {"waterfill": 1e-6, "reference": 1e-6}
+DEFAULT_TOLERANCE = {"waterfill": 1e-6, "reference": 1e-6, "newton": 1e-9}
 OBJECTIVES = ("ee", "sum_rate")
 
 
@@ -31,11 +31,12 @@ def solve(
     """Find a locally optimal power allocation.
 
     Args:
-        method: "waterfill" (Algorithms 3 to 5) or "reference" (Algorithm 1 on CVXPY).
+        method: "waterfill" (Algorithms 3 to 5), "reference" (Algorithm 1 on CVXPY), or
+            "newton", which is the fastest but may end at another local optimum.
         start: feasible (K, M) powers in W. Default: `problem.default_start()`.
         objective: "ee", or "sum_rate" for Remark 1.
         de: "exact", or "frozen" to keep Γ and Γ̃ at the last iterate within an MM step.
-        tolerance: the stationarity that counts as converged. Default: 1e-6.
+        tolerance: the stationarity that counts as converged. Default: 1e-6; 1e-9 for "newton".
         max_iterations: the limit on outer iterations.
         ee_tolerance: also stop when a step changes EE by at most this, as the paper does.
         solver: for "reference": "clarabel", "scs" or "mosek". Default: MOSEK if it is licensed,
@@ -48,6 +49,8 @@ def solve(
     choice("method", method, DEFAULT_TOLERANCE)
     if method != "reference" and (solver is not None or form != "exp_cone"):
         raise InputError(f"solver and form apply to method 'reference' only, not to {method!r}")
+    if method == "newton" and de == "frozen":
+        raise InputError("de='frozen' is a reading of the MM step, which 'newton' does not take")
     if tolerance is None:
         tolerance = DEFAULT_TOLERANCE[method]
     settings = Settings(de, tolerance, max_iterations, ee_tolerance, trace, progress)
@@ -59,6 +62,10 @@ def solve(
         from beamee.reference.algorithm1 import algorithm1
 
         result = algorithm1(posed, power, settings, solver, form)
+    elif method == "newton":
+        from beamee.fast.newton import newton
+
+        result = newton(posed, power, settings)
     else:
         from beamee.fast.algorithm3 import algorithm3
 
@@ -70,6 +77,34 @@ def solve(
         form=form,
         start="default" if start is None else "given",
     )
+    return restate(result, problem)
+
+
+def search(
+    problem: Problem,
+    seed: int = 0,
+    *,
+    effort: float = 1.0,
+    objective: str = "ee",
+    jobs: int = 1,
+    progress: Progress | None = None,
+) -> Result:
+    """The best of many local solves, among them "newton" and "waterfill" from the default start.
+
+    Args:
+        seed: fixes the result, whatever `jobs` is.
+        effort: scales the number of restarts and local moves.
+        jobs: threads to use.
+        progress: called after each round with (round, best objective, its stationarity).
+
+    `result.optima` holds the objective of every local solve, and `result.history` the best so far.
+    """
+    require_problem(problem)
+    seed, effort = count("seed", seed, least=0), number("effort", effort, positive=True)
+    from beamee.fast.search import search as run
+
+    result = run(pose(problem, objective), seed, effort, count("jobs", jobs), progress)
+    result.settings.update(seed=seed, effort=effort)
     return restate(result, problem)
 
 

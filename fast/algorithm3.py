@@ -7,7 +7,7 @@ import numpy as np
 
 from beamee.fast.algorithm4 import algorithm4
 from beamee.fast.algorithm5 import algorithm5
-from beamee.fast.jit import entry, inlined
+from beamee.fast.jit import entry, kernel
 from beamee.fast.objective import (
     Objective,
     Point,
@@ -29,7 +29,7 @@ class Iterate(NamedTuple):
     """Λ^(ℓ), and how the step to it went. In nats."""
 
     power: Array
-    u: Array
+    gamma_tilde: Array
     rates: Array
     ee: float
     stationarity: float
@@ -37,7 +37,7 @@ class Iterate(NamedTuple):
     mus: Array
 
 
-@inlined
+@kernel
 def _solve_f5(surrogate: Objective, anchor: Point, mu: float) -> tuple[Point, Array, Array]:
     """Steps 5 to 12. Pass the last step's `mu` to try P2 first, or zero for the paper's order."""
     etas = mus = np.empty(0)
@@ -48,7 +48,7 @@ def _solve_f5(surrogate: Objective, anchor: Point, mu: float) -> tuple[Point, Ar
     point, etas = algorithm4(surrogate, anchor)
     if point.total <= surrogate.budget:
         return point, etas, np.empty(0)
-    point, mus = algorithm5(surrogate, anchor, surrogate.xi * etas[-1])
+    point, mus = algorithm5(surrogate, point, surrogate.xi * etas[-1])
     return point, etas, mus
 
 
@@ -57,21 +57,27 @@ def mm_step(
     omega: Array,
     parameters: tuple[float, float, float, float],
     power: Array,
-    u: Array,
+    guess: Array,
     mu: float,
     frozen: bool,
     move: bool,
 ) -> Iterate:
-    """Evaluate `power` and, if `move`, take one MM step from it. `u` and `mu` are warm starts."""
+    """Evaluate `power` and, if `move`, take one MM step. `guess` and `mu` are warm starts."""
     true = true_objective(omega, *parameters)
-    point = evaluate(true, power, u)
+    point = evaluate(true, power, guess)
     etas = mus = np.empty(0)
     if move:
         surrogate = surrogate_at(true, point, frozen)  # steps 3 and 4
         best, etas, mus = _solve_f5(surrogate, point, mu)  # Both objectives agree at the anchor.
-        point = evaluate(true, best.power, best.u)  # step 13
+        point = evaluate(true, best.power, best.gamma_tilde)  # step 13
     return Iterate(
-        point.power, point.u, point.rates, ratio(true, point), stationarity(true, point), etas, mus
+        point.power,
+        point.gamma_tilde,
+        point.rates,
+        ratio(true, point),
+        stationarity(true, point),
+        etas,
+        mus,
     )
 
 
@@ -98,13 +104,15 @@ def _verdict(settings: Settings, now: Iterate, history: list[float], idle: int) 
 def algorithm3(problem: Problem, start: Array, settings: Settings) -> Result:
     """Run Algorithm 3 from a feasible (K, M) `start`."""
     omega, parameters, frozen = problem.omega, parameters_of(problem), settings.de == "frozen"
-    now = best = mm_step(omega, parameters, start, np.ones(omega.shape[:2]), 0.0, frozen, False)
+    now = best = mm_step(
+        omega, parameters, start, np.full(omega.shape[:2], math.inf), 0.0, frozen, False
+    )
     history, path = [now.ee * BITS_PER_NAT], [now]
     least_residual, idle = now.stationarity, 0
     while (status := _verdict(settings, now, history, idle)) is None:
         # A trace shows P1 at every step, so it keeps the paper's order.
         mu = now.mus[-1] if len(now.mus) and not settings.trace else 0.0
-        now = mm_step(omega, parameters, now.power, now.u, mu, frozen, True)
+        now = mm_step(omega, parameters, now.power, now.gamma_tilde, mu, frozen, True)
         history.append(now.ee * BITS_PER_NAT)
         record = now.ee > best.ee * (1 + 1e-15) or now.stationarity < least_residual * (1 - 1e-6)
         idle = 0 if record else idle + 1

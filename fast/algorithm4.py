@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamee.fast.jit import inlined, kernel
+from beamee.fast.jit import kernel
 from beamee.fast.objective import Objective, Point, ratio
 from beamee.fast.waterfilling import water_fill
 from beamee.model.inputs import Array
@@ -21,7 +21,7 @@ def _modest_eta(surrogate: Objective, point: Point) -> float:
     return 1e-3 * min(strongest / surrogate.xi, 1 / surrogate.circuit)
 
 
-@inlined
+@kernel
 def algorithm4(surrogate: Objective, point: Point) -> tuple[Point, Array]:
     """Solve P1 from the anchor `point`. Returns the optimum and the sequence of η, in nats/J."""
     etas = np.empty(_MAX_ITERATIONS + 1)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from beamee.fast.jit import inlined, kernel
+from beamee.fast.jit import kernel
 from beamee.fast.joint_step import joint_step
 from beamee.fast.linalg import blend
 from beamee.fast.objective import Objective, Point, evaluate
@@ -34,17 +34,15 @@ def _mu_max(surrogate: Objective) -> float:
 @kernel
 def _next_mu(mu: float, surplus: float, last_mu: float, last_surplus: float) -> float:
     """The root of the secant in 1/μ, within a factor 100 of `mu`. Surpluses are over the budget."""
-    rate = (surplus - last_surplus) / (1 / mu - 1 / last_mu)
-    if not (last_mu > 0 and rate > 0):
-        return (
-            mu * (100.0 if surplus > 0 else 0.01)
-            if last_mu > 0
-            else mu * (1 + 0.1 * min(surplus, 9.0))
-        )
+    if last_mu == 0:  # There is no secant yet.
+        return mu * (1 + 0.1 * min(surplus, 9.0))
+    rate = (surplus - last_surplus) * mu * last_mu / (last_mu - mu)
+    if not rate > 0:
+        return mu * (100.0 if surplus > 0 else 0.01)
     return mu / min(max(1 - mu * surplus / rate, 0.01), 100.0)
 
 
-@inlined
+@kernel
 def _onto_budget(surrogate: Objective, under: Point, over: Point, mu: float) -> Point:
     """Meet the budget exactly, between the water-fillings on its two sides.
 
@@ -56,11 +54,13 @@ def _onto_budget(surrogate: Objective, under: Point, over: Point, mu: float) -> 
         weights = (over.total - budget) / span, (budget - under.total) / span
     else:
         weights = budget / under.total, 0.0
-    point = evaluate(surrogate, blend(under.power, over.power, weights[0], weights[1]), under.u)
+    point = evaluate(
+        surrogate, blend(under.power, over.power, weights[0], weights[1]), under.gamma_tilde
+    )
     return joint_step(surrogate, point, 0.5 * mu, 0.0, 1e-6)[0]
 
 
-@inlined
+@kernel
 def algorithm5(surrogate: Objective, point: Point, guess: float) -> tuple[Point, Array]:
     """Solve P2 from `point`, trying μ = `guess` first. Returns the optimum and the μ tried.
 

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamee.fast.jit import kernel, vector_kernel
-from beamee.fast.linalg import cholesky_solve
+from beamee.fast.jit import kernel, leaf
+from beamee.fast.linalg import add_to_others, solve_factored
 from beamee.fast.objective import FROZEN, TRUE, Objective, Point
+from beamee.fast.simd import add_scaled, dot
 from beamee.model.inputs import Array, Indices
 
 
@@ -33,20 +34,6 @@ class Curvature(NamedTuple):
 
 
 @kernel
-def _support(power: Array) -> tuple[Indices, Indices]:
-    first, beam = np.empty(len(power) + 1, np.int64), np.empty(power.size, np.int64)
-    size = 0
-    for k in range(len(power)):
-        first[k] = size
-        for m in range(power.shape[1]):
-            if power[k, m] > 0:
-                beam[size] = m
-                size += 1
-    first[len(power)] = size
-    return first, beam[:size]
-
-
-@kernel
 def _mode_weights(kind: int, point: Point) -> tuple[Array, Array]:
     users, modes = point.u.shape
     concave, convex = np.empty((users, modes, modes)), np.empty(users * modes)
@@ -56,7 +43,7 @@ def _mode_weights(kind: int, point: Point) -> tuple[Array, Array]:
             for j in range(modes):
                 column[j] = point.u[k, n] if j == n else 0.0
             if kind != FROZEN:
-                cholesky_solve(point.factors[k], column)
+                solve_factored(modes, point.factors[k], column)
             for j in range(modes):
                 column[j] *= point.u[k, j]
             kappa = 1 + point.interference[k, n]
@@ -64,15 +51,15 @@ def _mode_weights(kind: int, point: Point) -> tuple[Array, Array]:
     return concave, convex
 
 
-@vector_kernel
+@kernel
 def curvature_at(objective: Objective, point: Point) -> Curvature:
     """Prepare products with minus the Hessian of `objective` on the support of `point`."""
     users, modes = point.u.shape
     beam_gain = objective.beam_gain
-    first, beam = _support(point.power)
+    first, beam = point.first, point.beam
     concave, convex = _mode_weights(objective.kind, point)
     diagonal, damping, scale = np.empty(len(beam)), np.empty(len(beam)), np.empty(len(beam))
-    weight = np.empty(users * modes)
+    weight, weighted = np.empty(users * modes), np.empty(users * modes)
     for k in range(users):
         for j in range(users):
             for n in range(modes):
@@ -84,56 +71,50 @@ def curvature_at(objective: Objective, point: Point) -> Curvature:
             own = point.gamma[k, m] * slack
             diagonal[s] = own * own
             damping[s] = 0.0 if objective.kind == FROZEN else slack * slack
-            estimate = diagonal[s]
             for row in range(users * modes):
-                estimate += weight[row] * beam_gain[m, row] * beam_gain[m, row]
+                weighted[row] = weight[row] * beam_gain[m, row]
+            estimate = diagonal[s] + dot(weighted, beam_gain[m], users * modes)
             scale[s] = 1 / estimate if estimate > 1e-200 else 0.0
     return Curvature(beam_gain, first, beam, diagonal, damping, concave, convex, scale)
 
 
-@vector_kernel
-def times(curvature: Curvature, vector: Array) -> Array:
-    """Minus the Hessian times an (S,) vector, in O(S·K·N)."""
-    gain, first, beam = curvature.beam_gain, curvature.first, curvature.beam
-    damping, concave = curvature.damping, curvature.concave
-    users, modes, _ = concave.shape
-    rows = users * modes
-    work = np.zeros((5, rows))
-    cross, own, part, own_weight, cross_weight = work[0], work[1], work[2], work[3], work[4]
-    for k in range(users):  # C x into `cross` and (B − C) x into `own`
-        for s in range(first[k], first[k + 1]):
-            m, amount = beam[s], vector[s]
-            for row in range(rows):
-                part[row] += amount * gain[m, row]
-            for n in range(modes):
-                own[k * modes + n] += amount * damping[s] * gain[m, k * modes + n]
-        for n in range(modes):
-            part[k * modes + n] = 0.0
-        for row in range(rows):
-            cross[row] += part[row]
-            part[row] = 0.0
+@leaf
+def _forward(curvature: Curvature, vector: Array, cross: Array, own: Array, part: Array) -> None:
+    """Fill `cross` with C x and `own` with (B − C) x."""
+    gain, modes = curvature.beam_gain, curvature.concave.shape[1]
+    for row in range(len(cross)):
+        cross[row] = own[row] = part[row] = 0.0
+    for k in range(len(curvature.concave)):
+        own_rows = own[k * modes : (k + 1) * modes]
+        for s in range(curvature.first[k], curvature.first[k + 1]):
+            column, amount = gain[curvature.beam[s]], vector[s]
+            add_scaled(part, amount, column, len(part))
+            add_scaled(own_rows, amount * curvature.damping[s], column[k * modes :], modes)
+        add_to_others(part, k * modes, modes, cross)
+
+
+@leaf
+def times(curvature: Curvature, vector: Array, work: Array, out: Array) -> None:
+    """Fill `out` with minus the Hessian times an (S,) vector, in O(S·K·N). `work` is (4, K·N)."""
+    users, modes, _ = curvature.concave.shape
+    cross, own, weight, others = work[0], work[1], work[2], work[3]
+    _forward(curvature, vector, cross, own, weight)
+    for row in range(len(own)):
+        own[row] += cross[row]
     for k in range(users):
         for n in range(modes):
-            total = 0.0
-            for j in range(modes):
-                total += concave[k, n, j] * (cross[k * modes + j] + own[k * modes + j])
-            row = k * modes + n
-            own_weight[row] = total
-            cross_weight[row] = total - curvature.convex[row] * cross[row]
-    out = np.empty(len(vector))
-    for k in range(users):  # and back through the transposes
-        for row in range(rows):
-            part[row] = cross_weight[row]
+            weight[k * modes + n] = dot(curvature.concave[k, n], own[k * modes :], modes)
+    for row in range(len(own)):
+        others[row] = cross[row] = weight[row] - curvature.convex[row] * cross[row]
+    for k in range(users):  # back through the transposes of C and B − C
         for n in range(modes):
-            part[k * modes + n] = 0.0
-        for s in range(first[k], first[k + 1]):
-            m, total = beam[s], curvature.diagonal[s] * vector[s]
-            for row in range(rows):
-                total += part[row] * gain[m, row]
-            for n in range(modes):
-                total += damping[s] * own_weight[k * modes + n] * gain[m, k * modes + n]
-            out[s] = total
-    return out
+            others[k * modes + n] = 0.0
+        for s in range(curvature.first[k], curvature.first[k + 1]):
+            column = curvature.beam_gain[curvature.beam[s]]
+            heard = curvature.damping[s] * dot(column[k * modes :], weight[k * modes :], modes)
+            out[s] = curvature.diagonal[s] * vector[s] + heard + dot(column, others, len(others))
+        for n in range(modes):
+            others[k * modes + n] = cross[k * modes + n]
 
 
 @kernel

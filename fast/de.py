@@ -1,119 +1,131 @@
 """Algorithm 2's fixed point, by Newton's method on each user's N unknowns.
 
 The fixed point u = 1/(κ + γ̃(u)) minimises Σ log(1 + λγ) + Σ (κu − log u − 1), which is convex
-in log u. Only the beams that carry power take part, so they are gathered first.
+in log u. Only the beams that carry power take part, so their SNRs are gathered first.
 """
 
 import math
 
 import numpy as np
 
-from beamee.fast.jit import kernel, vector_kernel
-from beamee.fast.linalg import cholesky, cholesky_solve
+from beamee.fast.jit import kernel, leaf, unrolled
+from beamee.fast.linalg import factorise, solve_factored
+from beamee.fast.simd import dot
 from beamee.model.inputs import Array, Indices
 
 
-@kernel
-def gather_snr(gain: Array, power: Array, beams: Indices, snr: Array) -> int:
-    """Fill the first columns of `snr` with gain * power of one user's beams in use; count them."""
-    used = 0
-    for m in range(len(power)):
-        if power[m] > 0:
-            beams[used] = m
-            used += 1
-    for n in range(len(gain)):
-        for i in range(used):
-            snr[n, i] = gain[n, beams[i]] * power[beams[i]]
-    return used
-
-
-@vector_kernel
-def _moments(snr: Array, used: int, u: Array, slack: Array, heard: Array, overlap: Array) -> None:
-    """Fill `heard` with γ̃, and the lower triangle of `overlap` with −∂γ̃/∂u."""
+@unrolled
+def _heard(modes: int, snr: Array, used: int, u: Array, slack: Array, heard: Array) -> None:
+    """Fill `slack` with 1/(1 + γλ) and `heard` with γ̃."""
     for i in range(used):
-        slack[i] = 1.0
-    for n in range(len(u)):
-        weight = u[n]
-        for i in range(used):
-            slack[i] += weight * snr[n, i]
+        total = 1.0
+        for n in range(modes):
+            total += u[n] * snr[n, i]
+        slack[i] = 1 / total
+    for n in range(modes):
+        heard[n] = dot(snr[n], slack, used)
+
+
+@unrolled
+def _hessian(modes: int, snr: Array, used: int, u: Array, work: Array, matrix: Array) -> None:
+    """Fill the lower triangle of `matrix` with the Hessian in log u, less its diag(u(κ + γ̃))."""
+    slack, shares = work[0], work[2:]
     for i in range(used):
-        slack[i] = 1 / slack[i]
-    for n in range(len(u)):
-        total = 0.0
-        for i in range(used):
-            total += snr[n, i] * slack[i]
-        heard[n] = total
+        for n in range(modes):
+            shares[n, i] = u[n] * snr[n, i] * slack[i]
+    for n in range(modes):
         for j in range(n + 1):
-            total = 0.0
-            for i in range(used):
-                total += (snr[n, i] * slack[i]) * (snr[j, i] * slack[i])
-            overlap[n, j] = total
+            matrix[n, j] = -dot(shares[n], shares[j], used)
 
 
-@kernel
-def _factor_hessian(interference: Array, u: Array, heard: Array, matrix: Array) -> None:
-    """Turn the overlaps in `matrix` into the Cholesky factor of the Hessian in log u."""
-    for n in range(len(u)):
-        for j in range(n + 1):
-            matrix[n, j] *= -u[n] * u[j]
-        noise_share = u[n] * (1 + interference[n])
-        matrix[n, n] = noise_share + max(matrix[n, n] + u[n] * heard[n], 0.0)
-    cholesky(matrix)
-
-
-@kernel
-def _improve(interference: Array, u: Array, heard: Array, matrix: Array, step: Array) -> bool:
-    """Take one descent step on u, and say whether it was the last one needed."""
-    worst = 0.0
-    for n in range(len(u)):
-        step[n] = 1 - u[n] * (1 + interference[n] + heard[n])
-        worst = max(worst, abs(step[n]))
-    _factor_hessian(interference, u, heard, matrix)
-    if worst > 0.5:  # Far away, the paper's own step is the longer one.
-        for n in range(len(u)):
-            u[n] = 1 / (1 + interference[n] + heard[n])
-        return False
-    if worst < 1e-15:
-        return True
-    cholesky_solve(matrix, step)
+@unrolled
+def _newton_step(modes: int, factor: Array, step: Array, u: Array) -> float:
+    """Move `u` to cancel the residual in `step`, and return the size of the move."""
+    solve_factored(modes, factor, step)
     low = high = 0.0
-    for n in range(len(u)):
+    for n in range(modes):
         low, high = min(low, step[n]), max(high, step[n])
     spread = high - low
-    if spread < 0.1:
-        for n in range(len(u)):
+    if spread < 0.3:
+        for n in range(modes):
             u[n] *= 1 + step[n]
     else:  # This damping descends on any sum of log-sum-exp and exp terms.
         damping = math.log1p(spread) / spread
-        for n in range(len(u)):
+        for n in range(modes):
             u[n] *= math.exp(damping * step[n])
-    return spread < 1e-8 or worst < 1e-13
+    return spread
+
+
+@unrolled
+def _iterate(
+    modes: int,
+    snr: Array,
+    used: int,
+    interference: Array,
+    u: Array,
+    heard: Array,
+    factor: Array,
+    work: Array,
+) -> None:
+    """Solve for one user's u and γ̃, from the guess of γ̃ in `heard`."""
+    slack, step = work[0], work[1]
+    for n in range(modes):
+        most = 0.0  # γ̃ cannot exceed the received power.
+        for i in range(used):
+            most += snr[n, i]
+        u[n] = 1 / (1 + interference[n] + min(heard[n], most))
+    done = False
+    for _ in range(500):
+        _heard(modes, snr, used, u, slack, heard)
+        if done:
+            return
+        worst = 0.0
+        for n in range(modes):
+            step[n] = 1 - u[n] * (1 + interference[n] + heard[n])
+            worst = max(worst, abs(step[n]))
+        if worst > 0.5:  # Far away, the paper's own step is the longer one.
+            for n in range(modes):
+                u[n] = 1 / (1 + interference[n] + heard[n])
+            continue
+        _hessian(modes, snr, used, u, work, factor)
+        for n in range(modes):
+            factor[n, n] = u[n] * (1 + interference[n]) + max(factor[n, n] + u[n] * heard[n], 0.0)
+        factorise(modes, factor)
+        if worst < 1e-15:
+            return
+        done = _newton_step(modes, factor, step, u) < 1e-7 or worst < 1e-13
+    heard[0] = math.nan  # Such a point can never pass as stationary.
+
+
+@leaf
+def _solve_user(
+    snr: Array, used: int, interference: Array, u: Array, heard: Array, factor: Array, work: Array
+) -> None:
+    if len(u) == 4:  # The paper's N gets its own copy, in which the loops over modes are unrolled.
+        _iterate(4, snr, used, interference, u, heard, factor, work)
+    else:
+        _iterate(len(u), snr, used, interference, u, heard, factor, work)
 
 
 @kernel
 def fixed_point(
-    gain: Array, power: Array, interference: Array, guess: Array
+    beam_gain: Array, power: Array, first: Indices, beam: Indices, interference: Array, guess: Array
 ) -> tuple[Array, Array, Array]:
-    """Return u (K, N), γ̃ (K, N) and the factored Hessians in log u (K, N, N).
-
-    γ̃ is NaN for a user whose iteration fails, so that no such point can pass as stationary.
-    """
-    users, modes, n_beams = gain.shape
-    u, heard = np.empty((users, modes)), np.empty((users, modes))
-    factors = np.empty((users, modes, modes))
-    snr, slack, beams = np.empty((modes, n_beams)), np.empty(n_beams), np.empty(n_beams, np.int64)
-    step, unused = np.empty(modes), np.empty((modes, modes))
+    """Return u (K, N), γ̃ (K, N) and the factored Hessians in log u (K, N, N)."""
+    (users, modes), beams = guess.shape, len(beam_gain)
+    u, heard, factors = (
+        np.empty((users, modes)),
+        np.empty((users, modes)),
+        np.empty((users, modes, modes)),
+    )
+    snr, work = np.empty((modes, beams)), np.empty((2 + modes, max(beams, modes)))
     for k in range(users):
-        used = gather_snr(gain[k], power[k], beams, snr)
-        own_u, own_heard, factor, own_interference = u[k], heard[k], factors[k], interference[k]
+        used = first[k + 1] - first[k]
+        for i in range(used):
+            m = beam[first[k] + i]
+            for n in range(modes):
+                snr[n, i] = beam_gain[m, k * modes + n] * power[k, m]
         for n in range(modes):
-            ceiling = 1 / (1 + own_interference[n])
-            own_u[n] = min(guess[k, n], ceiling) if used else ceiling
-        for _ in range(500):
-            _moments(snr, used, own_u, slack, own_heard, factor)
-            if _improve(own_interference, own_u, own_heard, factor, step):
-                _moments(snr, used, own_u, slack, own_heard, unused)
-                break
-        else:
-            own_heard[0] = math.nan
+            heard[k, n] = guess[k, n]
+        _solve_user(snr, used, interference[k], u[k], heard[k], factors[k], work)
     return u, heard, factors

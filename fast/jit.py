@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 from numba import njit
 from numba.core import event
 
+from beamee.fast.link_only import PIPELINE
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Numba checks only the file of a cached function, not the files of the kernels it calls.
@@ -17,28 +19,28 @@ _DIGEST = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).pare
 
 
 def _internal(function: F, **options: Any) -> F:
-    return njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(
-        function
-    )
+    return njit(
+        error_model="numpy",
+        pipeline_class=PIPELINE,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        **options,
+    )(function)
 
 
 def kernel(function: F) -> F:
-    """Compile a function that only other compiled functions call."""
-    return _internal(function, fastmath={"contract"})
+    """Compile a function that only other compiled functions call. No fastmath: see simd.py."""
+    return _internal(function)
 
 
-def vector_kernel(function: F) -> F:
-    """A kernel whose sums may be reordered, so that they run on vector units."""
-    return _internal(function, fastmath={"contract", "reassoc", "nsz"})
+def leaf(function: F) -> F:
+    """A kernel that creates no array, and so can skip Numba's costly reference counting."""
+    return _internal(function, _nrt=False)
 
 
-def inlined(function: F) -> F:
-    """A kernel that is pasted into its caller.
-
-    Each level of calls makes LLVM optimise everything below it again, which takes seconds near
-    the top. Use this there, for functions with few call sites.
-    """
-    return _internal(function, inline="always")
+def unrolled(function: F) -> F:
+    """A leaf that LLVM always inlines, so that a constant size in the caller unrolls its loops."""
+    return _internal(function, _nrt=False, forceinline=True)
 
 
 def entry(function: F) -> F:

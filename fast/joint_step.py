@@ -5,24 +5,24 @@ import math
 import numpy as np
 
 from beamee.fast.curvature import Curvature, curvature_at, off_support, on_support, times
-from beamee.fast.jit import kernel
-from beamee.fast.linalg import dot
+from beamee.fast.jit import kernel, leaf
 from beamee.fast.line_search import line_search
 from beamee.fast.objective import Objective, Point
+from beamee.fast.simd import dot
 from beamee.model.inputs import Array
 
 _BUDGET = -1  # in place of an entry's index: the budget blocks the step
 
 
-@kernel
+@leaf
 def _weighted_mean(residual: Array, scale: Array) -> float:
     weight = 0.0
     for s in range(len(scale)):
         weight += scale[s]
-    return dot(residual, scale) / weight if weight > 0 else 0.0
+    return dot(residual, scale, len(scale)) / weight if weight > 0 else 0.0
 
 
-@kernel
+@leaf
 def _precondition(residual: Array, scale: Array, on_budget: bool, out: Array) -> float:
     """Fill `out` with the scaled residual, and return the multiplier taken off `residual`.
 
@@ -40,7 +40,7 @@ def _precondition(residual: Array, scale: Array, on_budget: bool, out: Array) ->
     return multiplier
 
 
-@kernel
+@leaf
 def _first_bound(power: Array, direction: Array, room: float) -> tuple[float, int, float]:
     """How far `direction` is feasible, what blocks it, and the total's rate of change."""
     length, blocker, growth = math.inf, _BUDGET, 0.0
@@ -53,38 +53,53 @@ def _first_bound(power: Array, direction: Array, room: float) -> tuple[float, in
     return length, blocker, growth
 
 
+@leaf
+def _absolute_sum(values: Array) -> float:
+    total = 0.0
+    for value in values:
+        total += abs(value)
+    return total
+
+
 @kernel
 def maximise_model(
-    curvature: Curvature, power: Array, residual: Array, room: float, accuracy: float
+    curvature: Curvature, power: Array, residual: Array, room: float, radius: float, accuracy: float
 ) -> float:
     """Climb the quadratic model with gradient `residual`, moving the (S,) `power` in place.
 
-    Power stays non-negative and its total grows by at most `room`. An entry that reaches zero
+    Power stays non-negative and its total grows by at most `room`, along a path at most `radius`
+    watts long. An entry that reaches zero
     stays there, and the iteration restarts without it. Where the model curves upwards, the step
     goes to the nearest bound. Returns the budget's multiplier.
     """
     size = len(power)
     scale, scaled, direction = curvature.scale.copy(), np.empty(size), np.zeros(size)
+    bent, work = np.empty(size), np.empty((4, len(curvature.convex)))
     on_budget = room <= 0 and _weighted_mean(residual, scale) > 0
     multiplier, previous, largest = 0.0, math.inf, 0.0
     for _ in range(4 * size + 20):
         multiplier += _precondition(residual, scale, on_budget, scaled)
-        norm = dot(residual, scaled)
+        norm = dot(residual, scaled, size)
         largest = max(largest, norm)
         if not norm > accuracy * accuracy * largest:
             break
         for s in range(size):
             direction[s] = scaled[s] + norm / previous * direction[s]
-        bent = times(curvature, direction)
-        bend = dot(direction, bent)
+        times(curvature, direction, work, bent)
+        bend = dot(direction, bent, size)
         free, blocker, growth = _first_bound(power, direction, math.inf if on_budget else room)
         length = min(norm / bend, free) if bend > 0 else free
+        trusted = radius / _absolute_sum(direction)
+        length = min(length, trusted)
         if not math.isfinite(length):
             break
+        radius *= 1 - length / trusted
         for s in range(size):
             power[s] = max(power[s] + length * direction[s], 0.0)
             residual[s] -= length * bent[s]
         room, previous = max(room - length * growth, 0.0), norm
+        if length == trusted:
+            break
         if length == free:
             previous, largest = math.inf, 0.0
             if blocker == _BUDGET:
@@ -105,7 +120,7 @@ def joint_step(
     curvature = curvature_at(objective, point)
     power = on_support(curvature, point.power, 0.0)
     residual = on_support(curvature, point.gradient, level)
-    multiplier = maximise_model(curvature, power, residual, room, accuracy)
+    multiplier = maximise_model(curvature, power, residual, room, math.inf, accuracy)
     if room <= 0:  # The total stays put, and the multiplier cancels its rounding error.
         level += max(multiplier, 0.0)
     return line_search(objective, point, level, off_support(curvature, power))

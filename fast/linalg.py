@@ -1,30 +1,24 @@
 """Linear algebra on arrays so small that a call into BLAS would cost more than the work."""
 
-import math
-
 import numpy as np
 
-from beamee.fast.jit import kernel, vector_kernel
-from beamee.model.inputs import Array
+from beamee.fast.jit import kernel, leaf, unrolled
+from beamee.fast.simd import add_scaled
+from beamee.model.inputs import Array, Indices
 
 
-@vector_kernel
-def total_of(values: Array) -> float:
-    """The sum of a matrix."""
-    total = 0.0
-    for k in range(values.shape[0]):
-        for m in range(values.shape[1]):
-            total += values[k, m]
-    return total
-
-
-@vector_kernel
-def dot(left: Array, right: Array) -> float:
-    """The inner product of two vectors."""
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
+@kernel
+def support_of(power: Array) -> tuple[Indices, Indices]:
+    """`first` and `beam`: user k has power on the beams beam[first[k] : first[k + 1]]."""
+    first, beam = np.empty(len(power) + 1, np.int64), np.empty(power.size + 1, np.int64)
+    size = 0
+    for k in range(len(power)):
+        first[k] = size
+        for m in range(power.shape[1]):
+            beam[np.uint64(size)] = m
+            size += power[k, m] > 0
+    first[len(power)] = size
+    return first, beam[:size]
 
 
 @kernel
@@ -41,32 +35,36 @@ def blend(start: Array, end: Array, start_weight: float, end_weight: float) -> A
 def sum_of_others(values: Array) -> Array:
     """For each row, the sum of the other rows, with no subtraction to lose digits in."""
     rows, columns = values.shape
-    out = np.empty((rows, columns))
-    running = np.zeros(columns)
-    for k in range(rows):
-        for m in range(columns):
-            out[k, m] = running[m]
-            running[m] += values[k, m]
-    running = np.zeros(columns)
-    for k in range(rows - 1, -1, -1):
-        for m in range(columns):
-            out[k, m] += running[m]
-            running[m] += values[k, m]
+    out, after = np.zeros((rows, columns)), np.zeros(columns)
+    for k in range(1, rows):
+        add_scaled(out[k], 1.0, out[k - 1], columns)
+        add_scaled(out[k], 1.0, values[k - 1], columns)
+    for k in range(rows - 1, 0, -1):
+        add_scaled(after, 1.0, values[k], columns)
+        add_scaled(out[k - 1], 1.0, after, columns)
     return out
 
 
-@vector_kernel
-def to_receiver(gain: Array, per_beam: Array) -> Array:
-    """The paper's Π_k for all users: (K, M) to (K, N)."""
-    users, modes, beams = gain.shape
-    out = np.empty((users, modes))
+@kernel
+def interference_at(beam_gain: Array, power: Array, first: Indices, beam: Indices) -> Array:
+    """(K, N) sums Π_k(the other users' power), over the entries in use."""
+    users, rows = len(power), beam_gain.shape[1]
+    modes = rows // users
+    out, part = np.zeros(rows), np.zeros(rows)
     for k in range(users):
-        for n in range(modes):
-            total = 0.0
-            for m in range(beams):
-                total += gain[k, n, m] * per_beam[k, m]
-            out[k, n] = total
-    return out
+        for m in beam[first[k] : first[k + 1]]:
+            add_scaled(part, power[k, m], beam_gain[m], rows)
+        add_to_others(part, k * modes, modes, out)
+    return out.reshape(users, modes)
+
+
+@leaf
+def add_to_others(part: Array, own_row: int, modes: int, out: Array) -> None:
+    """Add `part` to `out` except in one user's rows, and clear `part`."""
+    for n in range(modes):
+        part[own_row + n] = 0.0
+    add_scaled(out, 1.0, part, len(out))
+    add_scaled(part, -1.0, part, len(out))
 
 
 @kernel
@@ -76,35 +74,35 @@ def to_beams(gain: Array, per_mode: Array) -> Array:
     out = np.zeros((users, beams))
     for k in range(users):
         for n in range(modes):
-            weight = per_mode[k, n]
-            for m in range(beams):
-                out[k, m] += weight * gain[k, n, m]
+            add_scaled(out[k], per_mode[k, n], gain[k, n], beams)
     return out
 
 
-@kernel
-def cholesky(matrix: Array) -> None:
-    """Factor a lower triangle in place. The diagonal holds the factor's reciprocals."""
-    for i in range(len(matrix)):
-        floor = 1e-15 * matrix[i, i]  # A pivot below this is rounding error.
-        for j in range(i + 1):
+@unrolled
+def factorise(size: int, matrix: Array) -> None:
+    """Factor a positive definite lower triangle in place as L D Lᵀ, with 1/D on the diagonal."""
+    for i in range(size):
+        pivot = matrix[i, i]
+        for j in range(i):
             value = matrix[i, j]
             for p in range(j):
-                value -= matrix[i, p] * matrix[j, p]
-            matrix[i, j] = value * matrix[j, j] if j < i else 1 / math.sqrt(max(value, floor))
+                value -= matrix[p, i] * matrix[j, p]
+            matrix[j, i], matrix[i, j] = value, value * matrix[j, j]  # L D goes above the diagonal.
+            pivot -= value * matrix[i, j]
+        matrix[i, i] = 1 / max(pivot, 1e-15 * matrix[i, i])  # A smaller pivot is rounding error.
 
 
-@kernel
-def cholesky_solve(factor: Array, vector: Array) -> None:
-    """Overwrite `vector` with the solution of the system that `cholesky` factored."""
-    size = len(vector)
+@unrolled
+def solve_factored(size: int, factor: Array, vector: Array) -> None:
+    """Overwrite `vector` with the solution of the system that `factorise` prepared."""
     for i in range(size):
         value = vector[i]
         for j in range(i):
             value -= factor[i, j] * vector[j]
-        vector[i] = value * factor[i, i]
-    for i in range(size - 1, -1, -1):
-        value = vector[i]
+        vector[i] = value
+    for back in range(size):
+        i = size - 1 - back
+        value = vector[i] * factor[i, i]
         for j in range(i + 1, size):
             value -= factor[j, i] * vector[j]
-        vector[i] = value * factor[i, i]
+        vector[i] = value

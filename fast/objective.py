@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from beamee.fast.de import fixed_point
-from beamee.fast.jit import kernel, vector_kernel
-from beamee.fast.linalg import sum_of_others, to_beams, to_receiver, total_of
-from beamee.model.inputs import Array
+from beamee.fast.jit import kernel, leaf
+from beamee.fast.linalg import interference_at, sum_of_others, support_of, to_beams
+from beamee.model.inputs import Array, Indices
 
 TRUE, EXACT, FROZEN = 0, 1, 2
 
@@ -38,6 +38,8 @@ class Point(NamedTuple):
     """An allocation with an objective evaluated on it. Its arrays are never changed."""
 
     power: Array  # (K, M)
+    first: Indices  # (K + 1,): user k's beams in use are beam[first[k] : first[k + 1]]
+    beam: Indices  # (S,)
     interference: Array  # (K, N): κ − 1
     u: Array  # (K, N): 1/(κ + γ̃)
     gamma: Array  # (K, M)
@@ -83,39 +85,44 @@ def surrogate_at(true: Objective, anchor: Point, frozen: bool) -> Objective:
 
 
 @kernel
-def _own_rates(gamma: Array, power: Array) -> Array:
-    """log det(I + Γ_k Λ_k) for each user."""
-    rates = np.empty(len(power))
-    for k in range(len(power)):
-        # Π(1 + x) − 1 needs one logarithm for many beams, and keeps its digits for small x.
-        rate = grown = 0.0
-        for m in range(power.shape[1]):
-            if power[k, m] > 0:
-                snr = gamma[k, m] * power[k, m]
-                grown = grown * (1 + snr) + snr
-                if grown > 1e100:
-                    rate, grown = rate + math.log(grown), 0.0
-        rates[k] = rate + math.log1p(grown)
-    return rates
+def no_guess(objective: Objective) -> Array:
+    """A `guess` for `evaluate` when there is no nearby point."""
+    return np.full(objective.gain.shape[:2], math.inf)
+
+
+@leaf
+def _own_terms(gamma: Array, power: Array, beams: Indices, gradient: Array) -> tuple[float, float]:
+    """Turn one user's prices into its gradient in place; return log det(I + ΓΛ) and tr Λ."""
+    # Π(1 + x) − 1 needs one logarithm for many beams, and keeps its digits for small x.
+    rate = grown = total = 0.0
+    for m in beams:
+        snr = gamma[m] * power[m]
+        grown, total = grown * (1 + snr) + snr, total + power[m]
+        if grown > 1e100:
+            rate, grown = rate + math.log(grown), 0.0
+    for m in range(len(power)):
+        gradient[m] = gamma[m] / (1 + gamma[m] * power[m]) - gradient[m]
+    return rate + math.log1p(grown), total
 
 
 @kernel
 def evaluate(objective: Objective, power: Array, guess: Array) -> Point:
-    """Evaluate `objective` at `power`. `guess` is any positive (K, N) start for u."""
+    """Evaluate `objective` at `power`. `guess` is a (K, N) start for γ̃, or `no_guess`."""
     gain, frozen = objective.gain, objective.kind == FROZEN
-    users, modes, beams = gain.shape
-    interference = to_receiver(gain, sum_of_others(power))
+    users, modes, _ = gain.shape
+    first, beam = support_of(power)
+    interference = interference_at(objective.beam_gain, power, first, beam)
     if frozen:
         gamma, gamma_tilde = objective.anchor_gamma, objective.anchor_gamma_tilde
         u, factors = np.empty((users, modes)), np.empty((0, 0, 0))
     else:
-        u, gamma_tilde, factors = fixed_point(gain, power, interference, guess)
+        u, gamma_tilde, factors = fixed_point(
+            objective.beam_gain, power, first, beam, interference, guess
+        )
         gamma = to_beams(gain, u)
     anchor = interference if objective.kind == TRUE else objective.anchor_interference
 
-    rates = _own_rates(gamma, power)
-    harm = np.empty((users, modes))
-    value = 0.0
+    rates, harm = np.zeros(users), np.empty((users, modes))
     for k in range(users):
         for n in range(modes):
             heard, anchor_kappa = gamma_tilde[k, n], 1 + anchor[k, n]
@@ -127,46 +134,47 @@ def evaluate(objective: Objective, power: Array, guess: Array) -> Point:
             trace_term = heard / (anchor_kappa + heard) if frozen else heard * u[k, n]
             rates[k] += log_term - trace_term - rise
             harm[k, n] = excess * u[k, n]  # 1/κ^(ℓ) − u
-        value += rates[k]
 
     gradient = sum_of_others(to_beams(gain, harm))
+    value = total = 0.0
     for k in range(users):
-        for m in range(beams):
-            gradient[k, m] = gamma[k, m] / (1 + gamma[k, m] * power[k, m]) - gradient[k, m]
+        rate, spent = _own_terms(gamma[k], power[k], beam[first[k] : first[k + 1]], gradient[k])
+        rates[k] += rate
+        value, total = value + rates[k], total + spent
     return Point(
-        power, interference, u, gamma, gamma_tilde, factors, gradient, rates, value, total_of(power)
+        power,
+        first,
+        beam,
+        interference,
+        u,
+        gamma,
+        gamma_tilde,
+        factors,
+        gradient,
+        rates,
+        value,
+        total,
     )
 
 
-@kernel
+@leaf
 def ratio(objective: Objective, point: Point) -> float:
     """Value over consumed power: EE for the true objective, Dinkelbach's η for a surrogate."""
     return point.value / (objective.xi * point.total + objective.circuit)
 
 
-@vector_kernel
-def slope(gradient: Array, level: float, start: Array, end: Array) -> float:
-    """The derivative of value − level * total in the direction end − start."""
-    total = 0.0
-    for k in range(start.shape[0]):
-        for m in range(start.shape[1]):
-            total += (gradient[k, m] - level) * (end[k, m] - start[k, m])
-    return total
-
-
-@kernel
+@leaf
 def stationarity(objective: Objective, point: Point) -> float:
     """The scale-free KKT residual of a point of the true objective."""
     level = objective.xi * ratio(objective, point)
-    steepest = along = 0.0
-    for k in range(point.power.shape[0]):
+    steepest, along = level, 0.0
+    for k in range(len(point.power)):
         for m in range(point.power.shape[1]):
-            net = point.gradient[k, m] - level
-            if net > steepest:
-                steepest = net
-            if point.power[k, m] > 0:
-                along += net * point.power[k, m]
-    gap = min(objective.budget, 2 * point.total) * steepest - along
-    if not (point.value > 0 and math.isfinite(gap)):
-        return 0.0 if total_of(objective.beam_gain) == 0 else math.inf
-    return max(gap, 0.0) / point.value
+            if point.gradient[k, m] > steepest:
+                steepest = point.gradient[k, m]
+        for m in point.beam[point.first[k] : point.first[k + 1]]:
+            along += (point.gradient[k, m] - level) * point.power[k, m]
+    gap = min(objective.budget, 2 * point.total) * (steepest - level) - along
+    if point.value > 0 and math.isfinite(gap):
+        return max(gap, 0.0) / point.value
+    return 0.0 if point.value == 0 == steepest else math.inf  # No beam reaches any user.

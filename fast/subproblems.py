@@ -6,7 +6,7 @@ import numpy as np
 
 from beamee.fast.algorithm3 import mm_step, parameters_of
 from beamee.fast.jit import entry
-from beamee.fast.objective import evaluate, surrogate_at, true_objective
+from beamee.fast.objective import evaluate, no_guess, surrogate_at, true_objective
 from beamee.fast.waterfilling import water_fill
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
@@ -21,14 +21,14 @@ def _fill(
     level: float,
 ) -> Array:
     true = true_objective(omega, *parameters)
-    point = evaluate(true, anchor, np.ones(omega.shape[:2]))
+    point = evaluate(true, anchor, no_guess(true))
     return water_fill(surrogate_at(true, point, frozen), point, level).power
 
 
 def _step(problem: Problem, anchor: Array, frozen: bool, budget: float, xi: float) -> Array:
     parameters = (problem.noise, budget, xi, problem.circuit_power)
-    u = np.ones(problem.omega.shape[:2])
-    return mm_step(problem.omega, parameters, anchor, u, 0.0, frozen, True).power
+    guess = np.full(problem.omega.shape[:2], math.inf)
+    return mm_step(problem.omega, parameters, anchor, guess, 0.0, frozen, True).power
 
 
 def solve_f5(problem: Problem, anchor: Array, frozen: bool) -> Array:

@@ -9,53 +9,45 @@ import math
 
 import numpy as np
 
-from beamee.fast.jit import kernel, vector_kernel
+from beamee.fast.jit import kernel, leaf
 from beamee.fast.joint_step import joint_step
+from beamee.fast.linalg import support_of
 from beamee.fast.line_search import line_search
-from beamee.fast.objective import Objective, Point
+from beamee.fast.objective import Objective, Point, evaluate
+from beamee.fast.simd import dot
 from beamee.model.inputs import Array
 
 _TOLERANCE = 1e-12
 _MAX_SWEEPS = 1000
 _MAX_IDLE_SWEEPS = 3
+# The rows of a sweep's running sums, each with one column for every mode of every user
+_RECEIVED, _EXCESS, _WEIGHT, _GAIN, _SHARE, _TERM = range(6)
 
 
-@vector_kernel
-def _harm(
-    gain: Array, received: Array, excess: Array, weight: Array, change: float
-) -> tuple[float, float]:
+@leaf
+def _harm(sums: Array, change: float) -> tuple[float, float]:
     """d − Σ r̂/(γ̃ + κ) after an entry's power changes by `change`, and its derivative.
 
     The paper's two sums over the other users' modes nearly cancel, so they are taken together:
-    r̂/κ^(ℓ) − r̂/received = r̂ * weight * excess / received, where `received` is γ̃ + κ, `excess` is
-    received − κ^(ℓ), and `weight` is 1/κ^(ℓ), or zero for the entry's own user.
+    r̂/κ^(ℓ) − r̂/received = r̂/received * excess * weight. Here `received` is γ̃ + κ, `excess` is
+    received − κ^(ℓ), `weight` is 1/κ^(ℓ), and `gain` is r̂, with zeros for the entry's own user.
     """
-    harm = derivative = 0.0
+    gain, share, term = sums[_GAIN], sums[_SHARE], sums[_TERM]
     for row in range(len(gain)):
-        added = gain[row] * change if weight[row] > 0 else 0.0
-        share = gain[row] / max(received[row] + added, 1.0) if weight[row] > 0 else 0.0
-        harm += share * weight[row] * (excess[row] + added)
-        derivative += share * share
-    return harm, derivative
+        added = gain[row] * change
+        share[row] = gain[row] / max(sums[_RECEIVED, row] + added, 1.0)
+        term[row] = (sums[_EXCESS, row] + added) * sums[_WEIGHT, row]
+    return dot(share, term, len(gain)), dot(share, share, len(gain))
 
 
-@kernel
-def _coordinate_newton(
-    gamma: float,
-    power: float,
-    level: float,
-    gain: Array,
-    received: Array,
-    excess: Array,
-    weight: Array,
-) -> float:
+@leaf
+def _coordinate_newton(gamma: float, power: float, level: float, sums: Array) -> float:
     """Steps 6 to 11: the root of ρ for one entry, or zero if it is under water."""
-    harm, _ = _harm(gain, received, excess, weight, -power)
-    if gamma - harm <= level:  # υ − d <= level
+    if gamma - _harm(sums, -power)[0] <= level:  # υ − d <= level
         return 0.0
     x = power
     for _ in range(200):
-        harm, derivative = _harm(gain, received, excess, weight, x - power)
+        harm, derivative = _harm(sums, x - power)
         own = gamma / (1 + gamma * x)
         step = (own - harm - level) / (own * own + derivative)  # −ρ/ρ'
         x = max(x + step, 0.0)
@@ -64,41 +56,48 @@ def _coordinate_newton(
     return x
 
 
+@leaf
+def _update(
+    beam_gain: Array,
+    own_rows: tuple[int, int],
+    gamma: float,
+    power: float,
+    level: float,
+    sums: Array,
+) -> float:
+    """Return one entry's new power, and add its change to the running sums at once."""
+    for row in range(len(beam_gain)):
+        sums[_GAIN, row] = 0.0 if own_rows[0] <= row < own_rows[1] else beam_gain[row]
+    new = _coordinate_newton(gamma, power, level, sums)
+    for row in range(len(beam_gain)):
+        added = sums[_GAIN, row] * (new - power)
+        sums[_RECEIVED, row] += added
+        sums[_EXCESS, row] += added
+    return new
+
+
 @kernel
 def sweep(surrogate: Objective, point: Point, level: float) -> Array:
     """One pass over the entries that have power or want it, with Γ and Γ̃ held at `point`."""
     users, modes, beams = surrogate.gain.shape
-    anchor = surrogate.anchor_interference
-    power = point.power.copy()
-    received, excess = np.empty(users * modes), np.empty(users * modes)
-    weight = np.empty(users * modes)
+    power, sums = np.zeros((users, beams)), np.empty((6, users * modes))
     for k in range(users):
         for n in range(modes):
-            heard, interference = point.gamma_tilde[k, n], point.interference[k, n]
-            received[k * modes + n] = 1 + interference + heard
-            excess[k * modes + n] = (interference - anchor[k, n]) + heard
-            weight[k * modes + n] = 1 / (1 + anchor[k, n])
+            heard, now = point.gamma_tilde[k, n], point.interference[k, n]
+            anchor = surrogate.anchor_interference[k, n]
+            sums[_RECEIVED, k * modes + n] = 1 + now + heard
+            sums[_EXCESS, k * modes + n] = (now - anchor) + heard
+            sums[_WEIGHT, k * modes + n] = 1 / (1 + anchor)
     for k in range(users):
-        for n in range(modes):
-            weight[k * modes + n] = 0.0
+        own_rows = k * modes, (k + 1) * modes
         for m in range(beams):
-            old = power[k, m]
-            if old > 0 or point.gradient[k, m] > level:
-                gain = surrogate.beam_gain[m]
-                new = _coordinate_newton(
-                    point.gamma[k, m], old, level, gain, received, excess, weight
-                )
-                power[k, m] = new
-                for row in range(users * modes):
-                    added = gain[row] * (new - old) if weight[row] > 0 else 0.0
-                    received[row] += added
-                    excess[row] += added
-        for n in range(modes):
-            weight[k * modes + n] = 1 / (1 + anchor[k, n])
+            if point.power[k, m] > 0 or point.gradient[k, m] > level:
+                gamma, old = point.gamma[k, m], point.power[k, m]
+                power[k, m] = _update(surrogate.beam_gain[m], own_rows, gamma, old, level, sums)
     return power
 
 
-@kernel
+@leaf
 def kkt_residual(point: Point, level: float) -> float:
     """The worst violation of Proposition 2's conditions, relative to the entry's own terms."""
     worst = 0.0
@@ -119,10 +118,16 @@ def water_fill(surrogate: Objective, point: Point, level: float) -> Point:
     """
     residual = best_residual = kkt_residual(point, level)
     best_value, idle = -math.inf, 0
-    for _ in range(_MAX_SWEEPS):
+    for count in range(_MAX_SWEEPS):
         if residual <= _TOLERANCE or idle >= _MAX_IDLE_SWEEPS:
             break
-        point, _ = line_search(surrogate, point, level, sweep(surrogate, point, level))
+        swept = sweep(surrogate, point, level)
+        if count == 0 and 2 * len(support_of(swept)[1]) < len(point.beam):
+            # A partial step would leave dust on all the entries that this sweep emptied. The
+            # problem is concave, so the sweep is as good a start as the point was.
+            point = evaluate(surrogate, swept, point.gamma_tilde)
+        else:
+            point, _ = line_search(surrogate, point, level, swept)
         previous, residual = residual, kkt_residual(point, level)
         if residual > max(_TOLERANCE, 1e-3 * previous):
             accuracy = min(max(residual, 1e-8), 1e-4)

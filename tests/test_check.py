@@ -23,12 +23,14 @@ def test_an_optimum_passes_with_dust_and_in_single_precision(solved):
         assert report.ok and report.feasible and report.ee == pytest.approx(solved.ee)
 
 
-def test_each_dropped_beam_is_named(solved):
-    for k, m in np.argwhere(solved.power):
+def test_each_dropped_beam_fails_and_the_steepest_entry_is_named(solved):
+    for index in np.argwhere(solved.power):
         power = solved.power.copy()
-        power[k, m] = 0
+        power[tuple(index)] = 0
         report = beamee.check(solved.problem, power)
-        assert report.feasible and not report.ok
+        # That is the dropped entry, or another user's for which the beam is now free.
+        k, m = divmod(beamee.evaluate(solved.problem, power).gradient.argmax(), 6)
+        assert report.feasible and not report.ok and m == index[1]
         assert f"user {k + 1}, beam {m + 1} (index [{k}, {m}]) has 0 W and should have more" in str(
             report
         )

@@ -18,20 +18,18 @@ FAULTS = {
     "delta left out": [
         ("objective.py", "harm[k, n] = excess * u[k, n]", "harm[k, n] = -u[k, n]"),
         ("objective.py", "log_term - trace_term - rise", "log_term - trace_term"),
-        ("waterfilling.py", "harm += share * weight[row] * (excess[row] + added)", "harm -= share"),
+        (
+            "waterfilling.py",
+            "term[row] = (sums[_EXCESS, row] + added) * sums[_WEIGHT, row]",
+            "term[row] = -1.0",
+        ),
     ],
     "bits mixed with nats": [
         ("objective.py", "return point.value / (", "return 1.442695 * point.value / (")
     ],
     "xi dropped": [("algorithm3.py", "problem.p_max, problem.xi,", "problem.p_max, 1.0,")],
     "budget ignored": [("algorithm3.py", "problem.noise, problem.p_max,", "problem.noise, 1e9,")],
-    "own power as interference": [
-        (
-            "objective.py",
-            "to_receiver(gain, sum_of_others(power))",
-            "to_receiver(gain, power + sum_of_others(power))",
-        )
-    ],
+    "own power as interference": [("linalg.py", "part[own_row + n] = 0.0", "pass")],
     "three iterations": [
         ("algorithm3.py", "if now.stationarity <= settings.tolerance:", "if len(history) > 3:")
     ],

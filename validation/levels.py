@@ -107,7 +107,7 @@ def _lockstep(reference: Result, findings: Findings) -> None:
 
 def _audit(result: Result, findings: Findings, tolerance: float) -> None:
     """A result must be converged, rightly so, with the EE it claims, and by steady ascent."""
-    report = check(result.problem, result.power, tolerance * 1.01)
+    report = check(result.problem, result.power, tolerance * 1.01 + 1e-12)
     complaints = list(report.reasons)
     if not result.converged:
         complaints.append(f"its status is {result.status}")
@@ -130,6 +130,18 @@ def _end_to_end(case: Case, reference: Result, findings: Findings) -> None:
         findings.record("end_to_end", "final answer", ee, power)
 
 
+def _newton(case: Case, findings: Findings) -> None:
+    """Newton may find another optimum, but it must be one that an MM step does not leave."""
+    result = solve(case.problem, "newton", case.start)
+    _audit(result, findings, 1e-9)
+    problem = case.problem
+    moved, _ = dinkelbach(Surrogate(problem, result.power), F6Solver(problem, False), problem.p_max)
+    ee = relative_error(evaluate(problem, moved).ee, result.ee)
+    findings.record(
+        "newton", "a reference step from its answer", ee, power_error(moved, result.power)
+    )
+
+
 def compare(case: Case) -> Findings:
     """Run every level. An exception in a solver is a failure of the case, not of the run."""
     findings = Findings()
@@ -141,6 +153,7 @@ def compare(case: Case) -> Findings:
         findings.iterations = reference.iterations
         _lockstep(reference, findings)
         _end_to_end(case, reference, findings)
+        _newton(case, findings)
     except (ConicFailure, ArithmeticError, ValueError) as error:
         findings.failures.append(f"{type(error).__name__}: {error}")
     return findings

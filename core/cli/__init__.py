@@ -6,13 +6,16 @@ from typing import Annotated
 import typer
 
 import beamee
-from beamee.cli import bank, check, solve, theory, validate
+from beamee.cli import bank, channels, check, solve, sweep, theory, validate
 from beamee.cli.console import complain
 from beamee.model.inputs import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(solve.solve)
+app.command()(sweep.sweep)
 app.command()(solve.compare)
+app.command()(channels.generate)
+app.command()(channels.estimate)
 app.command()(check.check)
 app.command()(validate.validate)
 app.command()(theory.theory)

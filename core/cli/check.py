@@ -13,7 +13,7 @@ from beamee.cli.options import Json, SumRate, System, Tolerance, grouped
 from beamee.cli.reading import Reading
 from beamee.io.files import read_file
 from beamee.io.records import stored_kind, text_field
-from beamee.io.stored import parameter_fields, read_power, stored_problem
+from beamee.io.stored import read_power, stored_parameters
 from beamee.model.inputs import InputError
 from beamee.validation.checking import TOLERANCE
 
@@ -39,7 +39,7 @@ def check(
     answer = read_file(files[-1])
     if len(files) == 1 and not answer.named(power_var or "power", "lambda"):
         raise InputError(f"{files[0]} holds no powers; name the answer's file after the channel's")
-    solved_for = parameter_fields(stored_problem(answer)) if stored_kind(answer) == "result" else {}
+    solved_for = stored_parameters(answer) if stored_kind(answer) in ("result", "summary") else {}
     problem = reading.problem(files[:-1] or files, system, stored=solved_for)
     sum_rate = sum_rate or text_field(answer, "objective") == "sum_rate"
     power = read_power(answer, problem, power_var)

@@ -40,6 +40,14 @@ def print_result(result: Result) -> None:
         f"Status       {result.status} after {result.iterations} iterations, "
         f"stationarity {result.stationarity:.1e}"
     )
+    if result.optima is not None:
+        optima = result.optima / (result.optima[0] or 1.0)
+        distinct = 1 + np.count_nonzero(-np.diff(optima) > 1e-8)
+        print(
+            f"Search       {len(optima)} local solves met {distinct} optima; "
+            f"{np.count_nonzero(optima > 1 - 1e-8)} reached the best, the median is "
+            f"{1 - np.median(optima):.2%} below it and the worst {1 - optima[-1]:.2%}"
+        )
     print(f"EE           {result.ee:.8g} bit/Hz/J")
     print(f"Sum rate     {result.sum_rate:.8g} bit/s/Hz")
     binds = "binds" if result.budget_binds else "does not bind"

@@ -2,6 +2,8 @@
 
 import time
 from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -9,17 +11,17 @@ import typer
 import beamee
 from beamee.cli.console import compilation_note, note, print_json, print_table, progress
 from beamee.cli.display import print_problem, print_result
-from beamee.cli.options import Files, Json, Seed, System, grouped
+from beamee.cli.options import Files, Force, Json, Seed, SumRate, System, grouped
 from beamee.cli.reading import Reading
-from beamee.io.records import new_record, provenance
-from beamee.io.stored import parameter_fields, result_fields
+from beamee.io.records import new_record, provenance, require_output
+from beamee.io.stored import parameter_fields, precoder_fields, result_fields
+from beamee.model.inputs import InputError
 from beamee.model.problem import Problem
 from beamee.model.result import Result
-from beamee.model.settings import Settings
 from beamee.validation.distances import EE_LIMIT, POWER_LIMIT, power_error, relative_error
 
 
-def _solve_with_progress(problem: Problem, method: str, **options: Any) -> Result:
+def _solve_with_progress(problem: Problem, method: str = "waterfill", **options: Any) -> Result:
     with progress() as update, nullcontext() if method == "reference" else compilation_note():
 
         def show(iteration: int, value: float, stationarity: float) -> None:
@@ -28,56 +30,93 @@ def _solve_with_progress(problem: Problem, method: str, **options: Any) -> Resul
         return beamee.solve(problem, method, progress=show, **options)
 
 
+def _search(problem: Problem, **options: Any) -> Result:
+    with progress() as update, compilation_note():
+
+        def show(round_: int, value: float, _: float) -> None:
+            update(f"round {round_}: best objective {value:.8g}")
+
+        return beamee.search(problem, progress=show, **options)
+
+
+def _method(text: str, default: str | bool = False) -> Any:
+    return typer.Option(help=text, show_default=default, rich_help_panel="Method")
+
+
+@dataclass
+class Local:
+    """The options of a single local solve. None means that the option was not given."""
+
+    method: Annotated[str | None, _method("waterfill, newton or reference.", "waterfill")] = None
+    de: Annotated[str | None, _method("Reading of the paper: exact or frozen.", "exact")] = None
+    solver: Annotated[str | None, _method("For the reference: clarabel, scs or mosek.")] = None
+    form: Annotated[str | None, _method("For the reference: exp_cone or log_det.")] = None
+    tolerance: Annotated[float | None, _method("Stationarity that counts as converged.")] = None
+    ee_tolerance: Annotated[float | None, _method("Also stop at this small a change in EE.")] = None
+    max_iterations: Annotated[int | None, _method("Limit on outer iterations.", "20000")] = None
+
+
 @grouped
 def solve(
     reading: Reading,
     system: System,
+    local: Local,
     files: Files = None,
-    seed: Seed = 0,
-    method: Annotated[str, typer.Option(help="waterfill or reference.")] = "waterfill",
-    sum_rate: Annotated[
-        bool, typer.Option("--sum-rate", help="Maximise the sum rate, not EE.")
+    sum_rate: SumRate = False,
+    search: Annotated[
+        bool, typer.Option("--search", help="Keep the best of many local solves.")
     ] = False,
-    de: Annotated[str, typer.Option(help="Reading of the paper: exact or frozen.")] = "exact",
-    solver: Annotated[
-        str | None, typer.Option(help="For the reference: clarabel, scs or mosek.")
+    effort: Annotated[
+        float | None, typer.Option(help="Scales the search.", show_default="1")
     ] = None,
-    form: Annotated[str, typer.Option(help="For the reference: exp_cone or log_det.")] = "exp_cone",
-    tolerance: Annotated[
-        float | None, typer.Option(help="Stationarity that counts as converged.")
+    jobs: Annotated[int, typer.Option(help="Threads for the search.")] = 1,
+    seed: Seed = 0,
+    out: Annotated[
+        Path | None, typer.Option(help="Store the result: .mat, .npz, .json or .csv.")
     ] = None,
-    ee_tolerance: Annotated[
-        float | None, typer.Option(help="Also stop at this small a change in EE.")
-    ] = None,
-    max_iterations: Annotated[
-        int, typer.Option(help="Limit on outer iterations.")
-    ] = Settings.max_iterations,
+    precoders: Annotated[
+        bool, typer.Option("--precoders", help="Add the precoders to the output.")
+    ] = False,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Find the beam powers for a file of coupling matrices, or for the built-in example."""
-    result = _solve_with_progress(
-        reading.problem(files, system, seed),
-        method,
-        objective="sum_rate" if sum_rate else "ee",
-        de=de,
-        solver=solver,
-        form=form,
-        tolerance=tolerance,
-        ee_tolerance=ee_tolerance,
-        max_iterations=max_iterations,
-    )
-    if as_json:
-        print_json(
-            new_record(
-                "summary",
-                result_fields(result) | parameter_fields(result.problem),
-                provenance(**result.settings),
-            )
+    """Find the beam powers for a channel in a file, or for a generated example."""
+    options = {name: value for name, value in vars(local).items() if value is not None}
+    if search and options:
+        raise InputError(
+            f"--search chooses its own method, so --{next(iter(options)).replace('_', '-')} does not apply"
         )
+    if effort is not None and not search:
+        raise InputError("--effort applies only with --search")
+    if precoders and not (out or as_json):
+        raise InputError("--precoders needs --out or --json")
+    if out is not None:
+        require_output(out, force)
+    problem = reading.problem(files, system, seed)
+    basis = reading.beam_basis(problem.n_beams) if precoders else None
+    objective = "sum_rate" if sum_rate else "ee"
+    if search:
+        effort = 1.0 if effort is None else effort
+        result = _search(problem, seed=seed, effort=effort, jobs=jobs, objective=objective)
+    else:
+        result = _solve_with_progress(problem, objective=objective, **options)
+
+    settings = {
+        "files": [path.name for path in files or []],
+        "reading": reading.flags(),
+        "seed": seed,
+    }
+    if as_json:
+        fields = result_fields(result) | parameter_fields(problem) | {"n_rx": problem.n_rx}
+        fields |= precoder_fields(result.power, basis) if precoders else {}
+        print_json(new_record("summary", fields, provenance(**(result.settings | settings))))
         if not result.converged:
             note(f"Not converged. {result.message}")
     else:
         print_result(result)
+    if out is not None:
+        beamee.save(result, out, force=force, precoders=precoders, basis=basis, settings=settings)
+        note(f"Wrote {out}.")
     raise typer.Exit(0 if result.converged else 1)
 
 

@@ -15,7 +15,7 @@ from beamee.io.records import provenance
 from beamee.model.inputs import count
 
 _LOGGED_FROM = 100  # Campaigns this long are logged even without --log.
-_LEVELS = ("subproblem", "lockstep", "end_to_end")
+_LEVELS = ("subproblem", "lockstep", "end_to_end", "newton")
 
 
 def _print_report(report: dict[str, Any]) -> None:

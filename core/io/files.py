@@ -1,8 +1,11 @@
 """Open a file of any supported kind, told by its content, and find a variable in it."""
 
 import codecs
+import glob
 import json
+import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -200,3 +203,21 @@ def data_files(folder: Path) -> list[Path]:
     if not paths:
         raise InputError(f"{folder} holds no data files ({', '.join(SUFFIXES)})")
     return natural_order(paths)
+
+
+def expand(path: PathLike | Iterable[PathLike]) -> list[Path]:
+    """The files that paths, folders and patterns name. Numbered names come in numeric order."""
+    given = [path] if isinstance(path, str | os.PathLike) or not np.iterable(path) else list(path)
+    paths: list[Path] = []
+    for item in given:
+        if not isinstance(item, str | os.PathLike):
+            raise InputError(f"expected a path or a list of paths, got {type(item).__name__}")
+        if Path(item).is_dir():
+            paths += data_files(Path(item))
+        else:  # Not every shell expands patterns.
+            matches = [] if Path(item).exists() else glob.glob(str(item))  # noqa: PTH207
+            paths += natural_order([Path(match) for match in matches]) or [Path(item)]
+    if not paths:
+        raise InputError("the list of paths is empty")
+    numbered = len({re.sub(r"\d+", "0", str(item).lower()) for item in paths}) == 1
+    return natural_order(paths) if numbered else paths

@@ -27,7 +27,7 @@ from beamee.model.result import Result, Status, Trace
 
 _RESULT_FIELDS = (
     *("ee", "sum_rate", "total_power", "budget_binds", "stationarity", "iterations", "method"),
-    *("objective", "de", "solver", "message", "detail", "rates", "power", "history"),
+    *("objective", "de", "solver", "message", "detail", "rates", "power", "history", "optima"),
 )
 
 
@@ -114,9 +114,14 @@ def stored_users(contents: Contents) -> list[Array]:
     return unpadded(array_field(contents, "omega"), vector_field(contents, "n_rx"), contents.path)
 
 
+def stored_parameters(contents: Contents) -> dict[str, float]:
+    """The system parameters of any record that holds them."""
+    return {name: scalar_field(contents, name) for name in PARAMETERS}
+
+
 def stored_problem(contents: Contents) -> Problem:
     """The problem of any record that holds one."""
-    return Problem(stored_users(contents), *(scalar_field(contents, name) for name in PARAMETERS))
+    return Problem(stored_users(contents), **stored_parameters(contents))
 
 
 def _stored_trace(contents: Contents) -> Trace | None:
@@ -136,6 +141,8 @@ def load(path: PathLike) -> Problem | Result:
     kind = stored_kind(contents)
     if kind in (None, "channel"):
         raise InputError(f"{path} holds no problem or result stored by beamee; see load_omega")
+    if kind == "summary":
+        raise InputError(f"{path} is the output of --json, which lacks omega; store with --out")
     problem = stored_problem(contents)
     if kind != "result":
         return problem
@@ -155,6 +162,7 @@ def load(path: PathLike) -> Problem | Result:
         text_field(contents, "detail"),
         _stored_trace(contents),
         stored_provenance(contents)["settings"],
+        vector_field(contents, "optima") if "optima" in contents.variables else None,
     )
 
 

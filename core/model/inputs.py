@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -126,3 +126,8 @@ def pad_users(omega: OmegaLike) -> tuple[Array, tuple[int, ...]]:
     for target, matrix in zip(padded, users, strict=True):
         target[: len(matrix)] = matrix
     return padded, n_rx
+
+
+def dimensions(n_rx: Sequence[int], n_beams: int) -> str:
+    """K, N and M as text."""
+    return f"K={len(n_rx)}, N={n_rx[0] if len(set(n_rx)) == 1 else list(n_rx)}, M={n_beams}"

@@ -10,6 +10,7 @@ from beamee.model.inputs import (
     Array,
     InputError,
     OmegaLike,
+    dimensions,
     number,
     pad_users,
     real_array,
@@ -81,6 +82,11 @@ class Problem:
                         "beyond +-500 dB: check their units"
                     )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling makes the array writable again, and Numba would compile anew for that type.
+        vars(self).update(state)
+        self.omega.flags.writeable = False
+
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={getattr(self, name):g}" for name in PARAMETERS)
         return f"Problem({self.dimensions}, {values})"
@@ -98,8 +104,7 @@ class Problem:
     @property
     def dimensions(self) -> str:
         """K, N and M as text."""
-        n_rx = self.n_rx[0] if len(set(self.n_rx)) == 1 else list(self.n_rx)
-        return f"K={self.n_users}, N={n_rx}, M={self.n_beams}"
+        return dimensions(self.n_rx, self.n_beams)
 
     @property
     def users(self) -> list[Array]:

@@ -78,6 +78,7 @@ class Result:
         solver: the conic back end, for method "reference".
         detail: particulars of a failure, if there are any.
         settings: the tolerances, limits and seed of the run, which `beamee.save` stores.
+        optima: for a search, the objective at the end of every local solve, highest first.
     """
 
     problem: Problem
@@ -94,6 +95,7 @@ class Result:
     detail: str = ""
     trace: Trace | None = field(default=None, repr=False)
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    optima: Array | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:

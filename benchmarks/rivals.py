@@ -1,0 +1,155 @@
+"""General-purpose solvers on the DE problem, from the same start, given our compiled gradient.
+
+Each takes a Problem and returns (K, M) powers. They see variables and an objective of order one.
+"""
+
+import casadi
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, minimize
+
+from beamee import Problem
+from beamee.fast.algorithm3 import parameters_of
+from beamee.fast.jit import entry
+from beamee.fast.objective import Objective, evaluate, ratio, stationarity, true_objective
+from beamee.model.de import equivalent
+from beamee.model.inputs import Array
+
+TOLERANCE = 1e-9
+
+
+@entry
+def _objective(omega: Array, parameters: tuple[float, float, float, float]) -> Objective:
+    return true_objective(omega, *parameters)
+
+
+@entry
+def _minus_ee(
+    objective: Objective, x: Array, unit: float, guess: Array, rescale: bool
+) -> tuple[float, Array, float, Array]:
+    """−EE, its gradient in x, stationarity and γ̃. `rescale` keeps the budget by scaling."""
+    users, _, beams = objective.gain.shape
+    total = x.sum() * unit
+    shrink = objective.budget / total if rescale and total > objective.budget else 1.0
+    point = evaluate(objective, (np.maximum(x, 0) * (unit * shrink)).reshape(users, beams), guess)
+    ee = ratio(objective, point)
+    gradient = (point.gradient.ravel() - objective.xi * ee) / (
+        objective.xi * point.total + objective.circuit
+    )
+    if shrink < 1:
+        gradient -= (gradient * point.power.ravel()).sum() / point.total
+    return -ee, -unit * shrink * gradient, stationarity(objective, point), point.gamma_tilde
+
+
+class _Function:
+    def __init__(self, problem: Problem, rescale: bool) -> None:
+        self.problem, self.rescale = problem, rescale
+        self.objective = _objective(problem.omega, parameters_of(problem))
+        self.unit = problem.default_total
+        self.start = problem.default_start().ravel() / self.unit
+        self.guess, self.stationarity = np.full(problem.omega.shape[:2], np.inf), np.inf
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        value, gradient, self.stationarity, self.u = _minus_ee(
+            self.objective, x, self.unit, self.guess, self.rescale
+        )
+        return value, gradient
+
+    def stop_when_stationary(self, _: Array) -> None:
+        if self.stationarity <= TOLERANCE:
+            raise StopIteration
+
+    def power(self, x: Array) -> Array:
+        return _feasible(self.problem, x * self.unit)
+
+
+def _feasible(problem: Problem, power: Array) -> Array:
+    power = np.maximum(power, 0).reshape(problem.n_users, problem.n_beams)
+    return power / max(1, power.sum() / problem.p_max)
+
+
+def l_bfgs_b(problem: Problem) -> Array:
+    """Until stationary, or until it can gain no more. It restarts if it ends far off."""
+    function = _Function(problem, rescale=True)
+    options = {"ftol": 0, "gtol": 0, "maxiter": 20_000, "maxfun": 50_000}
+    power = problem.default_start()
+    for _ in range(20):
+        found = minimize(
+            function,
+            power.ravel() / function.unit,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(0, np.inf),
+            callback=function.stop_when_stationary,
+            options=options,
+        )
+        power = function.power(found.x)
+        if function.stationarity < 1e-3:
+            break
+        power *= 0.999  # Beyond the budget, rescaling hides that less power would be better.
+    return power
+
+
+def slsqp(problem: Problem) -> Array:
+    """With the budget as a linear constraint."""
+    function = _Function(problem, rescale=False)
+    budget = LinearConstraint(np.ones_like(function.start), ub=problem.p_max / function.unit)
+    found = minimize(
+        function,
+        function.start,
+        jac=True,
+        method="SLSQP",
+        bounds=Bounds(0, np.inf),
+        constraints=budget,
+        options={"ftol": 1e-14, "maxiter": 1000},
+    )
+    return function.power(found.x)
+
+
+def ipopt(problem: Problem) -> Array:
+    """With exact sparse second derivatives: u and κ are variables, and the DE is a constraint.
+
+    The time includes building the model.
+    """
+    users, modes, beams = problem.omega.shape
+    unit = problem.default_total
+    gain = problem.omega * unit / problem.noise
+    x, beam_total = casadi.MX.sym("x", beams, users), casadi.MX.sym("beam_total", beams)
+    log_u, log_kappa = casadi.MX.sym("u", modes, users), casadi.MX.sym("kappa", modes, users)
+    rate, equations = 0, [beam_total - casadi.sum2(x)]
+    for k in range(users):
+        u, kappa = casadi.exp(log_u[:, k]), casadi.exp(log_kappa[:, k])
+        snr = x[:, k] * casadi.mtimes(gain[k].T, u)
+        rate += casadi.sum1(casadi.log1p(snr)) + casadi.sum1(kappa * u - casadi.log(kappa * u) - 1)
+        equations.append((1 + casadi.mtimes(gain[k], beam_total - x[:, k])) / kappa - 1)
+        equations.append(u * (kappa + casadi.mtimes(gain[k], x[:, k] / (1 + snr))) - 1)
+    total = casadi.MX.sym("total")
+    equations.append(total - casadi.sum1(beam_total))
+    model = {
+        "x": casadi.veccat(x, beam_total, log_u, log_kappa, total),
+        "f": -rate / (problem.xi * unit * total / problem.circuit_power + 1),
+        "g": casadi.vertcat(*equations),
+    }
+    options = {
+        "print_level": 0,
+        "sb": "yes",
+        "tol": 1e-10,
+        "bound_push": 1e-6,
+        "bound_relax_factor": 0,
+    }
+    solver = casadi.nlpsol(
+        "ee", "ipopt", model, {"ipopt": options, "print_time": False, "show_eval_warnings": False}
+    )
+
+    start = problem.default_start() / unit
+    de = equivalent(gain, start)
+    guess = [
+        start.ravel(),
+        start.sum(axis=0),
+        np.log(de.u).ravel(),
+        np.log1p(de.interference).ravel(),
+    ]
+    x0 = np.concatenate([*guess, [1.0]])
+    lower, upper = np.full(len(x0), -np.inf), np.full(len(x0), np.inf)
+    lower[: start.size], upper[-1] = 0, problem.p_max / unit
+    found = solver(x0=x0, lbx=lower, ubx=upper, lbg=0, ubg=0)
+    return _feasible(problem, unit * found["x"].full().ravel()[: start.size])

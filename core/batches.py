@@ -1,0 +1,88 @@
+"""Many problems at once, on all cores."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from beamee.model.inputs import InputError, choice, count
+from beamee.model.problem import Problem, require_problem
+from beamee.model.result import Result
+from beamee.solving import DEFAULT_TOLERANCE, search, solve
+
+METHODS = (*DEFAULT_TOLERANCE, "search")
+Outcome = Result | Exception
+
+
+def _solve_chunk(solver: Callable[[Problem], Result], chunk: list[Any]) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    for item in chunk:
+        try:
+            outcomes.append(solver(item() if callable(item) else item))
+        except (ValueError, ArithmeticError, MemoryError, OSError) as error:
+            outcomes.append(error)
+    return outcomes
+
+
+def solve_many(
+    problems: Iterable[Problem | Callable[[], Problem]],
+    method: str = "waterfill",
+    *,
+    jobs: int | None = None,
+    progress: Callable[[int, int], object] | None = None,
+    **options: Any,
+) -> list[Outcome]:
+    """Solve each problem, and return the results in order.
+
+    A problem that cannot be solved has its exception in the list; the others are unaffected.
+
+    Args:
+        problems: Problems, or functions that make one, so that bad data is caught in the same way.
+        method: as for `solve`, or "search".
+        jobs: cores to use. Default: all. The results do not depend on it.
+        progress: called with (problems done, problems in all).
+        options: passed to `solve` or `search`.
+    """
+    from joblib import Parallel, cpu_count, delayed
+
+    if not np.iterable(problems):
+        raise InputError(f"problems must be a list of Problems, got {type(problems).__name__}")
+    items = list(problems)
+    jobs = cpu_count() if jobs is None else count("jobs", jobs)
+    solver: Callable[[Problem], Result] = partial(solve, method=method, **options)
+    if choice("method", method, METHODS) == "search":
+        solver = partial(search, **options)
+    size = max(1, min(64, len(items) // (16 * jobs))) if method == "newton" else 1
+    chunks = [items[first : first + size] for first in range(0, len(items), size)]
+    outcomes: list[Outcome] = []
+    with ExitStack() as stack:
+        if method == "reference":  # CVXPY holds the GIL, so it needs processes.
+            parallel = Parallel(max(1, min(jobs, len(items))), return_as="generator")
+            stream = parallel(delayed(_solve_chunk)(solver, chunk) for chunk in chunks)
+        else:
+            pool = ThreadPoolExecutor(jobs)
+            stack.callback(pool.shutdown, cancel_futures=True)
+            stream = pool.map(partial(_solve_chunk, solver), chunks)
+        for done in stream:
+            outcomes += done
+            if progress:
+                progress(len(outcomes), len(items))
+    return outcomes
+
+
+def sweep(
+    problem: Problem, p_max: Iterable[float], method: str = "waterfill", **options: Any
+) -> list[Outcome]:
+    """Solve one problem for each budget in `p_max`, in watts; see `solve_many`.
+
+    Each solve begins at its own default start, so it equals a single call of `solve`.
+    """
+    require_problem(problem)
+    if not np.iterable(p_max):
+        raise InputError(f"p_max must be a list of budgets in watts, got {p_max!r}")
+    return solve_many(
+        [partial(problem.replace, p_max=budget) for budget in p_max], method, **options
+    )

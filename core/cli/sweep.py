@@ -1,0 +1,153 @@
+"""`beamee sweep`."""
+
+import csv
+import io
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import beamee
+from beamee.batches import METHODS, Outcome
+from beamee.cli.console import compilation_note, note, progress
+from beamee.cli.options import Files, Force, Seed, SumRate, System, grouped, watts
+from beamee.cli.reading import Reading
+from beamee.io.atomic import require_writable, write_text
+from beamee.io.files import expand
+from beamee.io.records import VERSION
+from beamee.model.inputs import InputError, choice, count, number
+from beamee.model.problem import Problem
+from beamee.model.units import to_dbm
+
+_RESULT_COLUMNS = (
+    "status",
+    "ee",
+    "sum_rate",
+    "total_power",
+    "budget_binds",
+    "stationarity",
+    "iterations",
+)
+_COLUMNS = (
+    "drop",
+    "p_max",
+    "p_max_dbm",
+    *_RESULT_COLUMNS,
+    "users_served",
+    "method",
+    "objective",
+    "message",
+    "format_version",
+)
+
+
+def _budgets(
+    listed: str | None, low: str | None, high: str | None, points: int | None
+) -> list[float]:
+    if listed is not None:
+        if (low, high, points) != (None, None, None):
+            raise InputError("give either --p-max, or a range with --from, --to and --points")
+        return [
+            number("--p-max", watts("--p-max", text), positive=True) for text in listed.split(",")
+        ]
+    ends = [
+        number(flag, watts(flag, text), positive=True)
+        for flag, text in (("--from", low or "0dBm"), ("--to", high or "50dBm"))
+    ]
+    steps = np.geomspace(ends[0], ends[1], 11 if points is None else count("--points", points))
+    return [float(f"{budget:.15g}") for budget in steps]
+
+
+def _row(name: str, budget: float, outcome: Outcome) -> dict[str, Any]:
+    row = {
+        "drop": name,
+        "p_max": budget,
+        "p_max_dbm": round(to_dbm(budget), 9),
+        "format_version": VERSION,
+    }
+    if isinstance(outcome, Exception):
+        return row | {"status": "error", "message": str(outcome)}
+    row |= {
+        column: getattr(outcome, column) for column in (*_RESULT_COLUMNS, "method", "objective")
+    }
+    served = int(outcome.power.any(axis=1).sum())
+    return row | {"users_served": served, "message": "" if outcome.converged else outcome.message}
+
+
+def _with_budget(drop: Problem | Exception, budget: float) -> Problem:
+    if isinstance(drop, Exception):
+        raise drop
+    return drop.replace(p_max=budget)
+
+
+@grouped
+def sweep(
+    reading: Reading,
+    system: System,
+    files: Files = None,
+    low: Annotated[
+        str | None, typer.Option("--from", help="Lowest budget.", show_default="0dBm")
+    ] = None,
+    high: Annotated[
+        str | None, typer.Option("--to", help="Highest budget.", show_default="50dBm")
+    ] = None,
+    points: Annotated[
+        int | None, typer.Option(help="Budgets, evenly in dB.", show_default="11")
+    ] = None,
+    each: Annotated[bool, typer.Option("--each", help="Each file is a drop, not a user.")] = False,
+    method: Annotated[str, typer.Option(help=f"{', '.join(METHODS)}.")] = "waterfill",
+    sum_rate: SumRate = False,
+    jobs: Annotated[int | None, typer.Option(help="Cores to use.", show_default="all")] = None,
+    seed: Seed = 0,
+    out: Annotated[
+        Path | None, typer.Option(help="A CSV file.", show_default="standard output")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Solve over a range of budgets, or a list such as --p-max 10mW,1W, and write CSV."""
+    budgets, system.p_max = _budgets(system.p_max, low, high, points), None
+    choice("method", method, METHODS)
+    system.given(), reading.options()  # A bad option is no fault of one drop.
+    if out is not None:
+        if out.suffix.lower() != ".csv":
+            raise InputError(f"cannot write {out}: a sweep is stored as .csv")
+        require_writable(out, force)
+    drops: list[tuple[str, Problem | Exception]] = []
+    if each and files:
+        for path in expand(files):
+            try:
+                drops.append((str(path), reading.problem([path], system)))
+            except InputError as error:
+                note(f"error: {error}")
+                drops.append((str(path), error))
+    else:
+        drops.append((str(files[0]) if files else "example", reading.problem(files, system, seed)))
+
+    tasks: list[Callable[[], Problem]] = [
+        partial(_with_budget, drop, budget) for _, drop in drops for budget in budgets
+    ]
+    options: dict[str, Any] = {"objective": "sum_rate" if sum_rate else "ee"}
+    options |= {"seed": seed} if method == "search" else {}
+    with progress(len(tasks)) as update, compilation_note():
+        outcomes = beamee.solve_many(
+            tasks, method, jobs=jobs, progress=lambda done, _: update("solves", done), **options
+        )
+    labels = [(name, budget) for name, _ in drops for budget in budgets]
+    rows = [_row(*label, outcome) for label, outcome in zip(labels, outcomes, strict=True)]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, _COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    if out is None:
+        print(text.getvalue(), end="")
+    else:
+        write_text(out, text.getvalue(), force)
+    failed = sum(row["status"] != "converged" for row in rows)
+    note(
+        f"{len(rows) - failed} of {len(rows)} solves converged"
+        + (f"; wrote {out}." if out else ".")
+    )
+    raise typer.Exit(1 if failed else 0)
