@@ -82,7 +82,8 @@ def side_by_side(rows: Rows) -> None:
             flush=True,
         )
     print(
-        "\n| Solver | Time | EE below the best: median, worst | Stationarity: median, worst |\n|---|---|---|---|"
+        "\n| Solver | Time | EE below the best: median, worst "
+        "| Stationarity: median, worst |\n|---|---|---|---|"
     )
     for name, results in runs.items():
         times, gaps, residuals = zip(*results, strict=True)
@@ -93,7 +94,8 @@ def side_by_side(rows: Rows) -> None:
     for slow, quick in (("L-BFGS-B", "newton"), ("reference", "waterfill")):
         ratios = [a[0] / b[0] for a, b in zip(runs[slow], runs[quick], strict=True)]
         print(
-            f"{quick} against {slow}: median {median(ratios):.0f}x ({min(ratios):.0f} to {max(ratios):.0f})"
+            f"{quick} against {slow}: median {median(ratios):.0f}x "
+            f"({min(ratios):.0f} to {max(ratios):.0f})"
         )
 
 
@@ -102,12 +104,14 @@ def search_quality(rows: Rows) -> None:
     for seed in range(3 if known else 0):
         gaps = np.array([1 - beamee.search(problem, seed).ee / best for problem, best in known])
         print(
-            f"search, seed {seed}: {(gaps <= 1e-6).sum()} of {len(gaps)} rows within 1e-6; gaps {gaps.min():.1e} to {gaps.max():.1e}"
+            f"search, seed {seed}: {(gaps <= 1e-6).sum()} of {len(gaps)} rows within 1e-6; "
+            f"gaps {gaps.min():.1e} to {gaps.max():.1e}"
         )
     for method in ("waterfill", "newton") if known else ():
         gaps = np.array([1 - beamee.solve(problem, method).ee / best for problem, best in known])
         print(
-            f"{method}: {(gaps <= 1e-6).sum()} of {len(gaps)} rows within 1e-6; worst {gaps.max():.1e}"
+            f"{method}: {(gaps <= 1e-6).sum()} of {len(gaps)} rows within 1e-6; "
+            f"worst {gaps.max():.1e}"
         )
 
 
@@ -126,14 +130,16 @@ def scaling(_: Rows) -> None:
             seconds(method, 8, 1280, *drop) / seconds(method, 8, 128, *drop) for drop in drops
         ]
         print(
-            f"{method}, M = 1280 against 128: median {median(ratios):.1f}x, worst {max(ratios):.1f}x"
+            f"{method}, M = 1280 against 128: median {median(ratios):.1f}x, "
+            f"worst {max(ratios):.1f}x"
         )
     times = [seconds("newton", 64, 1024, *drop) for drop in drops]
     print(f"newton, K = 64, M = 1024: median {median(times):.3f} s, worst {max(times):.3f} s")
     for size in ((8, 1280), (8, 12800), (8, 128000), (64, 1024)) if Path("/proc").exists() else ():
         added, peak = map(float, process("-c", MEMORY.format(*size))[1].split())
         print(
-            f"newton, (K, M) = {size}: the solve adds {added:.1f} MB; the process peaks at {peak:.0f} MB"
+            f"newton, (K, M) = {size}: the solve adds {added:.1f} MB; "
+            f"the process peaks at {peak:.0f} MB"
         )
 
 
@@ -143,7 +149,8 @@ def batches(rows: Rows) -> None:
         run(jobs=2)
         pairs = [[timed(partial(run, jobs=jobs), 1e-9)[0] for jobs in (1, 2)] for _ in range(7)]
         print(
-            f"{method} batch, 2 cores against 1: median {median(one / two for one, two in pairs):.2f}x"
+            f"{method} batch, 2 cores against 1: "
+            f"median {median(one / two for one, two in pairs):.2f}x"
         )
 
 
@@ -154,7 +161,8 @@ def start_up(_: Rows) -> None:
                 process("-m", "beamee", "solve", *flags, NUMBA_CACHE_DIR=cache)[0] for _ in range(6)
             ]
         print(
-            f"beamee solve {' '.join(flags)}: first {times[0]:.1f} s, then median {median(times[1:]):.2f} s"
+            f"beamee solve {' '.join(flags)}: first {times[0]:.1f} s, "
+            f"then median {median(times[1:]):.2f} s"
         )
 
 

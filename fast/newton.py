@@ -102,6 +102,8 @@ def _wants_filling(filled: bool, failed: bool, gain: float, inside: float, outsi
 @leaf
 def _reach(objective: Objective, point: Point, first: bool) -> float:
     """The most that water-filling may spend. At a poor start EE is low and power looks cheap."""
+    if objective.xi == 0:
+        return objective.budget
     if not first:
         return min(objective.budget, 10 * point.total)
     return min(objective.budget, max(point.total, objective.circuit / objective.xi))

@@ -28,9 +28,9 @@ def test_each_dropped_beam_fails_and_the_steepest_entry_is_named(solved):
         power = solved.power.copy()
         power[tuple(index)] = 0
         report = beamee.check(solved.problem, power)
-        # That is the dropped entry, or another user's for which the beam is now free.
+        # That is the dropped entry, or one that its interference had kept off.
         k, m = divmod(beamee.evaluate(solved.problem, power).gradient.argmax(), 6)
-        assert report.feasible and not report.ok and m == index[1]
+        assert report.feasible and not report.ok
         assert f"user {k + 1}, beam {m + 1} (index [{k}, {m}]) has 0 W and should have more" in str(
             report
         )

@@ -14,6 +14,13 @@ import pytest
 
 import beamee
 
+# A broken solver may never converge, so the copy gives up sooner.
+IMPATIENT = [
+    ("waterfilling.py", "_MAX_SWEEPS = 1000", "_MAX_SWEEPS = 8"),
+    ("algorithm4.py", "_MAX_ITERATIONS = 200", "_MAX_ITERATIONS = 15"),
+    ("algorithm5.py", "_MAX_ITERATIONS = 300", "_MAX_ITERATIONS = 30"),
+    ("line_search.py", "range(40)", "range(5)"),
+]
 FAULTS = {
     "delta left out": [
         ("objective.py", "harm[k, n] = excess * u[k, n]", "harm[k, n] = -u[k, n]"),
@@ -35,16 +42,20 @@ FAULTS = {
     ],
 }
 
+# Each suite stops at its first complaint.
 JUDGE = """
 import json, beamee
 from beamee.validation import judge_solver, load_bank
 from beamee.validation.campaign import Campaign, run_campaign
 
-beamee.solve.__kwdefaults__["max_iterations"] = 150  # A broken solver may never stop.
-bank = [case for case in load_bank() if case.name in ("iid_low", "single_antenna", "unequal_mid")]
-outcomes = run_campaign(Campaign(0, "tiny"), [1, 2, 5])
-verdicts = judge_solver(lambda problem: beamee.solve(problem).power, bank).verdicts
-print(json.dumps([[o["verdict"] for o in outcomes], [v.kind for v in verdicts], beamee.__file__]))
+beamee.solve.__kwdefaults__["max_iterations"] = 60
+failures, kinds, bank = [], [], {case.name: case for case in load_bank()}
+for index in (5, 2, 1):
+    failures = failures or run_campaign(Campaign(0, "tiny"), [index])[0]["failures"]
+for name in ("iid_low", "single_antenna", "unequal_low", "overlap_mid"):
+    if "wrong" not in kinds:
+        kinds.append(judge_solver(lambda p: beamee.solve(p).power, [bank[name]]).verdicts[0].kind)
+print(json.dumps([failures, kinds, beamee.__file__]))
 """
 
 
@@ -54,23 +65,26 @@ def judge_copy(folder, edits):
         folder / "beamee",
         ignore=shutil.ignore_patterns("__pycache__"),
     )
-    for name, old, new in edits:
+    for name, old, new in IMPATIENT + edits:
         path = folder / "beamee/fast" / name
         source = path.read_text(encoding="utf-8")
         assert source.count(old) == 1
         path.write_text(source.replace(old, new), encoding="utf-8")
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "ignore"}
-    output = subprocess.check_output([sys.executable, "-c", JUDGE], cwd=folder, env=environment)
+    output = subprocess.check_output(
+        [sys.executable, "-c", JUDGE], cwd=folder, env=environment, timeout=300
+    )
     campaign, bank, origin = json.loads(output)
     assert (folder / origin).is_relative_to(folder)
     return campaign, bank
 
 
 def test_the_copy_passes_without_a_fault(tmp_path):
-    assert judge_copy(tmp_path, []) == (["pass"] * 3, ["match"] * 3)
+    assert judge_copy(tmp_path, []) == ([], ["match"] * 4)
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_fault_is_caught(tmp_path, fault):
     campaign, bank = judge_copy(tmp_path, FAULTS[fault])
-    assert "fail" in campaign and "wrong" in bank
+    assert any(" differs by " in failure or "not stationary" in failure for failure in campaign)
+    assert "wrong" in bank

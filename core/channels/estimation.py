@@ -179,7 +179,7 @@ def estimate_omega(h: Any = None, layout: str = "samples", **options: Any) -> Om
 def better_geometry(
     users: Sequence[ComplexArray], found: Estimate
 ) -> tuple[tuple[int, int], float] | None:
-    """The (rows, columns) that fit much better than `found` does, with that mean fit, if any do."""
+    """The (rows, columns) that fit clearly better than `found` does, with that mean fit, if any do."""
     size = users[0].shape[-1]
     usable = np.flatnonzero(np.isfinite(found.fit))[:8]
     if len(usable) == 0:
@@ -189,4 +189,4 @@ def better_geometry(
     ]
     shapes = [(rows, size // rows) for rows in range(1, max(size, 2)) if size % rows == 0]
     fit, shape = max((float(from_samples(few, shape).fit.mean()), shape) for shape in shapes)
-    return (shape, fit) if fit > 1.3 * found.fit[usable].mean() else None
+    return (shape, fit) if fit > 1.1 * found.fit[usable].mean() else None

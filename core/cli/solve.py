@@ -83,9 +83,8 @@ def solve(
     """Find the beam powers for a channel in a file, or for a generated example."""
     options = {name: value for name, value in vars(local).items() if value is not None}
     if search and options:
-        raise InputError(
-            f"--search chooses its own method, so --{next(iter(options)).replace('_', '-')} does not apply"
-        )
+        flag = next(iter(options)).replace("_", "-")
+        raise InputError(f"--search chooses its own method, so --{flag} does not apply")
     if effort is not None and not search:
         raise InputError("--effort applies only with --search")
     if precoders and not (out or as_json):

@@ -123,7 +123,7 @@ def _decode(data: bytes) -> str:
 def _read_text(path: Path) -> Contents:
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise InputError(f"it is too large: the size limit for text is {MAX_TEXT_BYTES >> 20} MiB")
-    text = _decode(path.read_bytes())
+    text = re.sub(r"\r\n?", "\n", _decode(path.read_bytes()))
     if is_octave_text(text):
         return Contents(path, read_octave_text(text), True)
     if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*\[)", text):

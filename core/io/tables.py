@@ -15,7 +15,8 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _INDEX_TITLE = re.compile(
     r"|#|n|k|no\.?|nr\.?|id|idx|index|row|rx|mode|user|unnamed: 0", re.IGNORECASE
 )
-_COMMENT = ("#", "%", "//")
+_GAP = re.compile(r"#?n/?a|null|none|#[\w/]+[!?]|[-?]", re.IGNORECASE)  # a missing value
+_COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[\w/]+[!?]))")
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -40,7 +41,7 @@ def _split(text: str) -> list[Row]:
     lines = [
         (number, line)
         for number, line in enumerate(text.splitlines(), 1)
-        if line.strip() and not line.lstrip().startswith(_COMMENT)
+        if line.strip() and not _COMMENT.match(line)
     ]
 
     def score(delimiter: str | None) -> tuple[float, int]:
@@ -53,12 +54,19 @@ def _split(text: str) -> list[Row]:
 
 
 def _is_heading(cells: list[str]) -> bool:
-    """A title or header has no number, or begins with text and is not mostly numbers."""
-    numbers = sum(map(_is_number, cells))
-    return not any(map(_COMPLEX.fullmatch, cells)) and (
-        numbers == 0
-        or (not _is_number(cells[0]) and 2 * numbers <= len(cells) and not _is_number(cells[-1]))
-    )
+    """A title or header is text, perhaps with a whole number in it. Data with a gap is neither."""
+    numbers = [text for text in cells if _is_number(text)]
+    if any(_COMPLEX.fullmatch(text) or _GAP.fullmatch(text) for text in cells):
+        return False
+    if not numbers:
+        return True
+    few = 2 * len(numbers) <= len(cells) and all(map(str.isdigit, numbers))
+    return few and bool(cells[0]) and not _is_number(cells[0])
+
+
+def _alike(names: list[str]) -> bool:
+    """Whether names differ only in a number, as column names do and the words of a title do not."""
+    return len({re.sub(r"\d+", "", name) for name in names}) == 1
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -112,10 +120,15 @@ def _without_labels(rows: list[Row], notes: list[str]) -> list[Row]:
         [text for _, cells in rows for text in cells[1:]],
     )
     width = len(rows[0][1])
+    if len(header) == width + 1 > 2 and all(header) and _alike(header[-2:]):
+        raise InputError(f"its header names {width + 1} columns, but its rows have {width} values")
     titled = len(header) == width and _INDEX_TITLE.fullmatch(header[0])
     untitled = len(header) == width - 1 > 1
     if body and (
-        all(label and not _is_number(label) and label[0].isalpha() for label in labels)
+        all(
+            label and not _is_number(label) and label[0].isalpha() and not _GAP.fullmatch(label)
+            for label in labels
+        )
         or ((titled or untitled) and all(map(str.isdigit, labels)))
         or _is_numbering(labels, body, "column", notes)
     ):
