@@ -7,8 +7,10 @@ their expected.json; without it, generated drops are used.
 import argparse
 import json
 import tempfile
+import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -22,17 +24,11 @@ import beamee
 Rows = list[tuple[beamee.Problem, float | None]]  # with the best known EE, if there is one
 SLOW = ("reference", "IPOPT", "SLSQP")
 
-# Prints how far a solve raises the peak memory of a process, and that peak, in MB.
-MEMORY = """
+# Prints the peak memory of a whole process, in MB.
+PEAK = """
 import beamee
-def peak():
-    return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
-problem = beamee.Problem(beamee.generate_omega({}, 4, {}))
-beamee.solve(beamee.Problem([[[1e-12]]]), "newton")
-open("/proc/self/clear_refs", "w").write("5")
-before = peak()
-beamee.solve(problem, "newton")
-print(peak() - before, peak())
+beamee.solve(beamee.Problem(beamee.generate_omega(64, 4, 1024)), "newton")
+print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1000)
 """
 
 
@@ -135,12 +131,17 @@ def scaling(_: Rows) -> None:
         )
     times = [seconds("newton", 64, 1024, *drop) for drop in drops]
     print(f"newton, K = 64, M = 1024: median {median(times):.3f} s, worst {max(times):.3f} s")
-    for size in ((8, 1280), (8, 12800), (8, 128000), (64, 1024)) if Path("/proc").exists() else ():
-        added, peak = map(float, process("-c", MEMORY.format(*size))[1].split())
+    if Path("/proc").exists():
         print(
-            f"newton, (K, M) = {size}: the solve adds {added:.1f} MB; "
-            f"the process peaks at {peak:.0f} MB"
+            f"newton, K = 64, M = 1024: the process peaks at {float(process('-c', PEAK)[1]):.0f} MB"
         )
+    for method, size in product(("newton", "waterfill"), ((8, 4, 128), (8, 4, 1280), (32, 4, 320))):
+        problem = beamee.Problem(beamee.generate_omega(*size))
+        tracemalloc.start()
+        beamee.solve(problem, method)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print(f"{method}, (K, N, M) = {size}: {peak / problem.omega.size:.0f} bytes an entry")
 
 
 def batches(rows: Rows) -> None:

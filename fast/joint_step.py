@@ -8,7 +8,7 @@ from beamee.fast.curvature import Curvature, curvature_at, off_support, on_suppo
 from beamee.fast.jit import kernel, leaf
 from beamee.fast.line_search import line_search
 from beamee.fast.objective import Objective, Point
-from beamee.fast.simd import dot
+from beamee.fast.simd import add_scaled, dot
 from beamee.model.inputs import Array
 
 _BUDGET = -1  # in place of an entry's index: the budget blocks the step
@@ -62,6 +62,38 @@ def _absolute_sum(values: Array) -> float:
 
 
 @kernel
+def _jump(
+    curvature: Curvature,
+    power: Array,
+    residual: Array,
+    scale: Array,
+    move: Array,
+    room: float,
+    rival: float,
+) -> float:
+    """Take `move` clipped at zero, if that empties several entries and gains more than `rival`.
+
+    Returns the growth of the total, or NaN if it did not move. Stopping at each bound in turn
+    would take time quadratic in the size of the support.
+    """
+    size, emptied, growth = len(power), 0, 0.0
+    for s in range(size):
+        emptied += power[s] + move[s] < 0
+        move[s] = max(move[s], -power[s])
+        growth += move[s]
+    if emptied < 3 or not growth <= room:
+        return math.nan
+    bent = np.empty(size)
+    times(curvature, move, np.empty((4, len(curvature.convex))), bent)
+    if not dot(residual, move, size) - 0.5 * dot(move, bent, size) > rival:
+        return math.nan
+    for s in range(size):
+        power[s], residual[s] = power[s] + move[s], residual[s] - bent[s]
+        scale[s] = scale[s] if power[s] > 0 else 0.0
+    return growth
+
+
+@kernel
 def maximise_model(
     curvature: Curvature, power: Array, residual: Array, room: float, radius: float, accuracy: float
 ) -> float:
@@ -93,6 +125,15 @@ def maximise_model(
         length = min(length, trusted)
         if not math.isfinite(length):
             break
+        if length == free and bend > 0 and not on_budget and radius == math.inf:
+            move = np.zeros(size)
+            add_scaled(move, norm / bend, direction, size)
+            grown = _jump(
+                curvature, power, residual, scale, move, room, free * (norm - 0.5 * free * bend)
+            )
+            if not math.isnan(grown):
+                room, previous, largest = room - grown, math.inf, 0.0
+                continue
         radius *= 1 - length / trusted
         for s in range(size):
             power[s] = max(power[s] + length * direction[s], 0.0)

@@ -179,7 +179,7 @@ def estimate_omega(h: Any = None, layout: str = "samples", **options: Any) -> Om
 def better_geometry(
     users: Sequence[ComplexArray], found: Estimate
 ) -> tuple[tuple[int, int], float] | None:
-    """The (rows, columns) that fit clearly better than `found` does, with that mean fit, if any do."""
+    """Any (rows, columns) that fit clearly better than `found` does, with their mean fit."""
     size = users[0].shape[-1]
     usable = np.flatnonzero(np.isfinite(found.fit))[:8]
     if len(usable) == 0:

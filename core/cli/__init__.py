@@ -1,5 +1,7 @@
 """The `beamee` command. Exit codes: 0 success, 1 not converged or a failed check, 2 bad input."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -40,6 +42,10 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line, and turn bad input into a message and exit code 2."""
+    if arguments is None:
+        # Collecting garbage among Numba's imports, and again at exit, takes a third of a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="beamee")
     except InputError as error:
