@@ -3,6 +3,9 @@
 Powers are in watts, rates in bit/s/Hz and EE in bit/Hz/J.
 """
 
+from importlib import import_module
+from types import ModuleType
+
 from beamee.batches import solve_many, sweep
 from beamee.channels.estimation import estimate_omega
 from beamee.channels.suburban import generate_omega
@@ -15,8 +18,15 @@ from beamee.model.problem import Problem
 from beamee.model.rates import evaluate
 from beamee.model.result import Result, Status
 from beamee.model.units import parse_power
-from beamee.solving import search, solve
+from beamee.solving import certify, search, solve
 from beamee.validation.checking import check
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "plots":  # Loaded on first use, because Matplotlib is slow to import.
+        return import_module("beamee.plots")
+    raise AttributeError(f"module 'beamee' has no attribute {name!r}")
+
 
 __version__ = "0.1.0"
 
@@ -25,6 +35,7 @@ __all__ = [
     "Problem",
     "Result",
     "Status",
+    "certify",
     "check",
     "covariances",
     "dft_basis",

@@ -22,7 +22,7 @@ def _solve_chunk(solver: Callable[[Problem], Result], chunk: list[Any]) -> list[
     for item in chunk:
         try:
             outcomes.append(solver(item() if callable(item) else item))
-        except (ValueError, ArithmeticError, MemoryError, OSError) as error:
+        except Exception as error:  # Whatever it is, the caller gets it in the list.
             outcomes.append(error)
     return outcomes
 
@@ -81,7 +81,7 @@ def sweep(
     Each solve begins at its own default start, so it equals a single call of `solve`.
     """
     require_problem(problem)
-    if not np.iterable(p_max):
+    if isinstance(p_max, str) or not np.iterable(p_max):
         raise InputError(f"p_max must be a list of budgets in watts, got {p_max!r}")
     return solve_many(
         [partial(problem.replace, p_max=budget) for budget in p_max], method, **options

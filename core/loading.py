@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from beamee.channels.statistics import with_path_loss
 from beamee.io.atomic import PathLike
 from beamee.io.files import Contents, expand, read_file
 from beamee.io.omega import linear_gains, matrices_of, require_plausible_axes, unused_parameters
-from beamee.io.records import stored_kind
+from beamee.io.records import stored_kind, stored_provenance
 from beamee.io.stored import stored_parameters, stored_users
 from beamee.model.inputs import Array, InputError, Omega, coupling_matrices, stacked
 
@@ -29,6 +30,7 @@ class Loaded:
     notes: list[str] = field(default_factory=list)
     parameters: dict[str, float] = field(default_factory=dict)  # of a problem that beamee stored
     estimate: Estimate | None = None
+    settings: dict[str, Any] = field(default_factory=dict)  # from the same file's provenance
 
 
 @dataclass(frozen=True)
@@ -57,11 +59,16 @@ def _guess_layout(contents: Contents, name: str, wanted: bool) -> str | None:
         return "quadriga-fr"
     if not contents.matlab and np.ndim(parts[0]) == 7:
         return "sionna"
-    if not contents.matlab and np.ndim(parts[0]) == 4 and (wanted or leaf == "h"):
+    if not contents.matlab and np.ndim(parts[0]) == 4 and leaf in ("h", "array", "arr_0"):
         return "samples"
+    what = (
+        "complex, so it is no Ω"
+        if any(map(np.iscomplexobj, parts))
+        else "real, and may be Ω already"
+    )
     raise InputError(
-        f"{contents.path}: {name!r} is complex or not a coupling matrix. Ω holds real powers; "
-        f"for channel samples pass --layout (layout=): {', '.join(LAYOUTS)}"
+        f"{contents.path}: {name!r} is {what}. If it holds channel samples, name their "
+        f"axes with --layout (layout=): {', '.join(LAYOUTS)}"
     )
 
 
@@ -78,6 +85,8 @@ def _from_samples(contents: Contents, name: str, layout: str, options: Options) 
     notes = [
         f"estimated Ω from the samples in {name!r}, as {layout}: ({', '.join(LAYOUTS[layout])})"
     ]
+    if options.layout is None and layout == "samples":  # DeepMIMO's tensor has four axes too.
+        notes[0] = f"{_WARNING}{notes[0]}; confirm or correct that with --layout"
     if better := better_geometry(samples, found):
         (rows, columns), fit = better
         notes.append(
@@ -95,7 +104,11 @@ def _from_file(contents: Contents, options: Options) -> Loaded:
         if options.db or options.axes:
             raise InputError(f"{source} was stored by beamee, so --db and --axes do not apply")
         parameters = {} if kind == "channel" else stored_parameters(contents)
-        return Loaded(stored_users(contents), parameters=parameters)
+        return Loaded(
+            stored_users(contents),
+            parameters=parameters,
+            settings=stored_provenance(contents)["settings"],
+        )
     has_omega = not wanted and (contents.named("omega") or not contents.named("coeff", "fr", "hfr"))
     name = contents.find(options.var, *(("omega",) if has_omega else SAMPLE_NAMES))
     if layout := options.layout or _guess_layout(contents, name, wanted):
@@ -104,9 +117,20 @@ def _from_file(contents: Contents, options: Options) -> Loaded:
         users = matrices_of(contents, name, options.axes)
         if options.axes is None:
             order = "NMK" if contents.matlab else "KNM"
-            remedy = f"it was read as {order}; give the order with --axes (axes=), such as MNK"
+            remedy = (
+                f"it was read as {order}. Give the order with --axes (axes=), such as MNK; "
+                "for a matrix, MN is one user and KM or MK are single-antenna users"
+            )
             require_plausible_axes(users, source, remedy)
         loaded = Loaded(linear_gains(users, options.db, source), list(contents.notes))
+    if (
+        options.var is None
+        and not contents.named("omega", *SAMPLE_NAMES)
+        and len(contents.variables) > 1
+    ):
+        rivals = [key for key, value in contents.variables.items() if getattr(value, "size", 0) > 1]
+        doubt = _WARNING * bool(set(rivals) - {name, "n_rx"})
+        loaded.notes.append(f"{doubt}using the variable {name!r}; --var chooses another")
     if unused := [other for other in unused_parameters(contents) if other != name]:
         loaded.notes.append(
             f"{_WARNING}parameters in the file are not used: {', '.join(unused[:20])}"

@@ -1,9 +1,11 @@
 """The front door to the local solvers. It checks the input and imports a solver only when used."""
 
+import time
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
+from beamee.model.certificate import Certificate
 from beamee.model.inputs import InputError, choice, count, number
 from beamee.model.problem import Problem, feasible_start, require_problem
 from beamee.model.result import Result
@@ -106,6 +108,43 @@ def search(
     result = run(pose(problem, objective), seed, effort, count("jobs", jobs), progress)
     result.settings.update(seed=seed, effort=effort)
     return restate(result, problem)
+
+
+def certify(
+    problem: Problem,
+    gap: float = 1e-4,
+    time_limit: float = 60.0,
+    *,
+    start: ArrayLike | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Certificate:
+    """Bound the global maximum of the DE problem's EE from both sides.
+
+    The bounds are valid at any size, also at the time limit and after Ctrl-C.
+
+    Args:
+        gap: stop once upper <= lower * (1 + gap).
+        time_limit: in seconds.
+        start: feasible (K, M) powers as the first incumbent. Default: the result of `search`
+            with this `seed`, which may use half of the time.
+        progress: called now and then with (nodes, lower, upper).
+    """
+    began = time.monotonic()
+    require_problem(problem)
+    gap, time_limit = number("gap", gap, positive=True), number("time_limit", time_limit)
+    seed, power = count("seed", seed, least=0), feasible_start(problem, start)
+    from beamee.reference.branch_and_bound import certify as run
+
+    if start is None:
+        try:
+            from beamee.fast.search import search as find
+
+            power = find(problem, seed, 1.0, 1, None, began + time_limit / 2).power
+        except KeyboardInterrupt:
+            found = run(problem, power, gap, 0.0, began, None)
+            return found if found.closed else replace(found, status="interrupted")
+    return run(problem, power, gap, time_limit, began, progress)
 
 
 def pose(problem: Problem, objective: str) -> Problem:

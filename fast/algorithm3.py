@@ -20,7 +20,7 @@ from beamee.fast.objective import (
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.result import Result, Status, Trace
-from beamee.model.settings import CYCLE_WINDOW, Settings
+from beamee.model.settings import CYCLE_WINDOW, ROUNDING, Settings
 
 BITS_PER_NAT = 1 / math.log(2)
 
@@ -86,10 +86,16 @@ def parameters_of(problem: Problem) -> tuple[float, float, float, float]:
     return problem.noise, problem.p_max, problem.xi, problem.circuit_power
 
 
-def _verdict(settings: Settings, now: Iterate, history: list[float], idle: int) -> Status | None:
-    """Step 14: why to stop, if at all. `idle` counts the steps since the last record."""
+def _verdict(
+    settings: Settings, now: Iterate, before: float, history: list[float], idle: int
+) -> Status | None:
+    """Step 14: why to stop, if at all.
+
+    `before` is the last iterate's stationarity, and `idle` counts the steps since a record.
+    """
     if now.stationarity <= settings.tolerance:
-        return Status.CONVERGED
+        growing = now.stationarity > max(before, ROUNDING)
+        return None if growing and len(history) <= settings.max_iterations else Status.CONVERGED
     change = abs(history[-1] - history[-2]) if len(history) > 1 else math.inf
     if settings.ee_tolerance is not None and change <= settings.ee_tolerance:
         return Status.SMALL_CHANGE
@@ -108,10 +114,11 @@ def algorithm3(problem: Problem, start: Array, settings: Settings) -> Result:
         omega, parameters, start, np.full(omega.shape[:2], math.inf), 0.0, frozen, False
     )
     history, path = [now.ee * BITS_PER_NAT], [now]
-    least_residual, idle = now.stationarity, 0
-    while (status := _verdict(settings, now, history, idle)) is None:
+    least_residual, before, idle = now.stationarity, 0.0, 0
+    while (status := _verdict(settings, now, before, history, idle)) is None:
         # A trace shows P1 at every step, so it keeps the paper's order.
         mu = now.mus[-1] if len(now.mus) and not settings.trace else 0.0
+        before = now.stationarity
         now = mm_step(omega, parameters, now.power, now.gamma_tilde, mu, frozen, True)
         history.append(now.ee * BITS_PER_NAT)
         record = now.ee > best.ee * (1 + 1e-15) or now.stationarity < least_residual * (1 - 1e-6)

@@ -5,8 +5,10 @@ before its round runs, from one generator, so the result does not depend on the 
 """
 
 import math
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -73,19 +75,29 @@ def _elite(results: list[Result]) -> list[Result]:
 
 
 def search(
-    problem: Problem, seed: int, effort: float, jobs: int, progress: Progress | None
+    problem: Problem,
+    seed: int,
+    effort: float,
+    jobs: int,
+    progress: Progress | None,
+    deadline: float = math.inf,
 ) -> Result:
-    """Run the search. See `beamee.search`."""
+    """Run the search. See `beamee.search`. Work ends early at the monotonic `deadline`."""
     rng = np.random.default_rng(seed)
     strength = problem.omega.sum(axis=1)
     strength /= strength.max(axis=1, keepdims=True) + 1e-300
     default = problem.default_start() * problem.omega.any()
-    paper = algorithm3(problem, default, Settings())
     elite: list[Result] = []
-    history, optima = [paper.history[0]], []
+    history, optima = [newton(problem, default, Settings(max_iterations=0)).history[0]], []
+
+    def watch_clock(*_: float) -> None:
+        if time.monotonic() > deadline:
+            raise TimeoutError
 
     def rounds() -> Iterator[list[Array]]:
-        yield [default, paper.power]
+        yield [default]
+        with suppress(TimeoutError):
+            yield [algorithm3(problem, default, Settings(progress=watch_clock)).power]
         for _ in range(math.ceil(_RESTART_ROUNDS * effort)):
             yield [_restart(rng, problem, strength) for _ in range(_ROUND)]
         patience, idle = _PATIENCE * effort * max(1, problem.n_users / 8), 0
@@ -104,6 +116,8 @@ def search(
             history.append(elite[0].ee)
             if progress:
                 progress(len(history) - 1, elite[0].ee, elite[0].stationarity)
+            if time.monotonic() > deadline:
+                break
     return replace(
         elite[0], method="search", history=np.array(history), optima=-np.sort(np.negative(optima))
     )

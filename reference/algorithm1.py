@@ -9,7 +9,7 @@ from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.rates import NATS_PER_BIT, evaluate
 from beamee.model.result import Result, Status, Trace
-from beamee.model.settings import CYCLE_WINDOW, Settings
+from beamee.model.settings import CYCLE_WINDOW, ROUNDING, Settings
 from beamee.reference.f6 import ConicFailure, F6Solver
 from beamee.reference.surrogate import Surrogate
 
@@ -35,7 +35,8 @@ def dinkelbach(surrogate: Surrogate, f6: F6Solver, budget: float) -> tuple[Array
 def _stop(settings: Settings, history: list[float], residuals: list[float]) -> Status | None:
     """Step 14: the reason to stop, if there is one."""
     if residuals[-1] <= settings.tolerance:
-        return Status.CONVERGED
+        settling = residuals[-1] <= max([ROUNDING, *residuals[-2:-1]])
+        return Status.CONVERGED if settling or len(history) > settings.max_iterations else None
     limit = settings.ee_tolerance
     if limit is not None and len(history) > 1 and abs(history[-1] - history[-2]) <= limit:
         return Status.SMALL_CHANGE

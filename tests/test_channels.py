@@ -86,7 +86,18 @@ def test_estimate_suggests_the_right_geometry(cli, tmp_path, true, wrong):
     right = f"{true[0]}x{true[1]}"
     assert "check the array geometry" in cli("estimate", tmp_path / "h.npz", *wrong).err
     run = cli("estimate", tmp_path / "h.npz", "--array", right, "--out", tmp_path / "omega.mat")
-    assert "warning" not in run.err and "Model fit" in run.out
+    assert "geometry" not in run.err and "Model fit" in run.out
+    cli(
+        "solve",
+        tmp_path / "omega.mat",
+        "--path-loss=-120dB",
+        "--precoders",
+        "--out",
+        tmp_path / "r.npz",
+    )
+    stored = np.load(tmp_path / "r.npz")  # The precoders are in the basis of the estimate.
+    first = beamee.precoders(stored["power"], beamee.dft_basis(*true))[0]
+    np.testing.assert_allclose(stored["precoders"][0, :, : first.shape[1]], first)
     expected = beamee.estimate_omega(users, array=true)
     np.testing.assert_allclose(beamee.load_omega(tmp_path / "omega.mat"), expected)
 

@@ -169,6 +169,8 @@ TEXTS = {
     "pandas": ",0,1,2\n0,1.5e-12,2e-13,0\n1,4e-12,5.25e-12,6e-14\n",
     "numbered columns": "0,1,2\n" + CLEAN,
     "numbered rows": "1,1.5e-12,2e-13,0\n2,4e-12,5.25e-12,6e-14\n",
+    "float row numbers": "1.0e+00 1.5e-12 2e-13 0\n2.0e+00 4e-12 5.25e-12 6e-14\n",
+    "a title with numbers": "Omega - user 1 at 3.5 GHz\n" + CLEAN.replace(",", " "),
     "R": '"","V1","V2","V3"\n"1",1.5e-12,2e-13,0\n"2",4e-12,5.25e-12,6e-14\n',
     "named rows": "rx1,1.5e-12,2e-13,0\nrx2,4e-12,5.25e-12,6e-14",
 }
@@ -195,6 +197,8 @@ def test_text_as_people_save_it(tmp_path, form, encoding):
         ("#N/A,0.2,0.3\n0.4,0.5,0.6\n", "line 1, value 1: '#N/A' is not a number"),
         ("NA,0.2,NA\n0.4,0.5,0.6\n", "line 1, value 1: 'NA' is not a number"),
         ("b1,b2,b3\n0.1,0.2,\n0.3,0.4,\n", "names 3 columns"),
+        ("0,15,30\n" + CLEAN, "looks like labels"),
+        ("1e-12 2e-12 3e-12\n" + CLEAN, "line 1"),
         ("1+2i,3+1i\n", "complex"),
         ("0.1,nan\n", "NaN"),
         ("-120,-130\n", "--db"),
@@ -233,6 +237,17 @@ def test_the_command_line_says_what_it_read(cli, tmp_path):
         word in run.err for word in ("K=3, N=2, M=5", "not used: Pmax", "--path-loss=-120dB")
     )
     assert "SNR" not in cli("solve", path, "--var", "a", "--path-loss=-120dB").err
+
+
+def test_doubtful_readings_warn(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"Omg": OMEGA[0, 0], "positions": np.ones((3, 8))})
+    with pytest.warns(match="using the variable 'positions'"):
+        beamee.load_omega(tmp_path / "a.mat")
+    np.savez(tmp_path / "h.npz", h=np.ones((3, 2, 4, 8), complex))
+    with pytest.warns(match="--layout"):
+        beamee.load_omega(tmp_path / "h.npz")
+    with pytest.warns(match="SNR"):
+        beamee.Problem(1e12 * OMEGA)
 
 
 def test_nothing_is_ever_unpickled(tmp_path):

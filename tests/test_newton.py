@@ -112,6 +112,11 @@ def test_one_bad_problem_does_not_lose_the_batch(method):
     assert results[2].converged and results[2].problem.p_max == 0.02
 
 
+def test_any_error_in_making_a_problem_stays_in_its_place():
+    good, missing, bare = beamee.solve_many([random_problem(), lambda: {}["omega"], random_omega()])
+    assert good.converged and isinstance(missing, KeyError) and isinstance(bare, ValueError)
+
+
 def test_sweep_on_the_command_line(cli, tmp_path):
     np.save(tmp_path / "a.npy", random_omega())
     (tmp_path / "b.npy").write_text("not an array")

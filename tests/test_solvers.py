@@ -154,6 +154,15 @@ def test_a_cycling_frozen_iteration_keeps_its_best_point(method):
     assert beamee.evaluate(problem, result.power).ee == pytest.approx(result.history.max())
 
 
+@both
+@pytest.mark.parametrize("gains", [[[[1.0]], [[3.0]]], random_omega(0, (2, 2, 4)) * 1e12])
+def test_a_tiny_but_growing_residual_is_not_convergence(method, gains):
+    # Where interference swamps the noise, the equal split is within 1e-6 of stationary.
+    problem = beamee.Problem(1e-12 * np.array(gains), p_max=1e6).for_sum_rate()
+    result = beamee.solve(problem, method)
+    assert result.converged and result.ee > 5 * result.history[0]
+
+
 def test_the_trace_holds_the_inner_histories():
     problem = random_problem(p_max=0.05)
     result = beamee.solve(problem, trace=True)

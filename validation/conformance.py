@@ -149,7 +149,7 @@ def _read_answer(paths: list[Path], case: BankCase) -> _Answer:
     if len(paths) > 1:
         raise InputError(f"there are several answers: {', '.join(path.name for path in paths)}")
     contents = read_file(paths[0])
-    if stored_kind(contents) == "case":
+    if stored_kind(contents) == "case" and not contents.named("power"):
         raise InputError(f"{paths[0]} is the case itself, not an answer to it")
     claims = [np.asarray(contents.get(name)).item() for name in contents.named("ee")]
     return _Answer(read_power(contents, case.problem), claims[0] if claims else None)

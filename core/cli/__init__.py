@@ -2,13 +2,15 @@
 
 import atexit
 import gc
+import io
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
 import beamee
-from beamee.cli import bank, channels, check, solve, sweep, theory, validate
+from beamee.cli import bank, certify, channels, check, figures, solve, sweep, theory, validate
 from beamee.cli.console import complain
 from beamee.model.inputs import InputError
 
@@ -19,6 +21,8 @@ app.command()(solve.compare)
 app.command()(channels.generate)
 app.command()(channels.estimate)
 app.command()(check.check)
+app.command()(certify.certify)
+app.command()(figures.figures)
 app.command()(validate.validate)
 app.command()(theory.theory)
 app.add_typer(bank.app, name="bank")
@@ -46,6 +50,9 @@ def main(arguments: list[str] | None = None) -> None:
         # Collecting garbage among Numba's imports, and again at exit, takes a third of a short run.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+        warnings.filterwarnings("ignore", "omega and noise imply")  # reading.py says it in flags.
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="beamee")
     except InputError as error:

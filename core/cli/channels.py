@@ -125,11 +125,11 @@ def estimate(
     else:
         loaded = _from_correlations(files, transmit, receive, reading)
     assert loaded.estimate is not None
-    if as_json:
-        print_json({"omega": loaded.users, "fit": loaded.estimate.fit})
-    else:
-        _print_users(loaded.users, loaded.estimate.fit)
     if out is not None:
         settings = {"files": [path.name for path in files], "reading": reading.flags()}
         save_channel(loaded.users, out, force, settings, fit=loaded.estimate.fit)
         note(f"Wrote {out}.")
+    if as_json:
+        print_json({"omega": loaded.users, "fit": loaded.estimate.fit})
+    else:
+        _print_users(loaded.users, loaded.estimate.fit)

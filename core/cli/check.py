@@ -7,11 +7,12 @@ from typing import Annotated
 import typer
 
 import beamee
-from beamee.cli.console import print_json
+from beamee.cli.console import note, print_json
 from beamee.cli.display import print_problem
 from beamee.cli.options import Json, SumRate, System, Tolerance, grouped
 from beamee.cli.reading import Reading
 from beamee.io.files import read_file
+from beamee.io.omega import unused_parameters
 from beamee.io.records import stored_kind, text_field
 from beamee.io.stored import read_power, stored_parameters
 from beamee.model.inputs import InputError
@@ -37,8 +38,11 @@ def check(
 ) -> None:
     """Judge an allocation in watts: is it feasible and stationary, and if not, why?"""
     answer = read_file(files[-1])
-    if len(files) == 1 and not answer.named(power_var or "power", "lambda"):
-        raise InputError(f"{files[0]} holds no powers; name the answer's file after the channel's")
+    both = answer.named(reading.var or "omega") and answer.named(power_var or "power", "lambda")
+    if len(files) == 1 and not both:
+        raise InputError(f"{files[0]} does not hold both omega and power: give two files")
+    if len(files) > 1 and not stored_kind(answer) and (unused := unused_parameters(answer)):
+        note(f"warning: parameters in {files[-1]} are not used: {', '.join(unused[:20])}")
     solved_for = stored_parameters(answer) if stored_kind(answer) in ("result", "summary") else {}
     problem = reading.problem(files[:-1] or files, system, stored=solved_for)
     sum_rate = sum_rate or text_field(answer, "objective") == "sum_rate"

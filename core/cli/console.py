@@ -56,14 +56,14 @@ def compilation_note() -> AbstractContextManager[Any]:
 
 @contextmanager
 def progress(total: int | None = None) -> Iterator[Callable[..., None]]:
-    """Yield `update(text, done=0)`, which shows once a run has become long.
+    """Yield `update(text, done, total)`, which shows once a run has become long.
 
     A terminal gets a live bar, and a log file a line every few seconds.
     """
     due = time.monotonic() + _QUIET_SECONDS
     bar = None
 
-    def update(text: str, done: int = 0) -> None:
+    def update(text: str, done: int = 0, total: int | None = total) -> None:
         nonlocal bar, due
         if time.monotonic() < due:
             return
@@ -78,7 +78,7 @@ def progress(total: int | None = None) -> Iterator[Callable[..., None]]:
             bar = Progress(console=Console(stderr=True), transient=True)
             bar.add_task(text, total=total)
             bar.start()
-        bar.update(bar.task_ids[0], description=text, completed=done)
+        bar.update(bar.task_ids[0], description=text, completed=done, total=total)
 
     try:
         yield update

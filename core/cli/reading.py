@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,15 +13,15 @@ from beamee.channels.statistics import with_path_loss
 from beamee.channels.suburban import generate_omega
 from beamee.cli.console import note
 from beamee.cli.options import System
-from beamee.io.files import data_files, read_file
+from beamee.io.files import NoArrays, data_files, read_file
 from beamee.loading import Loaded, Options, read_channels
 from beamee.model.inputs import Array, ComplexArray, InputError
 from beamee.model.precoding import dft_basis, unitary_basis
-from beamee.model.problem import Problem
+from beamee.model.problem import ABSURD_SNR_DB, Problem
 from beamee.model.units import format_power, split_quantity
 
 # Plausible SNRs of the strongest user for one watt, in dB. The paper's is 15.
-_PLAUSIBLE_SNR = (-60, 110)
+_PLAUSIBLE_SNR = (-60, ABSURD_SNR_DB)
 
 
 def parse_path_loss(text: str) -> float:
@@ -65,12 +65,17 @@ class Reading:
     )
     basis: Annotated[Path | None, _option("A file with your own unitary matrix V.")] = None
 
+    def __post_init__(self) -> None:
+        self.stored_geometry: dict[str, str] = {}
+
     def flags(self) -> list[str]:
         """These options as arguments again."""
-        given = {name.replace("_", "-"): value for name, value in vars(self).items() if value}
-        return [
+        options = {name: value for name, value in vars(self).items() if name != "stored_geometry"}
+        given = {name.replace("_", "-"): value for name, value in options.items() if value}
+        flags = [
             f"--{name}" if value is True else f"--{name}={value}" for name, value in given.items()
         ]
+        return flags + [f"{flag}={value}" for flag, value in self.stored_geometry.items()]
 
     def options(self, samples: bool = False) -> Options:
         """These options, parsed."""
@@ -83,13 +88,17 @@ class Reading:
             if shape:
                 raise InputError("give either --array or --basis, not both")
             contents = read_file(self.basis)
-            matrix = contents.get(contents.find(None, "v", "basis"))
+            matrix = contents.get(contents.find(None, "v", "basis", remedy="name it V"))
         decibels = None if self.path_loss is None else parse_path_loss(self.path_loss)
         return Options(self.var, self.axes, self.db, decibels, self.layout, shape, matrix, samples)
 
     def beam_basis(self, n_beams: int) -> ComplexArray:
         """V, for precoders."""
-        options = self.options()
+        if "--basis" in self.stored_geometry:
+            raise InputError(
+                "this Ω was estimated in your own basis: pass --basis again for precoders"
+            )
+        options = replace(self, array=self.stored_geometry.get("--array", self.array)).options()
         if options.array and math.prod(options.array) != n_beams:
             raise InputError(f"--array {self.array} does not have the channel's {n_beams} antennas")
         return dft_basis(*options.array) if options.array else unitary_basis(options.basis, n_beams)
@@ -97,6 +106,13 @@ class Reading:
     def load(self, files: list[Path], samples: bool = False) -> Loaded:
         """Read one drop, and pass on what the reader has to say."""
         loaded = read_channels(files, self.options(samples))
+        if (
+            self.array is None and self.basis is None
+        ):  # A stored Ω belongs to the V it was made with.
+            flags = dict(
+                str(flag).partition("=")[::2] for flag in loaded.settings.get("reading", [])
+            )
+            self.stored_geometry = {k: flags[k] for k in ("--array", "--basis") if k in flags}
         for text in loaded.notes:
             note(text if text.startswith("warning") else f"note: {text}")
         return loaded
@@ -115,12 +131,16 @@ class Reading:
         given = system.given()
         if files:
             loaded = self.load(files)
+        elif unused := [flag for flag in self.flags() if not flag.startswith("--path-loss")]:
+            raise InputError(f"{unused[0]} needs a file to apply to")
         else:
             loaded, decibels = Loaded(list(generate_omega(seed=seed))), self.options().path_loss
             if decibels is not None:
                 loaded.users = with_path_loss(loaded.users, decibels)
         parameters = loaded.parameters or stored or {}
         problem = Problem(loaded.users, **(parameters | given))
+        if files and (self.array or self.basis):
+            self.beam_basis(problem.n_beams)
         if files:
             note(
                 f"Read {problem.dimensions} from {files[0]}{' and the others' * (len(files) > 1)}."
@@ -144,4 +164,12 @@ class Reading:
 
     def folder(self, folder: Path) -> list[tuple[str, list[Array]]]:
         """The name and coupling matrices of each drop in a folder."""
-        return [(path.name, self.problem([path], System()).users) for path in data_files(folder)]
+        drops = []
+        for path in data_files(folder):
+            try:
+                drops.append((path.name, self.problem([path], System()).users))
+            except NoArrays:
+                note(f"warning: skipping {path}, which holds no arrays")
+        if not drops:
+            raise InputError(f"{folder} holds no coupling matrices")
+        return drops

@@ -12,6 +12,7 @@ import beamee
 from beamee.cli.console import compilation_note, note, print_json, print_table, progress
 from beamee.cli.display import print_problem, print_result
 from beamee.cli.options import Files, Force, Json, Seed, SumRate, System, grouped
+from beamee.cli.pictures import require_picture, write_picture
 from beamee.cli.reading import Reading
 from beamee.io.records import new_record, provenance, require_output
 from beamee.io.stored import parameter_fields, precoder_fields, result_fields
@@ -77,6 +78,7 @@ def solve(
     precoders: Annotated[
         bool, typer.Option("--precoders", help="Add the precoders to the output.")
     ] = False,
+    plot: Annotated[Path | None, typer.Option(help="Draw the result: .png, .pdf or .svg.")] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -91,6 +93,8 @@ def solve(
         raise InputError("--precoders needs --out or --json")
     if out is not None:
         require_output(out, force)
+    if plot is not None:
+        require_picture(plot, force)
     problem = reading.problem(files, system, seed)
     basis = reading.beam_basis(problem.n_beams) if precoders else None
     objective = "sum_rate" if sum_rate else "ee"
@@ -105,6 +109,9 @@ def solve(
         "reading": reading.flags(),
         "seed": seed,
     }
+    if out is not None:
+        beamee.save(result, out, force=force, precoders=precoders, basis=basis, settings=settings)
+        note(f"Wrote {out}.")
     if as_json:
         fields = result_fields(result) | parameter_fields(problem) | {"n_rx": problem.n_rx}
         fields |= precoder_fields(result.power, basis) if precoders else {}
@@ -113,9 +120,11 @@ def solve(
             note(f"Not converged. {result.message}")
     else:
         print_result(result)
-    if out is not None:
-        beamee.save(result, out, force=force, precoders=precoders, basis=basis, settings=settings)
-        note(f"Wrote {out}.")
+    if plot is not None:
+        from beamee.plots import overview
+
+        write_picture(overview(result), plot, force)
+        note(f"Wrote {plot}.")
     raise typer.Exit(0 if result.converged else 1)
 
 

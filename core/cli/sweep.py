@@ -110,7 +110,7 @@ def sweep(
     """Solve over a range of budgets, or a list such as --p-max 10mW,1W, and write CSV."""
     budgets, system.p_max = _budgets(system.p_max, low, high, points), None
     choice("method", method, METHODS)
-    system.given(), reading.options()  # A bad option is no fault of one drop.
+    Problem([[[0.0]]], **system.given()), reading.options()  # A bad option is no fault of a drop.
     if out is not None:
         if out.suffix.lower() != ".csv":
             raise InputError(f"cannot write {out}: a sweep is stored as .csv")

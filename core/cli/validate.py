@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json, print_table, progress
-from beamee.cli.options import Folder, Json, Seed, grouped
+from beamee.cli.options import Folder, Force, Json, Seed, grouped
 from beamee.cli.reading import Reading
 from beamee.io.atomic import require_writable, write_text
 from beamee.io.records import provenance
@@ -48,7 +48,9 @@ def _print_report(report: dict[str, Any]) -> None:
 def validate(
     reading: Reading,
     folder: Folder = None,
-    cases: Annotated[int, typer.Option(help="How many cases to run.")] = 45,
+    cases: Annotated[
+        int | None, typer.Option(help="Cases to run.", show_default="45, or one a file")
+    ] = None,
     seed: Seed = 0,
     jobs: Annotated[int, typer.Option(help="Processes to use.")] = 1,
     largest: Annotated[
@@ -62,6 +64,7 @@ def validate(
         str | None, typer.Option(help="Run on the Dask cluster at this address.")
     ] = None,
     junit: Annotated[Path | None, typer.Option(help="Write a JUnit XML report here.")] = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Compare the CVXPY reference with the fast solvers on random cases."""
@@ -69,14 +72,20 @@ def validate(
     from beamee.validation.campaign_log import CampaignLog
     from beamee.validation.campaign_report import junit_xml, make_report
 
-    indices = range(count("--cases", cases)) if case is None else [count("--case", case, least=0)]
     count("--jobs", jobs)
     if folder is None:
         campaign = Campaign(seed, largest)
     else:
-        campaign = Campaign(seed, largest, reading.folder(folder), [str(folder), *reading.flags()])
-    if junit is not None:
-        require_writable(junit, force=True)
+        arguments = [str(folder), *reading.flags()]
+        campaign = Campaign(seed, largest, reading.folder(folder), arguments)
+    cases = max(45, len(campaign.channels)) if cases is None else count("--cases", cases)
+    if cases < len(campaign.channels):
+        note(f"warning: only the first {cases} of {len(campaign.channels)} files are tested")
+    indices = range(cases) if case is None else [count("--case", case, least=0)]
+    if junit is not None:  # An earlier report is replaced; any other file is not.
+        require_writable(
+            junit, force or (junit.is_file() and b"<testsuites" in junit.read_bytes()[:200])
+        )
     origin = provenance(**campaign.settings()) | {"code": code_digest()}
     temporary = log is None and len(indices) >= _LOGGED_FROM
     if temporary:

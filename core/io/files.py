@@ -37,6 +37,10 @@ _FOREIGN = {
 }
 
 
+class NoArrays(InputError):
+    """A readable file that holds settings or notes rather than data."""
+
+
 @dataclass
 class Contents:
     """A file's variables by name. `matlab` says that its arrays have MATLAB's axis order."""
@@ -61,8 +65,12 @@ class Contents:
                 raise InputError(f"{self.path}: cannot use {name!r}: {item.reason}")
         return value
 
-    def find(self, var: str | None, *usual: str) -> str:
+    def find(
+        self, var: str | None, *usual: str, remedy: str = "choose one with --var (var=)"
+    ) -> str:
         """The name of the variable `var`, else of a `usual` one or of the only candidate."""
+        if var is not None and not isinstance(var, str):
+            raise InputError(f"var must be a name, got {var!r}")
         if var in self.variables:
             return str(var)
         matches = self.named(var) if var is not None else self.named(*usual)
@@ -77,8 +85,10 @@ class Contents:
         )
         if not self.variables:
             raise InputError(f"{self.path} holds no variables")
+        if var is None and not any(map(_rank, self.variables.values())):
+            raise NoArrays(f"{self.path} holds no arrays, only: {listed}")
         what = "has several candidates" if matches else f"has no variable {var or usual[0]!r}"
-        raise InputError(f"{self.path} {what}; choose one with --var (var=): {listed}")
+        raise InputError(f"{self.path} {what}; {remedy}: {listed}")
 
     def _best(self, names: list[str]) -> list[str]:
         """Those of `names` that are most like data: matrices before vectors before scalars."""

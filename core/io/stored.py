@@ -21,6 +21,7 @@ from beamee.io.records import (
     write_record,
 )
 from beamee.model import precoding
+from beamee.model.certificate import ADVICE, Certificate
 from beamee.model.inputs import Array, InputError, OmegaLike, choice, pad_users, real_array
 from beamee.model.problem import PARAMETERS, Problem, shaped_power
 from beamee.model.result import Result, Status, Trace
@@ -53,6 +54,12 @@ def result_fields(result: Result) -> Record:
     return fields
 
 
+def certificate_fields(found: Certificate) -> Record:
+    """A certificate as fields, without its problem."""
+    names = ("status", "closed", "lower", "upper", "gap", "nodes", "message", "power", "history")
+    return {name: getattr(found, name) for name in names}
+
+
 def precoder_fields(power: Array, basis: ArrayLike | None) -> Record:
     """The precoders, padded with zero columns to one (K, M, streams) array."""
     matrices = precoding.precoders(power, basis)
@@ -64,7 +71,7 @@ def precoder_fields(power: Array, basis: ArrayLike | None) -> Record:
 
 
 def save(
-    item: Problem | Result,
+    item: Problem | Result | Certificate,
     path: PathLike,
     *,
     force: bool = False,
@@ -72,7 +79,7 @@ def save(
     basis: ArrayLike | None = None,
     settings: Record | None = None,
 ) -> None:
-    """Store a problem or a result as .mat, .npz or .json, or a result as .csv.
+    """Store a problem, result or certificate as .mat, .npz or .json; the last two also as .csv.
 
     Args:
         force: overwrite an existing file.
@@ -83,10 +90,12 @@ def save(
         kind, fields = "result", result_fields(item) | problem_fields(item.problem)
         fields |= precoder_fields(item.power, basis) if precoders else {}
         settings = item.settings | (settings or {})
+    elif isinstance(item, Certificate) and not precoders:
+        kind, fields = "certificate", certificate_fields(item) | problem_fields(item.problem)
     elif isinstance(item, Problem) and not precoders:
         kind, fields = "problem", problem_fields(item)
     else:
-        raise InputError("save takes a Result, or a Problem without precoders")
+        raise InputError("save takes a Result, or a Problem or Certificate without precoders")
     write_record(Path(path), new_record(kind, fields, provenance(**(settings or {}))), force)
 
 
@@ -135,8 +144,8 @@ def _stored_trace(contents: Contents) -> Trace | None:
     return Trace(array_field(contents, "iterates"), sequences("eta"), sequences("mu"))
 
 
-def load(path: PathLike) -> Problem | Result:
-    """Open a problem or a result that beamee stored."""
+def load(path: PathLike) -> Problem | Result | Certificate:
+    """Open a problem, result or certificate that beamee stored."""
     contents = read_file(path)
     kind = stored_kind(contents)
     if kind in (None, "channel"):
@@ -144,6 +153,16 @@ def load(path: PathLike) -> Problem | Result:
     if kind == "summary":
         raise InputError(f"{path} is the output of --json, which lacks omega; store with --out")
     problem = stored_problem(contents)
+    if kind == "certificate":
+        return Certificate(
+            problem,
+            shaped_power(problem, array_field(contents, "power")),
+            scalar_field(contents, "lower"),
+            scalar_field(contents, "upper"),
+            choice("status", text_field(contents, "status"), ADVICE),
+            int(scalar_field(contents, "nodes")),
+            vector_field(contents, "history").reshape(-1, 4),
+        )
     if kind != "result":
         return problem
     stationarity = scalar_field(contents, "stationarity")
@@ -172,7 +191,7 @@ def read_power(contents: Contents, problem: Problem, var: str | None = None) -> 
     Either orientation is taken. If K = M, MATLAB's files are (M, K) and the others (K, M).
     """
     stored_kind(contents)
-    name = contents.find(var, "power", "lambda")
+    name = contents.find(var, "power", "lambda", remedy="name it power, or use check --power-var")
     value = contents.get(name)
     power = real_array(f"{name} in {contents.path}", value)
     shape = (problem.n_users, problem.n_beams)

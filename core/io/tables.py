@@ -11,6 +11,7 @@ _NUMBER = re.compile(
     r"[+-]?((\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE
 )
 _COMPLEX = re.compile(r"\(?[+-]?[\d.]+(e[+-]?\d+)?[+-][\d.]+(e[+-]?\d+)?[ij]\)?", re.IGNORECASE)
+_EXPONENT = re.compile(r"\d[eEdD][+-]?\d")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _INDEX_TITLE = re.compile(
     r"|#|n|k|no\.?|nr\.?|id|idx|index|row|rx|mode|user|unnamed: 0", re.IGNORECASE
@@ -54,14 +55,18 @@ def _split(text: str) -> list[Row]:
 
 
 def _is_heading(cells: list[str]) -> bool:
-    """A title or header is text, perhaps with a whole number in it. Data with a gap is neither."""
-    numbers = [text for text in cells if _is_number(text)]
-    if any(_COMPLEX.fullmatch(text) or _GAP.fullmatch(text) for text in cells):
-        return False
-    if not numbers:
+    """A title or header is mostly words. A row of data with a gap or an odd delimiter is not."""
+    words = [word for text in cells for word in re.split(r"[\s;,|]+", text) if word]
+    numeric = [w for w in words if _is_number(w) or _COMPLEX.fullmatch(w) or _GAP.fullmatch(w)]
+    if not numeric or all(" " in text and text[0].isalpha() for text in cells):
         return True
-    few = 2 * len(numbers) <= len(cells) and all(map(str.isdigit, numbers))
-    return few and bool(cells[0]) and not _is_number(cells[0])
+    titled = len(numeric) < len(words) and words[0] not in numeric and bool(cells[0])
+    return (
+        titled
+        and 2 * len(numeric) <= len(words)
+        and not any(map(_EXPONENT.search, numeric))
+        and (len(words) > 2 or words[-1].isdigit())
+    )
 
 
 def _alike(names: list[str]) -> bool:
@@ -70,28 +75,34 @@ def _alike(names: list[str]) -> bool:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+    values = [_value(text) for text in cells if _is_number(text)]
+    return any(values == list(range(first, first + len(cells))) for first in (0, 1))
 
 
 def _is_numbering(cells: list[str], others: list[str], what: str, notes: list[str]) -> bool:
     """Whether `cells`, a first row or column, number the `others` rather than hold data."""
-    if not (_counts_up(cells) and others and all(map(_is_number, others))):
+    if not (others and all(map(_is_number, cells + others))):
         return False
-    values = np.array([_value(text) for text in others])
-    apart = values.max() < 1e-3 and values.any()  # Path gains, or levels in dB.
-    if cells == ["0"] or (not apart and (len(cells) == 1 or all(map(str.isdigit, others)))):
-        if len(cells) > 1 or what == "column":
-            notes.append(
-                f"warning: the first {what} ({', '.join(cells[:4])}) could be a numbering, "
-                "and was read as data"
-            )
+    own, rest = (np.array([_value(text) for text in texts]) for texts in (cells, others))
+    shown = f"first {what} ({', '.join(cells[:4])})"
+    # Path gains and levels in dB look nothing like labels.
+    apart = rest.any() and rest.max() < 1e-3 and own.max() >= 1
+    if not _counts_up(cells):
+        if apart and 0 <= rest.max() < 1e-6 * np.abs(own[own != 0]).min():
+            raise InputError(f"its {shown} looks like labels, not like the gains: delete it")
         return False
-    if apart or len(cells) > 2:
+    if apart:
         return True
-    raise InputError(
-        f"its first {what} ({', '.join(cells)}) may be a numbering or data: "
-        f"delete it, or write {cells[0]}.0 to keep it"
-    )
+    if not all(map(str.isdigit, cells)):
+        return False
+    if len(cells) == 1 or all(map(str.isdigit, others)):
+        notes.append(f"warning: the {shown} could be a numbering, and was read as data")
+        return False
+    if len(cells) == 2:
+        raise InputError(
+            f"its {shown} may be a numbering or data: delete it, or write {cells[0]}.0 to keep it"
+        )
+    return True
 
 
 def _value(text: str) -> float:

@@ -1,5 +1,6 @@
 """The power allocation problem F2 of the paper, with the DE in place of the expectation."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,7 @@ PARAMETERS = ("p_max", "noise", "xi", "p_c", "p_s")
 PAPER_NOISE = 10**-13.5  # -105 dBm
 # Second derivatives hold the square of an SNR, which must stay far inside float64.
 _SNR_LIMIT = 1e50
+ABSURD_SNR_DB = 110  # a user's mean gain over the noise, for one watt; the paper's is 15 dB
 _BUDGET_ROUNDING = 1e-9
 
 
@@ -82,6 +84,13 @@ class Problem:
                         "beyond +-500 dB: check their units"
                     )
 
+        if padded.mean(axis=(1, 2)).max() > self.noise * 10 ** (ABSURD_SNR_DB / 10):
+            warnings.warn(
+                f"omega and noise imply an SNR above {ABSURD_SNR_DB} dB at 1 W. If omega is "
+                "normalised, scale it by the path loss (the paper's is 1e-12), or set the noise.",
+                stacklevel=2,
+            )
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling makes the array writable again, and Numba would compile anew for that type.
         vars(self).update(state)
@@ -138,6 +147,7 @@ class Problem:
 
 def shaped_power(problem: Problem, power: ArrayLike, name: str = "power") -> Array:
     """Return a (K, M) float copy of `power`, whatever its values."""
+    require_problem(problem)
     array = real_array(name, power)
     shape = (problem.n_users, problem.n_beams)
     if array.shape != shape:

@@ -25,7 +25,7 @@ class Status(StrEnum):
 
 
 _ADVICE = {
-    Status.CONVERGED: "The allocation is feasible and stationary, but may be a local optimum.",
+    Status.CONVERGED: "It is feasible and stationary, though perhaps only locally best.",
     Status.ITERATION_LIMIT: (
         "The iteration limit came first; this is the best point so far. "
         "Raise max_iterations, or solve again with this allocation as the start."

@@ -1,0 +1,89 @@
+"""`beamee figures`."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from beamee.cli.console import compilation_note, note, print_table, progress
+from beamee.cli.options import Folder, Force, Seed, grouped
+from beamee.cli.pictures import write_picture
+from beamee.cli.reading import Reading
+from beamee.io.atomic import prepare_folder, write_text
+from beamee.io.records import new_record, provenance, write_record
+from beamee.model.inputs import Array, InputError, count
+
+
+def _as_csv(columns: dict[str, Array]) -> str:
+    text = io.StringIO()
+    rows = np.column_stack(list(columns.values())).tolist()
+    csv.writer(text, lineterminator="\n").writerows([list(columns), *rows])
+    return text.getvalue()
+
+
+@grouped
+def figures(
+    reading: Reading,
+    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    folder: Folder = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Fewer drops, starts and budgets.")
+    ] = False,
+    drops: Annotated[
+        int | None, typer.Option(help="Drops to use.", show_default="12, or all files")
+    ] = None,
+    starts: Annotated[
+        int | None, typer.Option(help="Starts for each drop.", show_default="4")
+    ] = None,
+    jobs: Annotated[int | None, typer.Option(help="Cores to use.", show_default="all")] = None,
+    seed: Seed = 0,
+    force: Force = False,
+) -> None:
+    """Redraw the experiments of the paper as PNG, PDF and CSV, and measure its claims."""
+    from joblib import cpu_count
+
+    from beamee.experiments import charts, claims
+    from beamee.experiments.drops import from_files, generated
+    from beamee.experiments.runs import run_all
+
+    most = count("--drops", drops) if drops is not None else 3 if quick else None
+    starts = count("--starts", starts) if starts is not None else 2 if quick else 4
+    jobs = cpu_count() if jobs is None else count("--jobs", jobs)
+    if folder is None:
+        chosen = generated(most or 12, count("--seed", seed, least=0), (32, 64, 128, 256))
+    else:
+        chosen = from_files([users for _, users in reading.folder(folder)], most)
+    if not any(user.any() for drop in chosen.by_size[chosen.main] for user in drop):
+        raise InputError("every gain in these drops is zero, so there is nothing to draw")
+    names = [name + suffix for name in charts.NAMES for suffix in (".png", ".pdf", ".csv")]
+    prepare_folder(out, [*names, "claims.json"], force)
+    note(f"Averaging over {starts} starts and {chosen.remark}.")
+    dbm = np.arange(-10.0, 51, 10 if quick else 5)
+    with progress() as update, compilation_note():
+        runs = run_all(
+            chosen,
+            dbm,
+            starts,
+            count("--seed", seed, least=0),
+            jobs,
+            lambda done, total: update("solves", done, total),
+        )
+    for chart in charts.charts(runs):
+        figure = chart.figure()
+        for suffix in (".png", ".pdf"):
+            write_picture(figure, out / (chart.name + suffix), force)
+        write_text(out / f"{chart.name}.csv", _as_csv(chart.columns()), force)
+    measured = claims.measure(runs)
+    unconverged = sum(int((data["converged"] == 0).sum()) for data in runs.data.values())
+    origin = provenance(seed=seed, starts=starts, quick=quick, drops=chosen.remark)
+    fields = {"measured": measured, "unconverged": unconverged}
+    write_record(out / "claims.json", new_record("figures", fields, origin), force)
+    print_table(["Measured", "Value"], ([name, f"{value:.4g}"] for name, value in measured.items()))
+    note(
+        f"Wrote six figures to {out}."
+        + f" {unconverged} solves did not converge." * bool(unconverged)
+    )
+    raise typer.Exit(1 if unconverged else 0)

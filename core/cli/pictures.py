@@ -1,0 +1,24 @@
+"""Write Matplotlib figures to files."""
+
+from pathlib import Path
+from typing import Any
+
+from beamee.io.atomic import atomic_file, require_writable
+from beamee.model.inputs import InputError
+
+_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def require_picture(path: Path, force: bool) -> None:
+    """Refuse a path that `write_picture` would refuse."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(
+            f"cannot write {path}: a plot's extension must be one of {', '.join(_SUFFIXES)}"
+        )
+    require_writable(path, force)
+
+
+def write_picture(figure: Any, path: Path, force: bool) -> None:
+    """Write a figure atomically."""
+    with atomic_file(path, force) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)

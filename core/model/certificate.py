@@ -1,0 +1,52 @@
+"""Bounds on the global optimum."""
+
+from dataclasses import dataclass, field
+
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+
+ADVICE = {
+    "certified": "The gap is closed: no allocation beats this one by more than the gap.",
+    "time_limit": "The bounds are valid, but the time limit came before the gap closed.",
+    "interrupted": "The bounds are valid, but the run was interrupted before the gap closed.",
+    "stalled": (
+        "The bounds are valid, but more time will not close the gap: the problem is too large "
+        "to branch on every mode, or the gap asked for is below what rounding allows."
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The global maximum of the DE problem's EE lies between `lower` and `upper`, in bit/Hz/J.
+
+    Attributes:
+        power: feasible (K, M) powers in W, whose EE is `lower`.
+        status: "certified" if the gap asked for is closed; else "time_limit", "interrupted" or
+            "stalled".
+        nodes: the number of boxes that were bounded.
+        history: rows of (seconds, nodes, lower, upper).
+    """
+
+    problem: Problem
+    power: Array = field(repr=False)
+    lower: float
+    upper: float
+    status: str
+    nodes: int
+    history: Array = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """upper / lower − 1."""
+        return self.upper / self.lower - 1 if self.lower else 0.0
+
+    @property
+    def closed(self) -> bool:
+        """Whether the gap asked for is closed."""
+        return self.status == "certified"
+
+    @property
+    def message(self) -> str:
+        """The status in words."""
+        return ADVICE[self.status]

@@ -1,0 +1,123 @@
+"""The allocation over the beam gains, the water-filling picture, and convergence."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from beamee.model.de import equivalent
+from beamee.model.inputs import InputError, count
+from beamee.model.rates import interference_price
+from beamee.model.result import Result
+from beamee.model.units import format_power
+from beamee.plots.style import COLOURS, EE_LABEL, RATE_LABEL, axes, tidy
+
+_RANGE_DB = 30
+
+
+def _whole_numbers() -> MaxNLocator:
+    return MaxNLocator(integer=True, min_n_ticks=1)
+
+
+def allocation(result: Result, ax: Axes | None = None) -> Axes:
+    """One row a user: its beam gains in grey, and its powers as bars over them."""
+    ax, (users, beams) = axes(ax), result.power.shape
+    gains = np.array([matrix.mean(axis=0) for matrix in result.problem.users])
+    decibels = 10 * np.log10(np.maximum(gains, 1e-300))
+    peaks = decibels.max(axis=1)[gains.any(axis=1)] if gains.any() else np.zeros(1)
+    image = ax.imshow(
+        decibels,
+        cmap="Greys",
+        alpha=0.65,
+        vmin=min(peaks.max() - _RANGE_DB, peaks.min() - 10),
+        vmax=peaks.max(),
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        extent=(0.5, beams + 0.5, 0.5, users + 0.5),
+    )
+    ax.figure.colorbar(image, ax=ax, label="Beam gain (dB)", pad=0.01)
+    k, m = np.nonzero(result.power)
+    tallest = result.power.max()
+    ax.bar(
+        m + 1,
+        0.9 * result.power[k, m] / (tallest or 1),
+        bottom=k + 0.5,
+        width=0.8,
+        color=COLOURS[1],
+    )
+    ax.hlines(np.arange(1, users) + 0.5, 0.5, beams + 0.5, color="0.7", linewidth=0.5)
+    ax.xaxis.set_major_locator(_whole_numbers())
+    ax.yaxis.set_major_locator(_whole_numbers())
+    title = f"Beam powers (tallest bar: {format_power(tallest)})"
+    ax.set(
+        xlabel="Beam", ylabel="User", title=title, xlim=(0.5, beams + 0.5), ylim=(0.5, users + 0.5)
+    )
+    return ax
+
+
+def water_filling(result: Result, ax: Axes | None = None, user: int | None = None) -> Axes:
+    """One user's floors 1/γ, powers and water levels. At a KKT point they just meet.
+
+    `user` is an index from 0; by default, the user with the most power. A beam's level is lower the
+    more it disturbs the other users.
+    """
+    problem = result.problem if result.objective == "ee" else result.problem.for_sum_rate()
+    k = int(result.power.sum(axis=1).argmax()) if user is None else count("user", user, least=0)
+    if k >= problem.n_users:
+        raise InputError(f"user must be an index below K = {problem.n_users}, got {k}")
+    ax, gain, total = axes(ax), problem.omega / problem.noise, result.total_power
+    de = equivalent(gain, result.power)
+    price = interference_price(gain, de)
+    cost = problem.xi * result.sum_rate * np.log(2) / (problem.xi * total + problem.circuit_power)
+    if result.budget_binds:
+        marginal = de.gamma / (1 + de.gamma * result.power) - price
+        cost = max(cost, float(np.vdot(marginal, result.power)) / total)
+    floor, level = 1e3 / np.maximum(de.gamma[k], 1e-30), 1e3 / np.maximum(price[k] + cost, 1e-30)
+    power = 1e3 * result.power[k]
+
+    used = np.flatnonzero(power) if power.any() else np.array([np.argmax(level / floor)])
+    top = 1.7 * max(level[used].max(), (floor + power)[used].max())
+    shown = np.arange(max(used[0] - 6, 0), min(used[-1] + 7, len(power)))
+    floors, levels = np.minimum(floor[shown], top), np.minimum(level[shown], 2 * top)
+    ax.bar(shown + 1, floors, width=1, color="0.8", label="Floor 1/γ")
+    ax.bar(shown + 1, power[shown], bottom=floors, width=1, color=COLOURS[5], label="Power")
+    edges = np.append(shown + 0.5, shown[-1] + 1.5)
+    ax.stairs(levels, edges, baseline=None, color=COLOURS[0], linewidth=2, label="Water level")
+    ax.xaxis.set_major_locator(_whole_numbers())
+    ax.legend(loc="upper center", ncols=3, fontsize="small", framealpha=1)
+    title = f"Water-filling for user {k + 1}"
+    ax.set(xlabel="Beam", ylabel="Power (mW)", title=title, xlim=edges[[0, -1]], ylim=(0, top))
+    return ax
+
+
+def convergence(result: Result, ax: Axes | None = None) -> Axes:
+    """The objective after each iteration. Call it again on the same axes to compare results."""
+    ax = axes(ax)
+    colour = COLOURS[len(ax.lines) % len(COLOURS)]
+    ax.plot(
+        result.history,
+        marker="o",
+        markersize=3,
+        color=colour,
+        label=f"{result.method}: {result.status}",
+    )
+    ax.xaxis.set_major_locator(_whole_numbers())
+    ax.legend(loc="lower right", fontsize="small")
+    label = EE_LABEL if result.objective == "ee" else RATE_LABEL
+    return tidy(
+        ax,
+        xlabel="Round" if result.method == "search" else "Iteration",
+        ylabel=label,
+        title="Convergence",
+    )
+
+
+def overview(result: Result) -> Figure:
+    """All three pictures on one figure, which needs no display."""
+    figure = Figure(figsize=(10, 6.5), layout="constrained")
+    panels = figure.subplot_mosaic("AA;BC")
+    allocation(result, panels["A"])
+    water_filling(result, panels["B"])
+    convergence(result, panels["C"])
+    return figure
