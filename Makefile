@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 FILES := $(shell find core fast reference validation -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 LINKED := $(VENV)/linked-$(FILES)
 
-.PHONY: run test lint expected bench setup clean
+.PHONY: run test lint expected bench bench-certify setup clean
 
 run: setup
 	$(BIN)/beamee compare
@@ -28,6 +28,9 @@ expected: setup
 # On the K=8, M=128 drops in CHANNELS, or on generated ones if there is no such folder.
 bench: $(VENV)/extra-bench setup
 	$(BIN)/python benchmarks/speed.py $(CHANNELS) $(ARGS)
+
+bench-certify: setup
+	$(BIN)/python benchmarks/certify.py $(CHANNELS) $(ARGS)
 
 setup: $(LINKED)
 

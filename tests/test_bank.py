@@ -14,6 +14,14 @@ def test_water_filling_matches_every_shipped_answer():
     assert len(assert_solver(beamee.solve, strict=True).verdicts) >= 28
 
 
+def test_solvers_are_scored_against_the_certified_optimum():
+    bank = [case for case in load_bank() if case.upper_ee is not None]
+    assert len(bank) >= 27 and all(c.best_ee <= c.upper_ee <= c.best_ee * (1 + 2e-6) for c in bank)
+    for solver, always in ((beamee.solve, False), (beamee.search, True)):
+        gaps = [verdict.global_shortfall for verdict in assert_solver(solver, bank).verdicts]
+        assert min(gaps) > -1e-6 and (max(gaps) < 1e-6) == always
+
+
 def test_the_shipped_bank_regenerates(cli):
     run = cli("bank", "regenerate")
     assert run.code == 0, run.out

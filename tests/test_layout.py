@@ -13,6 +13,7 @@ ALLOWED = {
     "reference": ["beamee.reference", "beamee.model"],
     "core/model": ["beamee.model"],
     "core/channels": ["beamee.channels", "beamee.model"],
+    "core/plots": ["beamee.plots", "beamee.model"],
     "core/io": ["beamee.io", "beamee.model"],
 }
 

@@ -30,6 +30,8 @@ class BankCase:
     Attributes:
         power: the reference's (K, M) powers, W.
         ee: its EE, bit/Hz/J.
+        best_power, best_ee: the best allocation known, and its EE.
+        upper_ee: a certified bound on the global optimum; None if there is none.
         provenance: the settings and software that gave the answer.
     """
 
@@ -37,6 +39,9 @@ class BankCase:
     problem: Problem
     power: Array
     ee: float
+    best_power: Array
+    best_ee: float
+    upper_ee: float | None
     provenance: dict[str, Any] = field(repr=False)
 
 
@@ -47,7 +52,12 @@ def _read_case(path: Path) -> BankCase:
     problem = stored_problem(contents)
     power = allocation(problem, array_field(contents, "reference_power"))
     ee = scalar_field(contents, "reference_ee")
-    return BankCase(path.stem, problem, power, ee, stored_provenance(contents))
+    best = (
+        allocation(problem, array_field(contents, "best_power")),
+        scalar_field(contents, "best_ee"),
+    )
+    upper = scalar_field(contents, "upper_ee") if "upper_ee" in contents.variables else None
+    return BankCase(path.stem, problem, power, ee, *best, upper, stored_provenance(contents))
 
 
 def load_bank(folder: PathLike | None = None) -> list[BankCase]:
@@ -71,6 +81,9 @@ def export_bank(
             "start": case.problem.default_start(),
             "reference_power": case.power,
             "reference_ee": case.ee,
+            "best_power": case.best_power,
+            "best_ee": case.best_ee,
+            "upper_ee": case.upper_ee,
         }
         write_record(folder / name, new_record("case", fields, case.provenance), force)
     return [folder / name for name in names]

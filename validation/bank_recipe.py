@@ -7,12 +7,14 @@ import numpy as np
 from beamee.io.records import provenance
 from beamee.io.stored import parameter_fields
 from beamee.model.problem import Problem
-from beamee.solving import solve
+from beamee.solving import certify, search, solve
 from beamee.validation.bank import BankCase
 from beamee.validation.distances import EE_LIMIT, POWER_LIMIT, power_error, relative_error
 from beamee.validation.families import FAMILIES
 
 _SEED = 2002
+_GAP = 1e-6
+_MOST_CERTIFIED_USERS = 4
 # (K, N, M) and parameters. K differs from M, so that a transposed answer cannot pass.
 _SETTINGS: dict[str, tuple[tuple[int, int, int], dict[str, float]]] = {
     "low": ((2, 2, 4), {"p_max": 0.02}),
@@ -41,13 +43,21 @@ def _problems() -> Iterator[tuple[str, Problem]]:
 
 
 def generate_bank() -> Iterator[BankCase]:
-    """Draw each problem and solve it with the reference."""
+    """Draw each problem and solve it with the reference, and certify its global optimum."""
     for name, problem in _problems():
         result = solve(problem, "reference", tolerance=1e-9, solver="clarabel")
         if not result.converged:
             raise RuntimeError(f"the reference did not solve {name}: {result.message}")
-        origin = provenance(seed=_SEED, method="reference", solver="clarabel", **result.settings)
-        yield BankCase(name, problem, result.power, result.ee, origin)
+        origin = provenance(
+            seed=_SEED, method="reference", gap=_GAP, solver="clarabel", **result.settings
+        )
+        best, upper = search(problem), None
+        if problem.n_users <= _MOST_CERTIFIED_USERS:
+            bounds = certify(problem, _GAP, time_limit=600, start=best.power)
+            if not bounds.closed or bounds.lower > best.ee * (1 + _GAP):
+                raise RuntimeError(f"the search's answer to {name} was not certified")
+            upper = bounds.upper
+        yield BankCase(name, problem, result.power, result.ee, best.power, best.ee, upper, origin)
 
 
 def _difference(new: BankCase, old: BankCase) -> str | None:
@@ -57,6 +67,10 @@ def _difference(new: BankCase, old: BankCase) -> str | None:
     ee, power = relative_error(new.ee, old.ee), power_error(new.power, old.power)
     if not (ee <= EE_LIMIT and power <= POWER_LIMIT):
         return f"EE differs by {ee:.1e} and power by {power:.1e}"
+    if not relative_error(new.best_ee, old.best_ee) <= EE_LIMIT:
+        return "the best EE differs"
+    if not relative_error(new.upper_ee or 0, old.upper_ee or 0) <= _GAP:
+        return "the upper bound differs"
     return None
 
 

@@ -21,6 +21,7 @@ from beamee.validation.distances import power_error, relative_error
 
 Solver = Callable[[Problem], Any]
 _CLAIM_LIMIT = 1e-6
+_GLOBAL_LIMIT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Verdict:
     Attributes:
         kind: "match", "different_optimum" (stationary elsewhere), "wrong" or "missing".
         shortfall: 1 − EE / the reference's EE. It is negative if the answer is better.
+        global_shortfall: 1 − EE / the certified global optimum; NaN if the case has none.
     """
 
     case: str
@@ -38,6 +40,7 @@ class Verdict:
     shortfall: float = math.nan
     stationarity: float = math.nan
     reason: str = ""
+    global_shortfall: float = math.nan
 
     @property
     def ok(self) -> bool:
@@ -72,7 +75,17 @@ class Conformance:
         kinds = [verdict.kind for verdict in self.verdicts]
         counts = ", ".join(f"{kinds.count(kind)} {kind}" for kind in sorted(set(kinds)))
         lines = [str(verdict) for verdict in self.verdicts if verdict.kind != "match"]
-        return "\n".join([*lines, f"{len(kinds)} cases: {counts}"])
+        lines.append(f"{len(kinds)} cases: {counts}")
+        gaps = [
+            v.global_shortfall for v in self.verdicts if v.ok and not math.isnan(v.global_shortfall)
+        ]
+        if gaps:
+            lines.append(
+                f"{sum(gap <= _GLOBAL_LIMIT for gap in gaps)} of {len(gaps)} valid answers "
+                "reach the "
+                f"certified global optimum; the worst is {max(0, *gaps):.2%} below it"
+            )
+        return "\n".join(lines)
 
 
 def _judge(case: BankCase, answer: Any, tolerance: float) -> Verdict:
@@ -88,7 +101,9 @@ def _judge(case: BankCase, answer: Any, tolerance: float) -> Verdict:
         and power_error(np.maximum(power, 0), case.power) <= 10 * tolerance**0.5
     )
     kind = "wrong" if reasons else "match" if same else "different_optimum"
-    return Verdict(case.name, kind, report.ee, shortfall, report.stationarity, "; ".join(reasons))
+    below_best = math.nan if case.upper_ee is None else 1 - report.ee / case.best_ee
+    reason = "; ".join(reasons)
+    return Verdict(case.name, kind, report.ee, shortfall, report.stationarity, reason, below_best)
 
 
 def _cases(bank: Sequence[BankCase] | PathLike | None, tolerance: float) -> Sequence[BankCase]:
