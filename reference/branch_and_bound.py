@@ -57,6 +57,14 @@ class _Tree:
         """Boxes with a bound at or below this are closed."""
         return self.incumbent[0] * (1 + 0.999 * self.gap)
 
+    def tighten(self, bound: float) -> None:
+        """Take a new upper bound. One below a feasible EE is a defect, not a proof."""
+        if bound < self.incumbent[0] * (1 - 1e-9):
+            raise ArithmeticError(
+                f"the upper bound {bound} is below the feasible {self.incumbent[0]}"
+            )
+        self.upper = min(self.upper, max(bound, self.incumbent[0]))
+
     def offer(self, power: Array) -> bool:
         """Take an allocation as the incumbent if it is better, after scaling it into the budget."""
         if not np.isfinite(power).all():
@@ -95,11 +103,11 @@ class _Tree:
         """Bound everything at once, with Dinkelbach's method on the relaxation."""
         target = self.target
         box = root_box(model, 1 / model.most_power)
-        for _ in range(8):
+        for _ in range(30):
             found, offset = self._solve_root(model, box, target, deadline)
             box, nu, total = found.boxes, found.boxes.prices[-1], found.power.sum()
             bound = float(model.efficiency(offset, nu)[0])
-            self.upper = min(self.upper, max(bound, self.incumbent[0]))
+            self.tighten(bound)
             self.offer(found.power[..., 0])
             previous, target = (
                 target,
@@ -174,7 +182,10 @@ class _Tree:
         free = Relaxation(problem, 0, problem.p_max)
         self.bound_root(free, max(self.deadline, time.monotonic() + 1))
         report()
+        first = self.target
         self.climb()
+        if self.upper > self.target > first:  # The bound settles better from near the optimum.
+            self.bound_root(free, self.deadline)
         boxed = _boxed_modes(problem)
         if self.upper <= self.target or boxed == 0 or time.monotonic() > self.deadline:
             return
@@ -187,7 +198,7 @@ class _Tree:
             report()
             self.expand(model, *self.pop(root, batch))
             highest = -self.open[0][0] if self.open else 0.0
-            self.upper = min(self.upper, max(highest, self.discarded, self.incumbent[0]))
+            self.tighten(max(highest, self.discarded))
 
 
 def certify(

@@ -104,6 +104,26 @@ def test_edge_cases_close(name):
     assert found.closed and beamee.search(problem).ee <= found.upper
 
 
+@pytest.mark.parametrize("zero", [0.0, -0.0])
+@pytest.mark.parametrize("seed", range(16))
+def test_sparse_gains_from_a_poor_start(seed, zero):
+    omega = random_omega(seed, (3, 2, 2))
+    problem = beamee.Problem(np.where(random_omega(seed + 99, (3, 2, 2)) < 5e-13, zero, omega))
+    found = beamee.certify(problem, start=problem.default_start())
+    assert found.closed and beamee.search(problem, effort=0.3).ee <= found.upper
+
+
+def test_one_user_at_low_snr_closes_from_a_poor_start():
+    problem = beamee.Problem([[[0.01]]], noise=1, p_max=100, p_c=0, p_s=0.03)
+    assert beamee.certify(problem, start=problem.default_start()).closed
+
+
+def test_a_bound_below_the_incumbent_is_never_a_certificate(monkeypatch):
+    monkeypatch.setattr(Relaxation, "efficiency", lambda self, offset, nu: 0 * offset)
+    with pytest.raises(ArithmeticError, match="below the feasible"):
+        beamee.certify(TRAP)
+
+
 def test_no_channel():
     found = beamee.certify(beamee.Problem(np.zeros((2, 2, 2))))
     assert found.closed and found.upper == found.gap == 0

@@ -3,10 +3,12 @@ import json
 
 import numpy as np
 import pytest
-from helpers import random_omega
+from helpers import ROOT, random_omega
 
 import beamee
 from beamee.io import records
+from beamee.validation import assert_solver
+from beamee.validation.campaign_log import CampaignLog
 
 SUFFIXES = [".mat", ".npz", ".json", ".csv"]
 
@@ -50,6 +52,23 @@ def test_a_problem_reads_back(tmp_path, suffix):
     problem = beamee.Problem(random_omega(), noise=1e-13, p_c=0.5)
     beamee.save(problem, tmp_path / f"p{suffix}")
     assert_same(problem, beamee.load(tmp_path / f"p{suffix}"))
+
+
+def test_files_of_version_1_still_open():
+    # These files are what users have. Never rewrite them; add a folder for a new version.
+    folder = ROOT / "tests/data/v1"
+    problem = beamee.load(folder / "problem.json")
+    assert problem.n_rx == (2, 1) and problem.p_max == 0.05 and problem.omega[1, 0, 2] == 3e-12
+    for suffix in SUFFIXES:
+        result = beamee.load(folder / f"result{suffix}")
+        assert_same(result.problem, problem)
+        assert result.ee == 0.26723681852873954 and beamee.check(problem, result.power).ok
+        assert len(result.trace.eta) == result.iterations
+    assert beamee.load(folder / "certificate.json").upper >= result.ee
+    assert beamee.load_omega(folder / "channel.mat").shape == (2, 1, 3)
+    assert assert_solver(beamee.solve, folder / "bank").all_match
+    settings = {"seed": 0, "largest": "tiny", "channels": {}}
+    assert list(CampaignLog(folder / "campaign.jsonl", {"settings": settings}).outcomes) == [0, 1]
 
 
 def test_version_and_provenance(tmp_path):

@@ -68,7 +68,9 @@ def real_array(name: str, value: Any) -> Array:
     array = numeric_array(name, value)
     if array.dtype.kind == "c":
         raise InputError(f"{name} is complex, but it must hold real powers such as E|g|^2")
-    return np.array(array, dtype=np.float64, order="C")
+    result = np.array(array, dtype=np.float64, order="C")
+    result += 0.0  # −0.0 becomes 0.0: dividing by it would give an infinity of the wrong sign.
+    return result
 
 
 def require_finite(name: str, array: NDArray[Any]) -> None:
