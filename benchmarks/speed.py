@@ -87,12 +87,15 @@ def side_by_side(rows: Rows) -> None:
             f"| {name} | {1e3 * median(times):.3g} ms | {median(gaps):.0e}, {max(gaps):.0e} "
             f"| {median(residuals):.0e}, {max(residuals):.0e} |"
         )
+    budgets = np.array([problem.p_max for problem in paper_size(rows)])
     for slow, quick in (("L-BFGS-B", "newton"), ("reference", "waterfill")):
         ratios = [a[0] / b[0] for a, b in zip(runs[slow], runs[quick], strict=True)]
         print(
             f"{quick} against {slow}: median {median(ratios):.0f}x "
             f"({min(ratios):.0f} to {max(ratios):.0f})"
         )
+        for budget in np.unique(budgets):
+            print(f"  at {budget:g} W: {np.median(np.array(ratios)[budgets == budget]):.0f}x")
 
 
 def search_quality(rows: Rows) -> None:

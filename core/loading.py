@@ -12,8 +12,9 @@ from beamee.channels.estimation import Estimate, better_geometry, from_samples
 from beamee.channels.layouts import LAYOUTS, user_samples
 from beamee.channels.statistics import with_path_loss
 from beamee.io.atomic import PathLike
-from beamee.io.files import Contents, expand, read_file
+from beamee.io.files import Contents, read_file
 from beamee.io.omega import linear_gains, matrices_of, require_plausible_axes, unused_parameters
+from beamee.io.paths import expand
 from beamee.io.records import stored_kind, stored_provenance
 from beamee.io.stored import stored_parameters, stored_users
 from beamee.model.inputs import Array, InputError, Omega, coupling_matrices, stacked

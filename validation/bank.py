@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from beamee.io.atomic import PathLike, prepare_folder
-from beamee.io.files import data_files, read_file
+from beamee.io.files import read_file
+from beamee.io.paths import data_files
 from beamee.io.records import (
     array_field,
     new_record,

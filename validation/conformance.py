@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from beamee.io.atomic import PathLike
-from beamee.io.files import data_files, read_file
+from beamee.io.files import read_file
+from beamee.io.paths import data_files
 from beamee.io.records import stored_kind
 from beamee.io.stored import read_power
 from beamee.model.inputs import InputError, number

@@ -13,7 +13,8 @@ from beamee.channels.statistics import with_path_loss
 from beamee.channels.suburban import generate_omega
 from beamee.cli.console import note
 from beamee.cli.options import System
-from beamee.io.files import NoArrays, data_files, read_file
+from beamee.io.files import NoArrays, read_file
+from beamee.io.paths import data_files
 from beamee.loading import Loaded, Options, read_channels
 from beamee.model.inputs import Array, ComplexArray, InputError
 from beamee.model.precoding import dft_basis, unitary_basis

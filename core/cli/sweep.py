@@ -16,7 +16,7 @@ from beamee.cli.console import compilation_note, note, progress
 from beamee.cli.options import Files, Force, Seed, SumRate, System, grouped, watts
 from beamee.cli.reading import Reading
 from beamee.io.atomic import require_writable, write_text
-from beamee.io.files import expand
+from beamee.io.paths import expand
 from beamee.io.records import VERSION
 from beamee.model.inputs import InputError, choice, count, number
 from beamee.model.problem import Problem

@@ -1,11 +1,8 @@
 """Open a file of any supported kind, told by its content, and find a variable in it."""
 
 import codecs
-import glob
 import json
-import os
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,11 +13,11 @@ from beamee.io.atomic import PathLike
 from beamee.io.json_files import convert, read_json
 from beamee.io.numpy_files import read_npy, read_npz
 from beamee.io.octave_text import is_octave_text, read_octave_text
+from beamee.io.paths import SUFFIXES
 from beamee.io.tables import read_table
 from beamee.io.values import MAX_TEXT_BYTES, Unreadable, Variables, flatten
 from beamee.model.inputs import InputError
 
-SUFFIXES = (".mat", ".npz", ".npy", ".json", ".csv", ".tsv", ".txt", ".dat", ".h5", ".hdf5")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -189,45 +186,3 @@ def read_file(path: PathLike) -> Contents:
     except Exception as error:  # The libraries raise many kinds for a damaged file.
         raise InputError(f"cannot read {path}: it is truncated or malformed ({error})") from error
     return contents
-
-
-def natural_order(paths: list[Path]) -> list[Path]:
-    """Sort so that user10 comes after user2."""
-
-    def key(path: Path) -> list[Any]:
-        parts = re.split(r"(\d+)", str(path).lower())
-        return [int(part) if index % 2 else part for index, part in enumerate(parts)]
-
-    return sorted(paths, key=key)
-
-
-def data_files(folder: Path) -> list[Path]:
-    """The files of a supported kind in `folder`, in natural order."""
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder")
-    paths = [
-        path
-        for path in folder.iterdir()
-        if path.suffix.lower() in SUFFIXES and path.is_file() and not path.name.startswith(".")
-    ]
-    if not paths:
-        raise InputError(f"{folder} holds no data files ({', '.join(SUFFIXES)})")
-    return natural_order(paths)
-
-
-def expand(path: PathLike | Iterable[PathLike]) -> list[Path]:
-    """The files that paths, folders and patterns name. Numbered names come in numeric order."""
-    given = [path] if isinstance(path, str | os.PathLike) or not np.iterable(path) else list(path)
-    paths: list[Path] = []
-    for item in given:
-        if not isinstance(item, str | os.PathLike):
-            raise InputError(f"expected a path or a list of paths, got {type(item).__name__}")
-        if Path(item).is_dir():
-            paths += data_files(Path(item))
-        else:  # Not every shell expands patterns.
-            matches = [] if Path(item).exists() else glob.glob(str(item))  # noqa: PTH207
-            paths += natural_order([Path(match) for match in matches]) or [Path(item)]
-    if not paths:
-        raise InputError("the list of paths is empty")
-    numbered = len({re.sub(r"\d+", "0", str(item).lower()) for item in paths}) == 1
-    return natural_order(paths) if numbered else paths

@@ -42,7 +42,7 @@ class Chart:
 
     def figure(self) -> Figure:
         """The chart, drawn."""
-        figure = Figure(figsize=(6.4, 4.4), layout="constrained")
+        figure = Figure(figsize=(6.4, 4.8), layout="constrained")
         ax = figure.subplots()
         for index, curve in enumerate(self.curves):
             colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
@@ -67,7 +67,7 @@ class Chart:
                     label=f"{curve.label}, Monte Carlo",
                 )
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-        ax.legend()
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
         tidy(
             ax,
             title=self.title,
