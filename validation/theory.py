@@ -48,7 +48,7 @@ def ergodic_loss(problem: Problem, samples: int, seed: int) -> Row:
     On the samples that F3 was given, the loss is overstated: F3 also fits their noise. On fresh
     samples, the same for both allocations, it is understated for the same reason.
     """
-    power = solve(problem).power
+    power = solve(problem, "newton").power  # With identical users, MM would stay on a saddle.
     best = solve_ergodic(problem, draw_samples(problem, samples, seed), power)
     # Monte Carlo draws only the beams in use, so both get the same ones.
     floor = 1e-30 * problem.default_total
