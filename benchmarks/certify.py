@@ -83,6 +83,9 @@ def paper_case(path: Path, p_max: float) -> str:
 
 def paper_size(run: Parallel, folder: Path) -> None:
     paths = [path for path in sorted(folder.glob("*k8_m128*.npz")) if "samples" not in path.name]
+    if not paths:
+        print(f"No paper-size drops in {folder}: pass CHANNELS=folder.")
+        return
     print("| Drop | 10 mW | 1 W | 100 W |\n|---|---|---|---|")
     cells = run(delayed(paper_case)(path, p_max) for path in paths for p_max in (0.01, 1.0, 100.0))
     for row, path in enumerate(paths):
