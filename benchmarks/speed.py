@@ -84,7 +84,7 @@ def side_by_side(rows: Rows) -> None:
     for name, results in runs.items():
         times, gaps, residuals = zip(*results, strict=True)
         print(
-            f"| {name} | {1e3 * median(times):.3g} ms | {median(gaps):.0e}, {max(gaps):.0e} "
+            f"| {name} | {median(times):.3g} s | {median(gaps):.0e}, {max(gaps):.0e} "
             f"| {median(residuals):.0e}, {max(residuals):.0e} |"
         )
     budgets = np.array([problem.p_max for problem in paper_size(rows)])

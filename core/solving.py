@@ -58,7 +58,7 @@ def solve(
     settings = Settings(de, tolerance, max_iterations, ee_tolerance, trace, progress)
     posed = pose(problem, objective)
     power = feasible_start(posed, start)
-    if not problem.omega.any():  # Every allocation has EE zero; the sensible one spends nothing.
+    if problem.silent:  # Every allocation has EE zero; the sensible one spends nothing.
         power[:] = 0
     if method == "reference":
         from beamee.reference.algorithm1 import algorithm1

@@ -86,7 +86,7 @@ def search(
     rng = np.random.default_rng(seed)
     strength = problem.omega.sum(axis=1)
     strength /= strength.max(axis=1, keepdims=True) + 1e-300
-    default = problem.default_start() * problem.omega.any()
+    default = problem.default_start() * (not problem.silent)
     elite: list[Result] = []
     history, optima = [newton(problem, default, Settings(max_iterations=0)).history[0]], []
 

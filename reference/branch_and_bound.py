@@ -229,7 +229,7 @@ def certify(
     status = "stalled"
     try:
         record()
-        if problem.omega.any():
+        if not problem.silent:
             with np.errstate(all="ignore"):  # A failed solve leaves NaN, which closes no box.
                 tree.run(report)
         if time.monotonic() > tree.deadline:
@@ -240,7 +240,7 @@ def certify(
     status = "certified" if upper <= lower * (1 + gap) else status
     return Certificate(
         problem,
-        tree.incumbent[1] * problem.omega.any(),
+        tree.incumbent[1] * (not problem.silent),
         lower,
         upper,
         status,

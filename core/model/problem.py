@@ -39,11 +39,12 @@ class Problem:
         p_s: static power, W.
 
     The attribute `omega` is a read-only (K, max N_k, M) copy, padded with zero rows, which
-    change no rate. `n_rx` holds the N_k.
+    change no rate. `n_rx` holds the N_k, and `silent` says that every gain is zero.
     """
 
     omega: Array
     n_rx: tuple[int, ...]
+    silent: bool
     p_max: float
     noise: float
     xi: float
@@ -64,6 +65,7 @@ class Problem:
         vars(self).update(
             omega=padded,
             n_rx=n_rx,
+            silent=not padded.any(),
             p_max=number("the power budget p_max", p_max, positive=True),
             noise=number("noise", noise, positive=True),
             xi=number("xi", xi),
@@ -75,7 +77,7 @@ class Problem:
                 "there is no circuit power (p_c and p_s are both zero), so EE has no maximum: "
                 "it keeps rising as the transmit power falls to zero"
             )
-        if padded.any():
+        if not self.silent:
             gain = float(padded.max()) / self.noise
             for snr in (gain, gain * self.p_max, gain * self.default_total):
                 if not 1 / _SNR_LIMIT < snr < _SNR_LIMIT:
@@ -142,7 +144,9 @@ class Problem:
     def default_start(self) -> Array:
         """Equal power on all (K, M) entries, totalling min(p_max, circuit power / xi)."""
         shape = (self.n_users, self.n_beams)
-        return np.full(shape, self.default_total / (shape[0] * shape[1]))
+        start = np.empty(shape)
+        start.fill(self.default_total / start.size)
+        return start
 
 
 def shaped_power(problem: Problem, power: ArrayLike, name: str = "power") -> Array:
