@@ -17,7 +17,7 @@ from beamee.solving import solve
 
 MM_STEPS, ETA_STEPS = 20, 8
 LOW_P_C = 0.01  # 10 dBm
-_SAMPLES = 400
+_FADING_DRAWS = 20_000  # over all beams in use: with few beams, one sample says little
 
 
 class Design(NamedTuple):
@@ -60,7 +60,8 @@ def _run(
         for name in ("ee", "sum_rate", "total_power", "iterations", "converged")
     }
     if detailed:
-        true = monte_carlo(problem, result.power, _SAMPLES, int(rng.integers(2**32)))
+        samples = max(400, _FADING_DRAWS // max(1, int(np.count_nonzero(result.power))))
+        true = monte_carlo(problem, result.power, samples, int(rng.integers(2**32)))
         found |= {"true_ee": true.ee, "true_sum_rate": true.sum_rate}
     if detailed and design.objective == "ee":
         trace = solve(problem, start=start, max_iterations=1, trace=True).trace
