@@ -1,8 +1,8 @@
 """Many problems at once, on all cores."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,23 @@ from beamee.solving import DEFAULT_TOLERANCE, search, solve
 
 METHODS = (*DEFAULT_TOLERANCE, "search")
 Outcome = Result | Exception
+
+
+def cores(jobs: int | None) -> int:
+    """The number of workers: `jobs`, or all cores."""
+    from joblib import cpu_count
+
+    return cpu_count() if jobs is None else count("jobs", jobs)
+
+
+@contextmanager
+def thread_pool(jobs: int) -> Iterator[ThreadPoolExecutor]:
+    """A pool that drops its waiting tasks on leaving, so that Ctrl-C ends a long run."""
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _solve_chunk(solver: Callable[[Problem], Result], chunk: list[Any]) -> list[Outcome]:
@@ -46,25 +63,23 @@ def solve_many(
         progress: called with (problems done, problems in all).
         options: passed to `solve` or `search`.
     """
-    from joblib import Parallel, cpu_count, delayed
+    from joblib import Parallel, delayed
 
     if not np.iterable(problems):
         raise InputError(f"problems must be a list of Problems, got {type(problems).__name__}")
     items = list(problems)
-    jobs = cpu_count() if jobs is None else count("jobs", jobs)
+    jobs = cores(jobs)
     solver: Callable[[Problem], Result] = partial(solve, method=method, **options)
     if choice("method", method, METHODS) == "search":
         solver = partial(search, **options)
     size = max(1, min(64, len(items) // (16 * jobs))) if method == "newton" else 1
     chunks = [items[first : first + size] for first in range(0, len(items), size)]
     outcomes: list[Outcome] = []
-    with ExitStack() as stack:
+    with thread_pool(jobs) as pool:
         if method == "reference":  # CVXPY holds the GIL, so it needs processes.
             parallel = Parallel(max(1, min(jobs, len(items))), return_as="generator")
             stream = parallel(delayed(_solve_chunk)(solver, chunk) for chunk in chunks)
         else:
-            pool = ThreadPoolExecutor(jobs)
-            stack.callback(pool.shutdown, cancel_futures=True)
             stream = pool.map(partial(_solve_chunk, solver), chunks)
         for done in stream:
             outcomes += done

@@ -19,7 +19,7 @@ from beamee.io.files import Contents, read_file
 from beamee.io.records import require_output
 from beamee.io.stored import save_channel
 from beamee.loading import Loaded
-from beamee.model.inputs import Array, InputError, count, dimensions
+from beamee.model.inputs import Array, InputError, choice, count, dimensions
 
 _FORMATS = ".mat, .npz or .json"
 
@@ -65,8 +65,7 @@ def generate(
     first = generate_omega(users, rx, beams, seed=seed, **settings)
     paths = [out]
     if drops is not None:
-        if format not in ("mat", "npz", "json"):
-            raise InputError(f"unknown format {format!r}: choose from mat, npz, json")
+        choice("format", format, ("mat", "npz", "json"))
         names = [f"drop{seed + i}.{format}" for i in range(count("--drops", drops))]
         prepare_folder(out, names, force)
         paths = [out / name for name in names]

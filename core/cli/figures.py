@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from beamee.batches import cores
 from beamee.cli.console import compilation_note, note, print_table, progress
 from beamee.cli.options import Folder, Force, Seed, grouped
 from beamee.cli.pictures import write_picture
@@ -43,17 +44,16 @@ def figures(
     force: Force = False,
 ) -> None:
     """Redraw the experiments of the paper as PNG, PDF and CSV, and measure its claims."""
-    from joblib import cpu_count
-
     from beamee.experiments import charts, claims
     from beamee.experiments.drops import from_files, generated
     from beamee.experiments.runs import run_all
 
     most = count("--drops", drops) if drops is not None else 3 if quick else None
     starts = count("--starts", starts) if starts is not None else 2 if quick else 4
-    jobs = cpu_count() if jobs is None else count("--jobs", jobs)
+    jobs = cores(jobs)
+    count("--seed", seed, least=0)
     if folder is None:
-        chosen = generated(most or 12, count("--seed", seed, least=0), (32, 64, 128, 256))
+        chosen = generated(most or 12, seed, (32, 64, 128, 256))
     else:
         chosen = from_files([users for _, users in reading.folder(folder)], most)
     if not any(user.any() for drop in chosen.by_size[chosen.main] for user in drop):
@@ -67,7 +67,7 @@ def figures(
             chosen,
             dbm,
             starts,
-            count("--seed", seed, least=0),
+            seed,
             jobs,
             lambda done, total: update("solves", done, total),
         )

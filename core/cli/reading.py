@@ -46,6 +46,12 @@ def _warn_of_absurd_snr(problem: Problem) -> None:
         )
 
 
+def _require_geometry(options: Options, n_beams: int) -> None:
+    if options.array and math.prod(options.array) != n_beams:
+        shape = "x".join(map(str, options.array))
+        raise InputError(f"--array {shape} does not have the channel's {n_beams} antennas")
+
+
 def _option(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Reading files")
 
@@ -100,8 +106,7 @@ class Reading:
                 "this Ω was estimated in your own basis: pass --basis again for precoders"
             )
         options = replace(self, array=self.stored_geometry.get("--array", self.array)).options()
-        if options.array and math.prod(options.array) != n_beams:
-            raise InputError(f"--array {self.array} does not have the channel's {n_beams} antennas")
+        _require_geometry(options, n_beams)
         return dft_basis(*options.array) if options.array else unitary_basis(options.basis, n_beams)
 
     def load(self, files: list[Path], samples: bool = False) -> Loaded:
@@ -140,7 +145,9 @@ class Reading:
                 loaded.users = with_path_loss(loaded.users, decibels)
         parameters = loaded.parameters or stored or {}
         problem = Problem(loaded.users, **(parameters | given))
-        if files and (self.array or self.basis):
+        if self.array:
+            _require_geometry(self.options(), problem.n_beams)
+        elif self.basis:
             self.beam_basis(problem.n_beams)
         if files:
             note(

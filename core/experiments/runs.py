@@ -1,13 +1,13 @@
 """Run Algorithm 3 over drops, starts and budgets, and keep what the figures need."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from beamee.batches import thread_pool
 from beamee.experiments.drops import Drop, Drops
 from beamee.model.ergodic import monte_carlo
 from beamee.model.inputs import Array
@@ -91,15 +91,12 @@ def run_all(
         )
     ]
     found: dict[Design, list[dict[str, Array | float]]] = {design: [] for design in designs}
-    pool = ThreadPoolExecutor(jobs)
-    try:
+    with thread_pool(jobs) as pool:
         for done, (task, row) in enumerate(
             zip(tasks, pool.map(lambda task: _run(*task), tasks), strict=True), 1
         ):
             found[task[1]].append(row)
             progress(done, len(tasks))
-    finally:
-        pool.shutdown(cancel_futures=True)
     data = {
         design: {
             name: np.array(np.split(np.array([row[name] for row in rows]), len(dbm)))

@@ -72,8 +72,10 @@ class Contents:
             return str(var)
         matches = self.named(var) if var is not None else self.named(*usual)
         if var is None and not any(_rank(self.variables[name]) for name in matches):
-            matches = matches if len(self._best(list(self.variables))) != 1 else []
-            matches = matches or list(self.variables)
+            # A scalar with the usual name gives way to the only other candidate.
+            candidates = self._best(list(self.variables))
+            if len(candidates) == 1 or not matches:
+                matches = candidates
         matches = self._best(matches)
         if len(matches) == 1:
             return matches[0]

@@ -145,7 +145,7 @@ class Problem:
         """Equal power on all (K, M) entries, totalling min(p_max, circuit power / xi)."""
         shape = (self.n_users, self.n_beams)
         start = np.empty(shape)
-        start.fill(self.default_total / start.size)
+        start.fill(self.default_total / start.size)  # np.full would release the GIL mid-batch.
         return start
 
 
