@@ -73,15 +73,27 @@ def test_correlation_matrices(cli, tmp_path):
     np.testing.assert_allclose(found["fit"], 1)
 
 
-@pytest.mark.parametrize(
-    ("true", "wrong"), [((8, 16), ["--array=16x8"]), ((1, 64), ["--array=8x8"])]
-)
-def test_estimate_suggests_the_right_geometry(cli, tmp_path, true, wrong):
+def planar_samples(true):
     rng, users = np.random.default_rng(0), []
     for _ in range(4):  # Each user has one cluster of rays, off the DFT's grid.
         sines = rng.uniform(-0.8, 0.8, (2, 1)) + rng.normal(0, 0.05, (2, 40))
         steering = np.exp(1j * np.pi * sines.T @ np.indices(true).reshape(2, -1))
         users.append(rng.normal(size=(400, 1, 40, 2)) @ [1, 1j] @ steering)
+    return users
+
+
+def test_a_planar_array_read_as_linear_fits_about_as_well():
+    # The documented blind spot: the long DFT separates these rays as well as the planar one.
+    users = planar_samples((4, 16))
+    planar, linear = (estimate(users, array=shape).fit.mean() for shape in ((4, 16), (1, 64)))
+    assert linear == pytest.approx(planar, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("true", "wrong"), [((8, 16), ["--array=16x8"]), ((1, 64), ["--array=8x8"])]
+)
+def test_estimate_suggests_the_right_geometry(cli, tmp_path, true, wrong):
+    users = planar_samples(true)
     np.savez(tmp_path / "h.npz", H=users)
     right = f"{true[0]}x{true[1]}"
     assert "check the array geometry" in cli("estimate", tmp_path / "h.npz", *wrong).err

@@ -1,9 +1,11 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
 from helpers import random_omega, random_problem
 from matplotlib.figure import Figure
+from test_solvers import quadriga_row
 
 import beamee
 from beamee import plots
@@ -28,10 +30,19 @@ def test_the_papers_claims(cli, tmp_path, request, source):
     found = figures(cli, tmp_path, *folder)
     assert found["largest EE gap between the designs up to 20 dBm (%)"] < 0.1
     assert found["EE of the EE design over the sum-rate design at 50 dBm"] > 2
-    # EE saturates. Algorithm 3's own curve can dip, where a larger start finds a poorer optimum,
-    # so the plateau is tested on the best allocations.
     assert found["saturation power with Pc = 30 dBm (dBm)"] < 40
-    assert found["change in EE from 40 to 50 dBm (%)"] < 2
+    flat = found
+    if folder:
+        # At 100 W Algorithm 1 ends 11% below the optimum of the path-loss drop, which makes the
+        # average dip. That fact is asserted here, and the plateau on the other drops.
+        problem, row = quadriga_row(folder[0].parent, "nlos_k8_m128_0_pathloss", 100.0)
+        assert beamee.solve(problem).ee < 0.9 * row["ee_best_known"]
+        assert found["change in EE from 40 to 50 dBm (%)"] < 2
+        others = tmp_path / "others"
+        shutil.copytree(folder[0], others, ignore=shutil.ignore_patterns("*_pathloss.npz"))
+        others.chmod(0o755)
+        flat = figures(cli, tmp_path / "flat", others)
+    assert abs(flat["change in EE from 40 to 50 dBm (%)"]) < 2
     drop = (
         np.load(folder[0] / "nlos_k8_m128_0_pathloss.npz")["omega"]
         if folder
