@@ -1,7 +1,6 @@
 """Run Algorithm 1 both ways on every row of an expected.json that has `ee_algorithm1`.
 
 Usage: python benchmarks/expected.py FOLDER. Exits with 1 if any row misses a limit.
-A first-step value that is shown not to solve F5 is reported apart; see docs/algorithms.md.
 """
 
 import json
@@ -14,25 +13,10 @@ from pathlib import Path
 import numpy as np
 
 import beamee
-from beamee.reference.f6 import F6Solver
-from beamee.reference.surrogate import Surrogate
 
 # Relative errors: of either method against the table, then of one method against the other.
 LIMITS = {"start": 1e-10, "first step": 1e-6, "final": 1e-8}
 LIMITS |= {"first gap": 1e-8, "EE gap": 1e-8, "power gap": 1e-5}
-
-
-def stops_dinkelbach_early(problem: beamee.Problem, tabulated: float) -> bool:
-    """Whether a first-step EE is that of Dinkelbach's first iterate, which F5's optimum beats."""
-    surrogate = Surrogate(problem, problem.default_start())
-    f6, sample = F6Solver(problem, frozen=False), surrogate.at(surrogate.anchor)
-    first = f6.solve(
-        surrogate, sample.value / surrogate.consumed(sample.power), problem.p_max, sample
-    )
-    eta = first.value / surrogate.consumed(first.power)
-    second = f6.solve(surrogate, eta, problem.p_max, first)
-    beaten = second.value / surrogate.consumed(second.power) > 1.01 * eta
-    return beaten and abs(beamee.evaluate(problem, first.power).ee / tabulated - 1) < 1e-9
 
 
 def measure(problem: beamee.Problem, row: dict) -> tuple[dict[str, float], bool, float, int]:
@@ -61,25 +45,21 @@ def main(folder: Path) -> int:
         row for row in json.loads((folder / "expected.json").read_text()) if "ee_algorithm1" in row
     ]
     print(f"{'file':30}{'Pmax':>6}{'steps':>6}{'ref s':>7}", *(f"{name:>10}" for name in LIMITS))
-    times, worst, misses, disputed = [], dict.fromkeys(LIMITS, 0.0), 0, 0
+    times, worst, misses = [], dict.fromkeys(LIMITS, 0.0), 0
     for row in rows:
         problem = beamee.Problem(np.load(folder / row["file"])["omega"], p_max=row["p_max"])
         errors, converged, seconds, steps = measure(problem, row)
-        cells, remark = [f"{value:10.1e}" for value in errors.values()], ""
-        missed = errors["first step"] > LIMITS["first step"]
-        if missed and stops_dinkelbach_early(problem, row["ee_after_one_mm_step"]):
-            del errors["first step"]
-            remark, disputed = "tabulated first step does not solve F5", disputed + 1
+        cells = [f"{value:10.1e}" for value in errors.values()]
         passed = converged and all(errors[name] <= LIMITS[name] for name in errors)
         misses += not passed
         times.append(seconds)
         worst |= {name: max(worst[name], errors[name]) for name in errors}
         label = f"{row['file']:30}{row['p_max']:6g}{steps:6}{seconds:7.2f}"
-        print(label, *cells, remark if passed else "MISS", flush=True)
+        print(label, *cells, "" if passed else "MISS", flush=True)
     print(f"{'worst':49}", *(f"{value:10.1e}" for value in worst.values()))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak /= 1e6 if sys.platform == "darwin" else 1e3
-    print(f"{len(rows)} rows: {misses} missed, {disputed} with a wrong tabulated first step")
+    print(f"{len(rows)} rows: {misses} missed")
     print(f"peak memory {peak:.0f} MB")
     print(f"reference: median {statistics.median(times):.2f} s, longest {max(times):.2f} s")
     return 1 if misses else 0

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from beamee import Problem
-from beamee.fast.algorithm3 import parameters_of
-from beamee.fast.jit import entry
-from beamee.fast.objective import Objective, evaluate, ratio, stationarity, true_objective
+from beamee.fast.compiler.jit import entry
+from beamee.fast.kernels.objective import Objective, evaluate, ratio, stationarity, true_objective
+from beamee.fast.kernels.system import System, system_of
 from beamee.model.de import equivalent
 from beamee.model.inputs import Array
 
@@ -18,8 +18,8 @@ TOLERANCE = 1e-9
 
 
 @entry
-def _objective(omega: Array, parameters: tuple[float, float, float, float]) -> Objective:
-    return true_objective(omega, *parameters)
+def _objective(omega: Array, system: System) -> Objective:
+    return true_objective(omega, system)
 
 
 @entry
@@ -43,7 +43,7 @@ def _minus_ee(
 class _Function:
     def __init__(self, problem: Problem, rescale: bool) -> None:
         self.problem, self.rescale = problem, rescale
-        self.objective = _objective(problem.omega, parameters_of(problem))
+        self.objective = _objective(problem.omega, system_of(problem))
         self.unit = problem.default_total
         self.start = problem.default_start().ravel() / self.unit
         self.guess, self.stationarity = np.full(problem.omega.shape[:2], np.inf), np.inf

@@ -92,8 +92,7 @@ def _from_samples(contents: Contents, name: str, layout: str, options: Options) 
         (rows, columns), fit = better
         notes.append(
             f"{_WARNING}the model fits these samples to {np.nanmean(found.fit):.0%}, "
-            f"but to {fit:.0%} "
-            f"with --array {rows}x{columns}: check the array geometry"
+            f"but to {fit:.0%} with --array {rows}x{columns}: check the array geometry"
         )
     return Loaded(list(found.omega), notes, estimate=found)
 

@@ -1,5 +1,6 @@
 """The front door to the local solvers. It checks the input and imports a solver only when used."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -62,10 +63,11 @@ def solve(
         power[:] = 0
     if method == "reference":
         from beamee.reference.algorithm1 import algorithm1
+        from beamee.reference.f6.solver import F6Solver
 
-        result = algorithm1(posed, power, settings, solver, form)
+        result = algorithm1(posed, power, settings, F6Solver(posed, de == "frozen", solver, form))
     elif method == "newton":
-        from beamee.fast.newton import newton
+        from beamee.fast.newton.solver import newton
 
         result = newton(posed, power, settings)
     else:
@@ -103,11 +105,23 @@ def search(
     """
     require_problem(problem)
     seed, effort = count("seed", seed, least=0), number("effort", effort, positive=True)
-    from beamee.fast.search import search as run
-
-    result = run(pose(problem, objective), seed, effort, count("jobs", jobs), progress)
+    result = _search(pose(problem, objective), seed, effort, count("jobs", jobs), progress)
     result.settings.update(seed=seed, effort=effort)
     return restate(result, problem)
+
+
+def _search(
+    problem: Problem,
+    seed: int,
+    effort: float,
+    jobs: int,
+    progress: Progress | None,
+    deadline: float = math.inf,
+) -> Result:
+    from beamee.fast.algorithm3 import algorithm3
+    from beamee.fast.newton.search import search as run
+
+    return run(problem, seed, effort, jobs, progress, algorithm3, deadline)
 
 
 def certify(
@@ -134,13 +148,11 @@ def certify(
     require_problem(problem)
     gap, time_limit = number("gap", gap, positive=True), number("time_limit", time_limit)
     seed, power = count("seed", seed, least=0), feasible_start(problem, start)
-    from beamee.reference.branch_and_bound import certify as run
+    from beamee.reference.bounds.branch_and_bound import certify as run
 
     if start is None:
         try:
-            from beamee.fast.search import search as find
-
-            power = find(problem, seed, 1.0, 1, None, began + time_limit / 2).power
+            power = _search(problem, seed, 1.0, 1, None, began + time_limit / 2).power
         except KeyboardInterrupt:
             found = run(problem, power, gap, 0.0, began, None)
             return found if found.closed else replace(found, status="interrupted")

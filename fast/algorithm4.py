@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from beamee.fast.jit import kernel
-from beamee.fast.objective import Objective, Point, ratio
+from beamee.fast.compiler.jit import kernel
+from beamee.fast.kernels.objective import Objective, Point, ratio
 from beamee.fast.waterfilling import water_fill
 from beamee.model.inputs import Array
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-12  # on the relative change in η
 _MAX_ITERATIONS = 200
+# The first η is at least this share of a typical one, and the share shrinks so in each iteration.
+_MODEST = 1e-3
 
 
 @kernel
@@ -18,7 +20,7 @@ def _modest_eta(surrogate: Objective, point: Point) -> float:
     for k in range(point.gamma.shape[0]):
         for m in range(point.gamma.shape[1]):
             strongest = max(strongest, point.gamma[k, m])
-    return 1e-3 * min(strongest / surrogate.xi, 1 / surrogate.circuit)
+    return _MODEST * min(strongest / surrogate.xi, 1 / surrogate.circuit)
 
 
 @kernel
@@ -35,5 +37,5 @@ def algorithm4(surrogate: Objective, point: Point) -> tuple[Point, Array]:
         count += 1
         if abs(eta - tried) <= _TOLERANCE * eta:  # step 18
             break
-        floor *= 1e-3
+        floor *= _MODEST
     return point, etas[:count]

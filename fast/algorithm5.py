@@ -8,15 +8,22 @@ import math
 
 import numpy as np
 
-from beamee.fast.jit import kernel
-from beamee.fast.joint_step import joint_step
-from beamee.fast.linalg import blend
-from beamee.fast.objective import Objective, Point, evaluate
+from beamee.fast.compiler.jit import kernel
+from beamee.fast.kernels.joint_step import joint_step
+from beamee.fast.kernels.linalg import blend
+from beamee.fast.kernels.objective import Objective, Point, evaluate
+from beamee.fast.kernels.slate import MOST_INNER_STEPS
 from beamee.fast.waterfilling import water_fill
 from beamee.model.inputs import Array
 
-_TOLERANCE = 1e-10
-_MAX_ITERATIONS = 300
+_TOLERANCE = 1e-10  # on the total power, relative to the budget
+_MAX_ITERATIONS = MOST_INNER_STEPS
+_NEGLIGIBLE_MU = 1e-13  # relative to a typical μ. If even this leaves the budget slack, μ is zero.
+_CLOSED_BRACKET = 1e-14  # The ends of the bracket are then a few floating-point numbers apart.
+_LONGEST_STRIDE = 100.0  # μ changes by at most this factor, since the secant is only local.
+_FIRST_STRIDE = 0.1  # With no secant yet, μ moves by this share of the surplus, and at most 90%.
+_PROGRESS_CHECK = 4  # Bisect if this many secant steps do not halve the bracket, in logarithms.
+_LAST_STEP_ACCURACY = 1e-6  # of the Newton step that follows the blend onto the budget
 
 
 @kernel
@@ -33,13 +40,13 @@ def _mu_max(surrogate: Objective) -> float:
 
 @kernel
 def _next_mu(mu: float, surplus: float, last_mu: float, last_surplus: float) -> float:
-    """The root of the secant in 1/μ, within a factor 100 of `mu`. Surpluses are over the budget."""
+    """The root of the secant in 1/μ. Surpluses are over the budget."""
     if last_mu == 0:  # There is no secant yet.
-        return mu * (1 + 0.1 * min(surplus, 9.0))
+        return mu * (1 + _FIRST_STRIDE * min(surplus, 9.0))
     rate = (surplus - last_surplus) * mu * last_mu / (last_mu - mu)
     if not rate > 0:
-        return mu * (100.0 if surplus > 0 else 0.01)
-    return mu / min(max(1 - mu * surplus / rate, 0.01), 100.0)
+        return mu * (_LONGEST_STRIDE if surplus > 0 else 1 / _LONGEST_STRIDE)
+    return mu / min(max(1 - mu * surplus / rate, 1 / _LONGEST_STRIDE), _LONGEST_STRIDE)
 
 
 @kernel
@@ -51,13 +58,13 @@ def _onto_budget(surrogate: Objective, under: Point, over: Point, mu: float) -> 
     budget = surrogate.budget
     if under.total < budget < over.total:
         span = over.total - under.total
-        weights = (over.total - budget) / span, (budget - under.total) / span
+        of_under, of_over = (over.total - budget) / span, (budget - under.total) / span
     else:
-        weights = budget / under.total, 0.0
+        of_under, of_over = budget / under.total, 0.0
     point = evaluate(
-        surrogate, blend(under.power, over.power, weights[0], weights[1]), under.gamma_tilde
+        surrogate, blend(under.power, over.power, of_under, of_over), under.gamma_tilde
     )
-    return joint_step(surrogate, point, 0.5 * mu, 0.0, 1e-6)[0]
+    return joint_step(surrogate, point, 0.5 * mu, 0.0, _LAST_STEP_ACCURACY)[0]
 
 
 @kernel
@@ -69,7 +76,7 @@ def algorithm5(surrogate: Objective, point: Point, guess: float) -> tuple[Point,
     budget = surrogate.budget
     mus = np.empty(_MAX_ITERATIONS)
     low, high = 0.0, _mu_max(surrogate)  # step 1
-    negligible = 1e-13 * min(high, 1 / budget)
+    negligible = _NEGLIGIBLE_MU * min(high, 1 / budget)
     mu = max(guess, negligible) if 0 < guess < high else 0.5 * min(high, 1 / budget)
     under = over = point
     last_mu = last_surplus = 0.0
@@ -87,11 +94,11 @@ def algorithm5(surrogate: Objective, point: Point, guess: float) -> tuple[Point,
                 return point, mus[:count]
         else:
             low, over = mu, point
-        if high - low <= 1e-14 * high:
+        if high - low <= _CLOSED_BRACKET * high:
             break
         proposal = max(_next_mu(mu, surplus, last_mu, last_surplus), negligible)  # step 19
         crawling = False
-        if count % 4 == 0 and low > 0:
+        if count % _PROGRESS_CHECK == 0 and low > 0:
             crawling, width = math.log(high / low) > 0.5 * width, math.log(high / low)
         if crawling or not low < proposal < high:
             proposal = math.sqrt(low * high) if low > 0 else 0.5 * high

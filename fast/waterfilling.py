@@ -6,52 +6,67 @@ until convergence, the line search, and a joint Newton step when sweeps crawl.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from beamee.fast.jit import kernel, leaf
-from beamee.fast.joint_step import joint_step
-from beamee.fast.linalg import support_of
-from beamee.fast.line_search import line_search
-from beamee.fast.objective import Objective, Point, evaluate
-from beamee.fast.simd import dot
+from beamee.fast.compiler.jit import kernel, leaf
+from beamee.fast.compiler.simd import dot
+from beamee.fast.kernels.joint_step import joint_step
+from beamee.fast.kernels.linalg import support_of
+from beamee.fast.kernels.line_search import line_search
+from beamee.fast.kernels.objective import Objective, Point, evaluate
 from beamee.model.inputs import Array
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-12  # on `kkt_residual`
 _MAX_SWEEPS = 1000
-_MAX_IDLE_SWEEPS = 3
-# The rows of a sweep's running sums, each with one column for every mode of every user
-_RECEIVED, _EXCESS, _WEIGHT, _GAIN, _SHARE, _TERM = range(6)
+_MAX_IDLE_SWEEPS = 3  # A sweep is idle if neither the value nor the residual clearly improves:
+_VALUE_ROUNDING, _CLEARLY_LESS = 1e-13, 0.9
+_ROOT_TOLERANCE = 1e-4  # on one entry's last Newton step; the error left is about its square
+_MAX_ROOT_STEPS = 200
+_CRAWLING = 1e-3  # A sweep that leaves more of the residual is followed by a joint Newton step.
+_FINEST, _COARSEST = 1e-8, 1e-4  # That step is solved as accurately as the residual, within these.
+_MOST_GROWTH = 10  # It adds at most this many times the total, as its model is only local.
+
+
+class Sums(NamedTuple):
+    """A sweep's running sums, each with one number for every mode of every user."""
+
+    received: Array  # γ̃ + κ
+    excess: Array  # received − κ^(ℓ)
+    weight: Array  # 1/κ^(ℓ)
+    gain: Array  # r̂ of the entry in hand, with zeros for its own user
+    share: Array  # scratch space
+    term: Array  # scratch space
 
 
 @leaf
-def _harm(sums: Array, change: float) -> tuple[float, float]:
+def _harm(sums: Sums, change: float) -> tuple[float, float]:
     """d − Σ r̂/(γ̃ + κ) after an entry's power changes by `change`, and its derivative.
 
     The paper's two sums over the other users' modes nearly cancel, so they are taken together:
-    r̂/κ^(ℓ) − r̂/received = r̂/received * excess * weight. Here `received` is γ̃ + κ, `excess` is
-    received − κ^(ℓ), `weight` is 1/κ^(ℓ), and `gain` is r̂, with zeros for the entry's own user.
+    r̂/κ^(ℓ) − r̂/received = r̂/received * excess * weight.
     """
-    gain, share, term = sums[_GAIN], sums[_SHARE], sums[_TERM]
+    gain, share, term = sums.gain, sums.share, sums.term
     for row in range(len(gain)):
         added = gain[row] * change
-        share[row] = gain[row] / max(sums[_RECEIVED, row] + added, 1.0)
-        term[row] = (sums[_EXCESS, row] + added) * sums[_WEIGHT, row]
+        share[row] = gain[row] / max(sums.received[row] + added, 1.0)
+        term[row] = (sums.excess[row] + added) * sums.weight[row]
     return dot(share, term, len(gain)), dot(share, share, len(gain))
 
 
 @leaf
-def _coordinate_newton(gamma: float, power: float, level: float, sums: Array) -> float:
+def _coordinate_newton(gamma: float, power: float, level: float, sums: Sums) -> float:
     """Steps 6 to 11: the root of ρ for one entry, or zero if it is under water."""
     if gamma - _harm(sums, -power)[0] <= level:  # υ − d <= level
         return 0.0
     x = power
-    for _ in range(200):
+    for _ in range(_MAX_ROOT_STEPS):
         harm, derivative = _harm(sums, x - power)
         own = gamma / (1 + gamma * x)
         step = (own - harm - level) / (own * own + derivative)  # −ρ/ρ'
         x = max(x + step, 0.0)
-        if abs(step) <= 1e-4 * x:  # The error left is about the square of this.
+        if abs(step) <= _ROOT_TOLERANCE * x:
             break
     return x
 
@@ -63,16 +78,16 @@ def _update(
     gamma: float,
     power: float,
     level: float,
-    sums: Array,
+    sums: Sums,
 ) -> float:
     """Return one entry's new power, and add its change to the running sums at once."""
     for row in range(len(beam_gain)):
-        sums[_GAIN, row] = 0.0 if own_rows[0] <= row < own_rows[1] else beam_gain[row]
+        sums.gain[row] = 0.0 if own_rows[0] <= row < own_rows[1] else beam_gain[row]
     new = _coordinate_newton(gamma, power, level, sums)
     for row in range(len(beam_gain)):
-        added = sums[_GAIN, row] * (new - power)
-        sums[_RECEIVED, row] += added
-        sums[_EXCESS, row] += added
+        added = sums.gain[row] * (new - power)
+        sums.received[row] += added
+        sums.excess[row] += added
     return new
 
 
@@ -80,14 +95,15 @@ def _update(
 def sweep(surrogate: Objective, point: Point, level: float) -> Array:
     """One pass over the entries that have power or want it, with Γ and Γ̃ held at `point`."""
     users, modes, beams = surrogate.gain.shape
-    power, sums = np.zeros((users, beams)), np.empty((6, users * modes))
+    power, rows = np.zeros((users, beams)), np.empty((6, users * modes))
+    sums = Sums(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
     for k in range(users):
         for n in range(modes):
             heard, now = point.gamma_tilde[k, n], point.interference[k, n]
             anchor = surrogate.anchor_interference[k, n]
-            sums[_RECEIVED, k * modes + n] = 1 + now + heard
-            sums[_EXCESS, k * modes + n] = (now - anchor) + heard
-            sums[_WEIGHT, k * modes + n] = 1 / (1 + anchor)
+            sums.received[k * modes + n] = 1 + now + heard
+            sums.excess[k * modes + n] = (now - anchor) + heard
+            sums.weight[k * modes + n] = 1 / (1 + anchor)
     for k in range(users):
         own_rows = k * modes, (k + 1) * modes
         for m in range(beams):
@@ -129,12 +145,12 @@ def water_fill(surrogate: Objective, point: Point, level: float) -> Point:
         else:
             point, _ = line_search(surrogate, point, level, swept)
         previous, residual = residual, kkt_residual(point, level)
-        if residual > max(_TOLERANCE, 1e-3 * previous):
-            accuracy = min(max(residual, 1e-8), 1e-4)
-            point, _ = joint_step(surrogate, point, level, 10 * point.total, accuracy)
+        if residual > max(_TOLERANCE, _CRAWLING * previous):
+            accuracy = min(max(residual, _FINEST), _COARSEST)
+            point, _ = joint_step(surrogate, point, level, _MOST_GROWTH * point.total, accuracy)
             residual = kkt_residual(point, level)
         value = point.value - level * point.total
-        gained = value > best_value + 1e-13 * abs(point.value)
-        idle = 0 if gained or residual < 0.9 * best_residual else idle + 1
+        gained = value > best_value + _VALUE_ROUNDING * abs(point.value)
+        idle = 0 if gained or residual < _CLEARLY_LESS * best_residual else idle + 1
         best_value, best_residual = max(best_value, value), min(best_residual, residual)
     return point

@@ -24,7 +24,7 @@ from beamee.model.inputs import (
 from beamee.model.problem import Problem, feasible_start
 from beamee.model.rates import NATS_PER_BIT
 from beamee.model.result import Status
-from beamee.reference import backends
+from beamee.reference.f6 import backends
 
 MAX_BEAMS = 16
 MAX_CONES = 2000

@@ -1,3 +1,5 @@
+import dataclasses
+import json
 from pathlib import Path
 
 import numpy as np
@@ -33,3 +35,50 @@ def assert_trustworthy(result):
     assert result.total_power <= result.problem.p_max * (1 + 1e-12)
     np.testing.assert_allclose(result.ee, model.ee, rtol=1e-9)
     np.testing.assert_allclose(result.rates, model.rates, rtol=1e-8, atol=1e-12 * result.sum_rate)
+
+
+def zeroed(*index):
+    omega = random_omega()
+    omega[index] = 0
+    return omega
+
+
+HARD = {
+    "silent user": (zeroed(1), {}),
+    "dead beam": (zeroed(..., 2), {}),
+    "exact zeros": (zeroed(random_omega(5) < 1e-12), {}),
+    "one user": (random_omega(0, (1, 3, 8)), {}),
+    "one mode": (random_omega(0, (3, 1, 8)), {}),
+    "one beam": (random_omega(0, (3, 2, 1)), {}),
+    "more users than beams": (random_omega(0, (6, 2, 3)), {}),
+    "80 dB weaker": (random_omega() * np.array([1, 1e-4, 1e-8])[:, None, None], {}),
+    "80 dB stronger": (random_omega() * np.array([1, 1e4, 1e8])[:, None, None], {}),
+    "a microwatt": (random_omega(), {"p_max": 1e-6}),
+    "a microwatt, 80 dB down": (1e-8 * random_omega(), {"p_max": 1e-6}),
+    "a megawatt": (random_omega(), {"p_max": 1e6}),
+    "unequal users": ([random_omega(n, (n, 6)) for n in (2, 1, 4)], {}),
+    "sum rate": (random_omega(), {"xi": 0.0, "p_c": 0.0, "p_s": 1.0}),
+    "no static power": (random_omega(), {"p_s": 0.0}),
+}
+
+
+def quadriga_row(shared, name, p_max):
+    rows = json.loads((shared / "channels/expected.json").read_text())
+    (row,) = (row for row in rows if (row["file"], row["p_max"]) == (name + ".npz", p_max))
+    return beamee.Problem(np.load(shared / "channels" / row["file"])["omega"], p_max=p_max), row
+
+
+SUFFIXES = [".mat", ".npz", ".json", ".csv"]
+
+
+def assert_same(left, right):
+    if dataclasses.is_dataclass(left):
+        for field in dataclasses.fields(left):
+            assert_same(getattr(left, field.name), getattr(right, field.name))
+    elif isinstance(left, tuple):
+        for pair in zip(left, right, strict=True):
+            assert_same(*pair)
+    elif isinstance(left, np.ndarray):
+        np.testing.assert_array_equal(left, right, strict=True)
+    else:
+        assert left == right

@@ -15,7 +15,7 @@ from nbclient import NotebookClient
 import beamee
 from beamee.cli import app
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 LESSONS = sorted((ROOT / "examples").glob("*.ipynb"))
 
 

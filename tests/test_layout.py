@@ -7,20 +7,36 @@ import sys
 import pytest
 from helpers import ROOT
 
-DATA_TYPES = [f"beamee.model.{name}" for name in ("inputs", "problem", "result", "settings")]
+DATA_TYPES = [f"model.{name}" for name in ("inputs", "problem", "result", "settings", "logbook")]
+MACHINERY = ["fast.kernels", "fast.compiler", *DATA_TYPES]
+CHECKS = [f"validation.{name}" for name in ("checking", "distances", "families", "subproblems")]
+# For each pattern of files, the parts of beamee that they may import. CONTRIBUTING.md says why.
 ALLOWED = {
-    "fast": ["beamee.fast", *DATA_TYPES],
-    "reference": ["beamee.reference", "beamee.model"],
-    "core/model": ["beamee.model"],
-    "core/channels": ["beamee.channels", "beamee.model"],
-    "core/plots": ["beamee.plots", "beamee.model"],
-    "core/io": ["beamee.io", "beamee.model"],
+    "fast/compiler/*.py": ["fast.compiler", "model.inputs"],
+    "fast/kernels/*.py": MACHINERY,
+    "fast/newton/*.py": ["fast.newton", *MACHINERY],
+    "fast/*.py": ["fast.algorithm", "fast.waterfilling", *MACHINERY],
+    "reference/f6/*.py": ["reference.f6", "model"],
+    "reference/bounds/*.py": [
+        "reference.bounds",
+        "reference.f6.surrogate",
+        "reference.f6.polish",
+        "model",
+    ],
+    "reference/*.py": ["reference.f6", "model"],
+    "validation/checking.py": ["model"],
+    "validation/judge/*.py": ["validation.judge", *CHECKS, "solving", "io", "model"],
+    "validation/suites/*.py": ["validation.suites", *CHECKS, "reference", "solving", "io", "model"],
+    "core/model/*.py": ["model"],
+    "core/channels/*.py": ["channels", "model"],
+    "core/plots/*.py": ["plots", "model"],
+    "core/io/*.py": ["io", "model"],
 }
 
 
-def imports(folder):
+def imports(pattern):
     names = set()
-    for path in (ROOT / folder).rglob("*.py"):
+    for path in ROOT.glob(pattern):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 names.update(alias.name for alias in node.names)
@@ -31,14 +47,28 @@ def imports(folder):
     return names
 
 
-@pytest.mark.parametrize("folder", ALLOWED)
-def test_import_rules(folder):
-    ours = [name for name in imports(folder) if name.startswith("beamee")]
-    assert [name for name in ours if not name.startswith(tuple(ALLOWED[folder]))] == []
+@pytest.mark.parametrize("pattern", ALLOWED)
+def test_import_rules(pattern):
+    ours = [name.removeprefix("beamee.") for name in imports(pattern) if name.startswith("beamee.")]
+    assert [name for name in ours if not name.startswith(tuple(ALLOWED[pattern]))] == []
+
+
+def test_every_folder_of_the_solvers_has_a_rule():
+    files = [
+        path
+        for name in ("fast", "reference", "validation")
+        for path in ROOT.glob(f"{name}/*/**/*.py")
+    ]
+    assert {f"{path.parent.relative_to(ROOT).as_posix()}/*.py" for path in files} <= set(ALLOWED)
+
+
+def test_only_the_compiler_folder_touches_numba():
+    for pattern in set(ALLOWED) - {"fast/compiler/*.py"}:
+        assert not [name for name in imports(pattern) if name.startswith(("numba", "llvmlite"))]
 
 
 def test_validation_does_not_import_the_command_line():
-    assert not [name for name in imports("validation") if name.startswith("beamee.cli")]
+    assert not [name for name in imports("validation/**/*.py") if name.startswith("beamee.cli")]
 
 
 @pytest.mark.parametrize(

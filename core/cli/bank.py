@@ -53,7 +53,7 @@ def regenerate(
     force: Force = False,
 ) -> None:
     """Make the bank again with the CVXPY reference, and compare it with the shipped one."""
-    from beamee.validation.bank_recipe import differences, generate_bank
+    from beamee.validation.judge.bank_recipe import differences, generate_bank
 
     shipped, cases = load_bank(), []
     if out is not None:

@@ -47,7 +47,7 @@ def print_table(
 
 def compilation_note() -> AbstractContextManager[Any]:
     """A context that explains the wait if Numba has to compile."""
-    from beamee.fast.jit import on_first_compilation
+    from beamee.fast.compiler.jit import on_first_compilation
 
     return on_first_compilation(
         lambda: note("Compiling the solver. This takes up to half a minute, and is then cached.")

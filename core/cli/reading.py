@@ -39,10 +39,9 @@ def _warn_of_absurd_snr(problem: Problem) -> None:
         note("warning: every gain is zero, so no user can be served")
     elif not _PLAUSIBLE_SNR[0] < (snr := 10 * math.log10(gain / problem.noise)) < _PLAUSIBLE_SNR[1]:
         note(
-            f"warning: a mean gain of {10 * math.log10(gain):.0f} dB implies an SNR "
-            f"of {snr:.0f} dB "
-            "at 1 W, which is implausible. Check --noise, or scale the gains as the paper does "
-            "with --path-loss=-120dB."
+            f"warning: a mean gain of {10 * math.log10(gain):.0f} dB "
+            f"implies an SNR of {snr:.0f} dB at 1 W, which is implausible. "
+            "Check --noise, or scale the gains as the paper does with --path-loss=-120dB."
         )
 
 
@@ -112,9 +111,8 @@ class Reading:
     def load(self, files: list[Path], samples: bool = False) -> Loaded:
         """Read one drop, and pass on what the reader has to say."""
         loaded = read_channels(files, self.options(samples))
-        if (
-            self.array is None and self.basis is None
-        ):  # A stored Ω belongs to the V it was made with.
+        # A stored Ω belongs to the V it was made with.
+        if self.array is None and self.basis is None:
             flags = dict(
                 str(flag).partition("=")[::2] for flag in loaded.settings.get("reading", [])
             )
@@ -162,11 +160,8 @@ class Reading:
                 f"{getattr(problem, n):g}" if n == "xi" else format_power(getattr(problem, n))
                 for n in kept
             ]
-            note(
-                "Using the stored "
-                + ", ".join(map(" = ".join, zip(kept, values, strict=True)))
-                + "."
-            )
+            listed = ", ".join(map(" = ".join, zip(kept, values, strict=True)))
+            note(f"Using the stored {listed}.")
         _warn_of_absurd_snr(problem)
         return problem
 

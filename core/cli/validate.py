@@ -68,9 +68,9 @@ def validate(
     as_json: Json = False,
 ) -> None:
     """Compare the CVXPY reference with the fast solvers on random cases."""
-    from beamee.validation.campaign import Campaign, code_digest, run_campaign
-    from beamee.validation.campaign_log import CampaignLog
-    from beamee.validation.campaign_report import junit_xml, make_report
+    from beamee.validation.suites.campaign import Campaign, code_digest, run_campaign
+    from beamee.validation.suites.campaign_log import CampaignLog
+    from beamee.validation.suites.campaign_report import junit_xml, make_report
 
     count("--jobs", jobs)
     if folder is None:

@@ -82,9 +82,8 @@ class _Parser:
         if diagonal:
             np.fill_diagonal(array, values)
         else:
-            array[values[0::3].real.astype(int) - 1, values[1::3].real.astype(int) - 1] = values[
-                2::3
-            ]
+            rows, columns = (values[first::3].real.astype(int) - 1 for first in (0, 1))
+            array[rows, columns] = values[2::3]
         return array
 
 

@@ -8,12 +8,6 @@ from beamee.model.inputs import choice, count, number
 READINGS = ("exact", "frozen")
 Progress = Callable[[int, float, float], object]
 
-# A frozen iteration cycles if EE falls during this many steps that set no record.
-CYCLE_WINDOW = 40
-# Beside a saddle the stationarity can be tiny but growing. So MM stops only on a step that does
-# not raise it, or when it is down to this, which is rounding error.
-ROUNDING = 1e-12
-
 
 @dataclass(frozen=True)
 class Settings:

@@ -1,0 +1,168 @@
+"""One Newton step on all the entries that carry power, by conjugate gradients within the bounds."""
+
+import math
+
+import numpy as np
+
+from beamee.fast.compiler.jit import kernel, leaf
+from beamee.fast.compiler.simd import add_scaled, dot
+from beamee.fast.kernels.curvature import Curvature, curvature_at, off_support, on_support, times
+from beamee.fast.kernels.line_search import line_search
+from beamee.fast.kernels.objective import Objective, Point
+from beamee.model.inputs import Array
+
+_BUDGET = -1  # in place of an entry's index: the budget blocks the step
+_WORTH_A_JUMP = 3  # entries emptied at once; for fewer, restarting at each bound is as quick
+
+
+@leaf
+def _weighted_mean(residual: Array, scale: Array) -> float:
+    weight = 0.0
+    for s in range(len(scale)):
+        weight += scale[s]
+    return dot(residual, scale, len(scale)) / weight if weight > 0 else 0.0
+
+
+@leaf
+def _precondition(residual: Array, scale: Array, on_budget: bool, out: Array) -> float:
+    """Fill `out` with the scaled residual, and return the multiplier taken off `residual`.
+
+    On the budget, `out` must sum to zero. The second pass removes the first one's rounding error.
+    """
+    multiplier = 0.0
+    if on_budget:
+        for _ in range(2):
+            mean = _weighted_mean(residual, scale)
+            multiplier += mean
+            for s in range(len(scale)):
+                residual[s] -= mean
+    for s in range(len(scale)):
+        out[s] = scale[s] * residual[s]
+    return multiplier
+
+
+@leaf
+def _first_bound(power: Array, direction: Array, room: float) -> tuple[float, int, float]:
+    """How far `direction` is feasible, what blocks it, and the total's rate of change."""
+    length, blocker, growth = math.inf, _BUDGET, 0.0
+    for s in range(len(power)):
+        growth += direction[s]
+        if power[s] + length * direction[s] < 0:
+            length, blocker = -power[s] / direction[s], s
+    if growth > 0 and room < length * growth:
+        length, blocker = room / growth, _BUDGET
+    return length, blocker, growth
+
+
+@leaf
+def _absolute_sum(values: Array) -> float:
+    total = 0.0
+    for value in values:
+        total += abs(value)
+    return total
+
+
+@kernel
+def _jump(
+    curvature: Curvature,
+    power: Array,
+    residual: Array,
+    scale: Array,
+    move: Array,
+    room: float,
+    rival: float,
+) -> float:
+    """Take `move` clipped at zero, if that empties several entries and gains more than `rival`.
+
+    Returns the growth of the total, or NaN if it did not move. Stopping at each bound in turn
+    would take time quadratic in the size of the support.
+    """
+    size, emptied, growth = len(power), 0, 0.0
+    for s in range(size):
+        emptied += power[s] + move[s] < 0
+        move[s] = max(move[s], -power[s])
+        growth += move[s]
+    if emptied < _WORTH_A_JUMP or not growth <= room:
+        return math.nan
+    bent = np.empty(size)
+    times(curvature, move, np.empty((4, len(curvature.convex))), bent)
+    if not dot(residual, move, size) - 0.5 * dot(move, bent, size) > rival:
+        return math.nan
+    for s in range(size):
+        power[s], residual[s] = power[s] + move[s], residual[s] - bent[s]
+        scale[s] = scale[s] if power[s] > 0 else 0.0
+    return growth
+
+
+@kernel
+def maximise_model(
+    curvature: Curvature, power: Array, residual: Array, room: float, radius: float, accuracy: float
+) -> float:
+    """Climb the quadratic model with gradient `residual`, moving the (S,) `power` in place.
+
+    Power stays non-negative and its total grows by at most `room`, along a path at most `radius`
+    watts long. An entry that reaches zero stays there, and the iteration restarts without it.
+    Where the model curves upwards, the step goes to the nearest bound. Returns the budget's
+    multiplier.
+    """
+    size = len(power)
+    scale, scaled, direction = curvature.scale.copy(), np.empty(size), np.zeros(size)
+    bent, work = np.empty(size), np.empty((4, len(curvature.convex)))
+    on_budget = room <= 0 and _weighted_mean(residual, scale) > 0
+    multiplier, previous, largest = 0.0, math.inf, 0.0
+    for _ in range(4 * size + 20):
+        multiplier += _precondition(residual, scale, on_budget, scaled)
+        norm = dot(residual, scaled, size)
+        largest = max(largest, norm)
+        if not norm > accuracy * accuracy * largest:
+            break
+        for s in range(size):
+            direction[s] = scaled[s] + norm / previous * direction[s]
+        times(curvature, direction, work, bent)
+        bend = dot(direction, bent, size)
+        free, blocker, growth = _first_bound(power, direction, math.inf if on_budget else room)
+        length = min(norm / bend, free) if bend > 0 else free
+        trusted = radius / _absolute_sum(direction)
+        length = min(length, trusted)
+        if not math.isfinite(length):
+            break
+        if length == free and bend > 0 and not on_budget and radius == math.inf:
+            move = np.zeros(size)
+            add_scaled(move, norm / bend, direction, size)
+            grown = _jump(
+                curvature, power, residual, scale, move, room, free * (norm - 0.5 * free * bend)
+            )
+            if not math.isnan(grown):
+                room, previous, largest = room - grown, math.inf, 0.0
+                continue
+        radius *= 1 - length / trusted
+        for s in range(size):
+            power[s] = max(power[s] + length * direction[s], 0.0)
+            residual[s] -= length * bent[s]
+        room, previous = max(room - length * growth, 0.0), norm
+        if length == trusted:
+            break
+        if length == free:
+            previous, largest = math.inf, 0.0
+            if blocker == _BUDGET:
+                on_budget = True
+            else:
+                power[blocker] = scale[blocker] = 0.0
+    return multiplier
+
+
+@kernel
+def joint_step(
+    objective: Objective, point: Point, level: float, room: float, accuracy: float
+) -> tuple[Point, float]:
+    """Raise value − level * total by a Newton step that adds at most `room` watts.
+
+    Returns the new point and the length of the step, which is zero if it failed.
+    """
+    curvature = curvature_at(objective, point)
+    power = on_support(curvature, point.power, 0.0)
+    residual = on_support(curvature, point.gradient, level)
+    multiplier = maximise_model(curvature, power, residual, room, math.inf, accuracy)
+    if room <= 0:  # The total stays put, and the multiplier cancels its rounding error.
+        level += max(multiplier, 0.0)
+    return line_search(objective, point, level, off_support(curvature, power))

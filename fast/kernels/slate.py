@@ -1,0 +1,61 @@
+"""How an iterate passes between Python and compiled code: on arrays that Python owns.
+
+Compiled code returns only plain numbers. To return an array, Numba would run Python code in a
+place where it cannot survive Ctrl-C.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from beamee.fast.compiler.jit import leaf
+from beamee.fast.kernels.linalg import copy_matrix, copy_vector
+from beamee.fast.kernels.objective import Objective, Point, ratio, stationarity
+from beamee.fast.kernels.system import BITS_PER_NAT
+from beamee.model.inputs import Array
+from beamee.model.logbook import Iterate
+from beamee.model.problem import Problem
+
+MOST_INNER_STEPS = 300  # of Algorithm 4 or 5
+Figures = tuple[float, float, int, int]  # EE, stationarity, and how many η and μ there are
+
+
+class Slate(NamedTuple):
+    """The present iterate, in nats."""
+
+    power: Array  # (K, M)
+    gamma_tilde: Array  # (K, N): a warm start for the DE
+    rates: Array  # (K,)
+    etas: Array
+    mus: Array
+
+
+def slate_with(problem: Problem, start: Array) -> Slate:
+    """A slate that holds a copy of the (K, M) `start`."""
+    no_guess = np.full(problem.omega.shape[:2], np.inf)
+    inner = np.empty((2, MOST_INNER_STEPS))
+    return Slate(start.copy(), no_guess, np.empty(problem.n_users), *inner)
+
+
+@leaf
+def write(slate: Slate, true: Objective, point: Point, etas: Array, mus: Array) -> Figures:
+    """Put `point` on the slate, and return the numbers that go with it."""
+    copy_matrix(slate.power, point.power)
+    copy_matrix(slate.gamma_tilde, point.gamma_tilde)
+    copy_vector(slate.rates, point.rates)
+    copy_vector(slate.etas, etas)
+    copy_vector(slate.mus, mus)
+    return ratio(true, point), stationarity(true, point), len(etas), len(mus)
+
+
+def read(slate: Slate, figures: Figures) -> Iterate:
+    """A copy of what `write` left, in bits."""
+    ee, residual, n_etas, n_mus = figures
+    return Iterate(
+        slate.power.copy(),
+        slate.rates * BITS_PER_NAT,
+        ee * BITS_PER_NAT,
+        residual,
+        slate.etas[:n_etas] * BITS_PER_NAT,
+        slate.mus[:n_mus] * BITS_PER_NAT,
+    )

@@ -1,0 +1,95 @@
+"""A second-order solver on the DE objective itself, where MM converges only linearly.
+
+This file holds the loop and its stopping rules; moves.py holds the steps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from beamee.fast.compiler.jit import entry
+from beamee.fast.kernels.linalg import copy_matrix, copy_vector
+from beamee.fast.kernels.objective import evaluate, no_guess, ratio, stationarity, true_objective
+from beamee.fast.kernels.system import BITS_PER_NAT, System, system_of
+from beamee.fast.newton.moves import FIRST_RADIUS, NEWTON, PROBE, Step, next_point
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+from beamee.model.result import Result, Status, Trace
+from beamee.model.settings import Settings
+
+_STATUSES = (Status.ITERATION_LIMIT, Status.CONVERGED, Status.SMALL_CHANGE, Status.STALLED)
+_RUNNING, _CONVERGED, _SMALL_CHANGE, _STALLED = range(4)
+_STEPS_A_CALL = 100  # Between calls Python can report progress.
+_MAX_IDLE_STEPS = 20  # A step is idle if neither EE nor the stationarity clearly improves:
+_REAL_GAIN, _CLEARLY_LESS = 1e-12, 0.9
+
+
+class Course(NamedTuple):
+    """Where `newton_steps` leaves its results, in nats; kernels/slate.py says why."""
+
+    power: Array  # (K, M): the start, and afterwards the last iterate
+    rates: Array  # (K,)
+    ees: Array  # the start's, then one a step. Its length limits the steps.
+    iterates: Array  # (steps, K, M), or empty to keep none
+
+
+@entry
+def newton_steps(
+    omega: Array, system: System, tolerance: float, small_change: float, course: Course
+) -> tuple[int, int, float]:
+    """Go on from `course.power`. Returns the state, the steps taken and the stationarity."""
+    objective = true_objective(omega, system)
+    point = evaluate(objective, course.power, no_guess(objective))
+    course.ees[0] = ratio(objective, point)
+    residual = least = stationarity(objective, point)
+    state, step = _RUNNING, Step(NEWTON, False, 0.0, FIRST_RADIUS)
+    steps = idle = 0
+    while state == _RUNNING:
+        trial, step = next_point(objective, point, residual, tolerance, step, steps == 0)
+        if step.move == PROBE and not step.gain > _REAL_GAIN:
+            state = _CONVERGED
+        if state != _RUNNING or steps + 1 == len(course.ees):
+            break
+        if len(course.iterates):
+            copy_matrix(course.iterates[steps], trial.power)
+        point, steps = trial, steps + 1
+        course.ees[steps], residual = ratio(objective, point), stationarity(objective, point)
+
+        idle = 0 if step.gain > _REAL_GAIN or residual < _CLEARLY_LESS * least else idle + 1
+        least = residual if idle == 0 else least
+        if residual > tolerance and abs(course.ees[steps] - course.ees[steps - 1]) <= small_change:
+            state = _SMALL_CHANGE
+        elif not residual <= tolerance and idle >= _MAX_IDLE_STEPS:
+            state = _STALLED
+    copy_matrix(course.power, point.power)
+    copy_vector(course.rates, point.rates)
+    return state, steps, residual
+
+
+def newton(problem: Problem, start: Array, settings: Settings) -> Result:
+    """Run the solver from a feasible (K, M) `start`."""
+    small_change = -1.0 if settings.ee_tolerance is None else settings.ee_tolerance / BITS_PER_NAT
+    system, tolerance = system_of(problem), float(settings.tolerance)
+    power, rates = start.copy(), np.empty(len(start))
+    history, path, left = None, [start], int(settings.max_iterations)
+    while True:
+        limit = min(left, _STEPS_A_CALL)
+        kept = np.empty((limit if settings.trace else 0, *start.shape))
+        course = Course(power, rates, np.empty(limit + 1), kept)
+        state, steps, residual = newton_steps(
+            problem.omega, system, tolerance, small_change, course
+        )
+        ees, left = course.ees[: steps + 1] * BITS_PER_NAT, left - steps
+        history = ees if history is None else np.append(history, ees[1:])
+        if settings.trace:
+            path.extend(kept[:steps])
+        if settings.progress:
+            settings.progress(len(history) - 1, history[-1], residual)
+        if state != _RUNNING or left == 0:
+            break
+    nothing = (np.empty(0),) * (len(path) - 1)
+    trace = Trace(np.array(path), nothing, nothing) if settings.trace else None
+    ee, status = float(ees[-1]), _STATUSES[state]
+    return Result(
+        problem, power, ee, rates * BITS_PER_NAT, residual, status, history, "newton", trace=trace
+    )

@@ -1,0 +1,1 @@
+"""Bounds on the global optimum. Use them through `beamee.certify`."""

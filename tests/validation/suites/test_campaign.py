@@ -1,0 +1,108 @@
+import json
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from helpers import random_omega
+
+import beamee
+from beamee.validation.families import FAMILIES
+from beamee.validation.suites import levels
+from beamee.validation.suites.cases import Case
+
+TINY = ["validate", "--largest", "tiny", "--seed", "3"]
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_seeded_slice_agrees(cli, tmp_path, seed):
+    junit = tmp_path / "junit.xml"
+    run = cli(
+        "validate", "--cases", 27, "--seed", seed, "--largest", "small", "--json", "--junit", junit
+    )
+    report = json.loads(run.out)
+    assert report["failures"] == [] and run.code == 0
+    assert list(report["families"]) == list(FAMILIES)
+    assert 0 < report["worst"]["lockstep_power"] < 1e-5
+    assert len(ElementTree.parse(junit).findall("testsuite/testcase")) == 27
+
+
+def test_a_folder_of_drops(cli, tmp_path):
+    np.save(tmp_path / "a.npy", random_omega(1, (2, 1, 3)))
+    run = cli("validate", tmp_path, "--cases", 2)
+    assert run.code == 0 and "a.npy" in run.out and "2 agree" in run.out
+
+
+@pytest.mark.parametrize(("difference", "tie"), [(1.0, True), (1.01, False)])
+def test_only_identical_users_may_part_ways(monkeypatch, difference, tie):
+    problem = beamee.Problem([[[1e-12]], [[difference * 1e-12]]], p_max=10.0)
+    start = np.array([[1.0], [0.5]])
+
+    def mirrored(problem, method, start, **options):
+        return beamee.solve(
+            problem, method, start[::-1] if method == "waterfill" else start, **options
+        )
+
+    monkeypatch.setattr(levels, "solve", mirrored)
+    findings = levels.compare(Case("pair", problem, start))
+    assert findings.tie == tie and bool(findings.failures) != tie
+
+
+def test_a_failure_prints_a_command_that_replays_it(cli, monkeypatch, tmp_path):
+    def boastful(*arguments, **options):
+        result = beamee.solve(*arguments, **options)
+        return replace(result, ee=result.ee * 1.001) if result.method == "waterfill" else result
+
+    monkeypatch.setattr(levels, "solve", boastful)
+    run = cli(*TINY, "--cases", 2, "--junit", tmp_path / "junit.xml")
+    assert (
+        run.code == 1 and len(ElementTree.parse(tmp_path / "junit.xml").findall(".//failure")) == 2
+    )
+    failure = run.out[run.out.index("FAILED case 1") :].rsplit("\n", 2)[0]
+    again = cli(*shlex.split(failure.split("replay: beamee ")[1]))
+    assert again.code == 1 and failure in again.out
+
+
+def test_a_killed_campaign_resumes_to_the_same_result(cli, tmp_path):
+    log, arguments = tmp_path / "log.jsonl", [*TINY, "--cases", "16", "--json"]
+    command = [sys.executable, "-m", "beamee", *arguments, "--jobs", "2", "--log", log]
+    with subprocess.Popen(command, start_new_session=True, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None and (not log.exists() or log.read_text().count("\n") < 8):
+            time.sleep(0.01)
+        os.killpg(process.pid, signal.SIGKILL)
+    before = log.read_text()
+    assert 8 <= before.count("\n") < 17
+    log.write_text(before + '{"index": 15, "fam')
+    resumed = cli(*arguments, "--log", log)
+    assert log.read_text().startswith(before)
+    indices = [json.loads(line)["index"] for line in log.read_text().splitlines()[1:]]
+    assert sorted(indices) == list(range(16))
+    assert resumed.code == 0 and resumed.out == cli(*arguments).out
+
+
+def test_a_log_is_never_mixed_or_overwritten(cli, tmp_path):
+    log = tmp_path / "log.jsonl"
+    assert cli(*TINY, "--cases", 1, "--log", log).code == 0
+    assert "another campaign" in cli("validate", "--cases", 1, "--log", log).err
+    log.write_text(log.read_text().replace('"code": "', '"code": "old'))
+    assert cli(*TINY, "--cases", 1, "--log", log).code == 0
+    assert "not continued" in cli(*TINY, "--cases", 2, "--log", log).err
+    log.write_text("my notes")
+    assert cli(*TINY, "--log", log).code == 2 and log.read_text() == "my notes"
+
+
+def test_dask_gives_the_same_report(cli):
+    from distributed import LocalCluster
+
+    arguments = [*TINY, "--cases", 4, "--json"]
+    local = cli(*arguments)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+        remote = cli(*arguments, "--scheduler", cluster.scheduler_address)
+    assert remote.code == 0 and remote.out == local.out

@@ -1,0 +1,1 @@
+"""Judge other people's solvers. Use it through `beamee.validation`."""

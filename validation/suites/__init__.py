@@ -1,0 +1,1 @@
+"""Test our own solvers against each other. Use it through `beamee validate`."""

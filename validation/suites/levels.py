@@ -1,0 +1,159 @@
+"""Compare the reference with the fast solvers on one case, at each level."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from beamee.model.de import interference_at
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+from beamee.model.rates import evaluate
+from beamee.model.result import Result
+from beamee.model.settings import READINGS
+from beamee.reference.algorithm1 import dinkelbach
+from beamee.reference.f6.solver import ConicFailure, F6Solver
+from beamee.reference.f6.surrogate import Surrogate
+from beamee.solving import solve
+from beamee.validation import subproblems
+from beamee.validation.checking import check
+from beamee.validation.distances import EE_LIMIT, POWER_LIMIT, power_error, relative_error
+from beamee.validation.suites.cases import Case, has_tied_users
+
+_FROZEN_STEPS = 3  # A frozen run may never end.
+_ASCENT_ROUNDING = 1e-12
+
+
+@dataclass
+class Findings:
+    """The worst errors of a case by level, and what failed."""
+
+    errors: dict[str, float] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+    tie: bool = False
+    not_unique: bool = False
+    iterations: int = 0
+
+    def record(self, level: str, what: str, ee: float, power: float) -> None:
+        """Keep a pair of errors, and fail if either is over its limit."""
+        for name, error in ((f"{level}_ee", ee), (f"{level}_power", power)):
+            self.errors[name] = max(error, self.errors.get(name, 0.0))
+        if not (ee <= EE_LIMIT and power <= POWER_LIMIT):
+            self.failures.append(f"{level}, {what}: EE differs by {ee:.1e}, power by {power:.1e}")
+
+
+def _optimum_error(problem: Problem, fast: Array, reference: Array, findings: Findings) -> float:
+    """The distance between two optima of a subproblem, in what the subproblem determines.
+
+    It is strictly concave in the interference, and in the power on beams that reach their own
+    user. Power on any other beam acts only as interference, so its split need not be unique.
+    """
+    error, heard = power_error(fast, reference), problem.omega.any(axis=1)
+    if error <= POWER_LIMIT or heard.all():
+        return error
+    findings.not_unique = True
+    kappas = [
+        1 + interference_at(problem.omega / problem.noise, power) for power in (fast, reference)
+    ]
+    return max(
+        power_error(fast * heard, reference * heard), np.abs(kappas[0] / kappas[1] - 1).max()
+    )
+
+
+def _subproblem_pairs(case: Case, surrogate: Surrogate) -> Iterator[tuple[str, Array, Array]]:
+    """The name of each subproblem at the start, with the fast and the reference's optimum."""
+    problem, start, frozen = case.problem, case.start, surrogate.frozen
+    f6, near = F6Solver(problem, frozen), surrogate.at(start)
+    if problem.xi > 0:
+        # CVXPY needs some budget. If this one were ever reached, the comparison would fail.
+        optimum, etas = dinkelbach(surrogate, f6, 1e4 * problem.circuit_power / problem.xi)
+        yield "P1", subproblems.solve_p1(problem, start, frozen), optimum
+        eta = 0.7 * etas[-1]
+        optimum = f6.solve(surrogate, eta, problem.p_max, near).power
+        yield "F6", subproblems.solve_f6(problem, start, frozen, eta), optimum
+    yield (
+        "P2",
+        subproblems.solve_p2(problem, start, frozen),
+        f6.solve(surrogate, 0, problem.p_max, near).power,
+    )
+
+
+def _subproblems(case: Case, findings: Findings) -> None:
+    for de in READINGS:
+        surrogate = Surrogate(case.problem, case.start, de == "frozen")
+        for name, fast, reference in _subproblem_pairs(case, surrogate):
+            values = [surrogate.at(power).value for power in (fast, reference)]
+            if name != "P2":
+                values = [
+                    values[0] / surrogate.consumed(fast),
+                    values[1] / surrogate.consumed(reference),
+                ]
+            error = _optimum_error(case.problem, fast, reference, findings)
+            findings.record("subproblem", f"{name} ({de})", relative_error(*values), error)
+
+
+def _lockstep(reference: Result, findings: Findings) -> None:
+    assert reference.trace is not None
+    problem, iterates = reference.problem, reference.trace.iterates
+    for step in range(1, len(iterates)):
+        fast = subproblems.solve_f5(problem, iterates[step - 1], reference.de == "frozen")
+        ee = relative_error(evaluate(problem, fast).ee, reference.history[step])
+        power = _optimum_error(problem, fast, iterates[step], findings)
+        findings.record("lockstep", f"step {step} ({reference.de})", ee, power)
+    if reference.status == "solver_failed":
+        findings.failures.append(f"the {reference.de} reference failed: {reference.detail}")
+
+
+def _audit(result: Result, findings: Findings, tolerance: float) -> None:
+    """A result must be converged, rightly so, with the EE it claims, and by steady ascent."""
+    report = check(result.problem, result.power, tolerance * 1.01 + 1e-12)
+    complaints = list(report.reasons)
+    if not result.converged:
+        complaints.append(f"its status is {result.status}")
+    if not relative_error(result.ee, report.ee) <= 1e-9:
+        complaints.append(f"it claims EE {result.ee:.10g}, but its powers give {report.ee:.10g}")
+    if np.diff(result.history).min(initial=0) < -_ASCENT_ROUNDING * result.ee:
+        complaints.append("its EE fell in a step")
+    findings.failures += [f"{result.method}: {complaint}" for complaint in complaints]
+
+
+def _end_to_end(case: Case, reference: Result, findings: Findings) -> None:
+    fast = solve(case.problem, "waterfill", case.start)
+    for result in (reference, fast):
+        _audit(result, findings, 1e-6)
+    ee, power = relative_error(fast.ee, reference.ee), power_error(fast.power, reference.power)
+    # A tie is excused only if all else held: every step agreed, and both ends are stationary.
+    parted = ee > EE_LIMIT or power > POWER_LIMIT
+    findings.tie = parted and not findings.failures and has_tied_users(case.problem)
+    if not findings.tie:
+        findings.record("end_to_end", "final answer", ee, power)
+
+
+def _newton(case: Case, findings: Findings) -> None:
+    """Newton may find another optimum, but it must be one that an MM step does not leave."""
+    result = solve(case.problem, "newton", case.start)
+    _audit(result, findings, 1e-9)
+    problem = case.problem
+    moved, _ = dinkelbach(Surrogate(problem, result.power), F6Solver(problem, False), problem.p_max)
+    ee = relative_error(evaluate(problem, moved).ee, result.ee)
+    findings.record(
+        "newton", "a reference step from its answer", ee, power_error(moved, result.power)
+    )
+
+
+def compare(case: Case) -> Findings:
+    """Run every level. An exception in a solver is a failure of the case, not of the run."""
+    findings = Findings()
+    try:
+        _subproblems(case, findings)
+        traced = partial(solve, case.problem, "reference", case.start, trace=True)
+        _lockstep(traced(de="frozen", max_iterations=_FROZEN_STEPS), findings)
+        reference = traced()
+        findings.iterations = reference.iterations
+        _lockstep(reference, findings)
+        _end_to_end(case, reference, findings)
+        _newton(case, findings)
+    except (ConicFailure, ArithmeticError, ValueError) as error:
+        findings.failures.append(f"{type(error).__name__}: {error}")
+    return findings
