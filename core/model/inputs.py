@@ -22,6 +22,8 @@ class InputError(ValueError):
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
     """Return `value` as a finite float that is >= 0, or > 0 if `positive`."""
+    if type(value) is float and 0 < value < math.inf:  # The tests below take microseconds.
+        return value
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -38,7 +40,8 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
 
 def count(name: str, value: Any, least: int = 1) -> int:
     """Return `value` as an int that is >= `least`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+    whole = isinstance(value, int | numbers.Integral) and not isinstance(value, bool)
+    if not whole or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, got {value!r}")
     return int(value)
 

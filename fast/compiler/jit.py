@@ -1,5 +1,6 @@
 """How the kernels are compiled and cached."""
 
+import gc
 import zlib
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -52,6 +53,27 @@ def entry(function: F) -> F:
         return njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable: compile in every process.
         return njit(**options)(function)
+
+
+class _PauseCollector(event.Listener):
+    """Compiling makes millions of objects, and looking for garbage among them wastes seconds."""
+
+    def __init__(self) -> None:
+        self.depth, self.resume = 0, False
+
+    def on_start(self, _: event.Event) -> None:
+        if self.depth == 0:
+            self.resume = gc.isenabled()
+            gc.disable()
+        self.depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.depth -= 1
+        if self.depth == 0 and self.resume:
+            gc.enable()
+
+
+event.register("numba:compile", _PauseCollector())
 
 
 class _CompileListener(event.Listener):

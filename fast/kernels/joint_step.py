@@ -7,6 +7,7 @@ import numpy as np
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.compiler.simd import add_scaled, dot
 from beamee.fast.kernels.curvature import Curvature, curvature_at, off_support, on_support, times
+from beamee.fast.kernels.linalg import copy_vector
 from beamee.fast.kernels.line_search import line_search
 from beamee.fast.kernels.objective import Objective, Point
 from beamee.model.inputs import Array
@@ -106,7 +107,8 @@ def maximise_model(
     multiplier.
     """
     size = len(power)
-    scale, scaled, direction = curvature.scale.copy(), np.empty(size), np.zeros(size)
+    scale, scaled, direction = np.empty(size), np.empty(size), np.zeros(size)
+    copy_vector(scale, curvature.scale)
     bent, work = np.empty(size), np.empty((4, len(curvature.convex)))
     on_budget = room <= 0 and _weighted_mean(residual, scale) > 0
     multiplier, previous, largest = 0.0, math.inf, 0.0

@@ -71,7 +71,10 @@ def interference_at(beam_gain: Array, power: Array, first: Indices, beam: Indice
         for m in beam[first[k] : first[k + 1]]:
             add_scaled(part, power[k, m], beam_gain[m], rows)
         add_to_others(part, k * modes, modes, out)
-    return out.reshape(users, modes)
+    by_user = np.empty((users, modes))  # Numba's reshape is slow to compile.
+    for k in range(users):
+        copy_vector(by_user[k], out[k * modes : (k + 1) * modes])
+    return by_user
 
 
 @leaf

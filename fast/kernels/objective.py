@@ -89,7 +89,11 @@ def surrogate_at(true: Objective, anchor: Point, frozen: bool) -> Objective:
 @kernel
 def no_guess(objective: Objective) -> Array:
     """A `guess` for `evaluate` when there is no nearby point."""
-    return np.full(objective.gain.shape[:2], math.inf)
+    guess = np.empty(objective.gain.shape[:2])
+    for k in range(len(guess)):  # Numba's np.full is slow to compile.
+        for n in range(guess.shape[1]):
+            guess[k, n] = math.inf
+    return guess
 
 
 @leaf

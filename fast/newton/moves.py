@@ -50,7 +50,6 @@ class Slopes(NamedTuple):
     level: float  # ξ·EE, the price of a watt
     mu: float  # an estimate of the budget's multiplier
     inside: float  # the KKT violation on the support, relative to the rate
-    outside: float  # the gain to be had off the support, relative to the rate
 
 
 class Step(NamedTuple):
@@ -81,35 +80,44 @@ def _reach(objective: Objective, point: Point, first: bool) -> float:
 
 @leaf
 def slopes_at(objective: Objective, point: Point) -> Slopes:
-    """Measure how far `point` is from the KKT conditions, on its support and off it."""
+    """Measure how far `point` is from the KKT conditions, on its support."""
     level, along = objective.xi * ratio(objective, point), 0.0
     for k in range(len(point.power)):
         for m in point.beam[point.first[k] : point.first[k + 1]]:
             along += (point.gradient[k, m] - level) * point.power[k, m]
     mu = max(along / point.total, 0.0) if _room(objective, point) == 0 < point.total else 0.0
-    inside = outside = 0.0
+    inside = 0.0
     for k in range(len(point.power)):
         for m in point.beam[point.first[k] : point.first[k + 1]]:
             inside += abs(point.gradient[k, m] - level - mu) * point.power[k, m]
-        for m in range(point.power.shape[1]):
-            net = point.gradient[k, m] - level - mu
-            if net > 0 and point.power[k, m] == 0:
-                outside += (net / point.gamma[k, m]) ** 2
-    return Slopes(level, mu, inside / point.value, outside / point.value)
+    return Slopes(level, mu, inside / point.value)
 
 
 @leaf
-def choose_move(stationary: bool, rate: float, slopes: Slopes, last: Step) -> int:
+def _gain_off_support(point: Point, slopes: Slopes) -> float:
+    """What the idle entries could gain, relative to the rate."""
+    gain = 0.0
+    for k in range(len(point.power)):
+        for m in range(point.power.shape[1]):
+            net = point.gradient[k, m] - slopes.level - slopes.mu
+            if net > 0 and point.power[k, m] == 0:
+                gain += (net / point.gamma[k, m]) ** 2
+    return gain / point.value
+
+
+@leaf
+def choose_move(point: Point, stationary: bool, slopes: Slopes, last: Step) -> int:
     """Fill while the support is in doubt, and take Newton steps once it is not."""
     if stationary:
         return PROBE
-    if not rate > 0:
+    if not point.value > 0:
         return FILL
     if last.move == FILL:
         return FILL if last.gain > _GOOD_FILL and not last.failed else NEWTON
+    if last.failed or slopes.inside > _FAR:
+        return FILL
     # A Newton step would gain about the square of the violation.
-    wrong_support = slopes.outside > slopes.inside * slopes.inside
-    return FILL if last.failed or slopes.inside > _FAR or wrong_support else NEWTON
+    return FILL if _gain_off_support(point, slopes) > slopes.inside * slopes.inside else NEWTON
 
 
 @leaf
@@ -152,7 +160,7 @@ def next_point(
 ) -> tuple[Point, Step]:
     """Choose a move from `point`, whose stationarity is `residual`, and make it."""
     slopes, radius = slopes_at(objective, point), last.radius
-    move = choose_move(residual <= tolerance, point.value, slopes, last)
+    move = choose_move(point, residual <= tolerance, slopes, last)
     if move == FILL:
         reach = _reach(objective, point, first or not point.value > 0)
         accuracy = _ROUGH * min(1.0, residual)
