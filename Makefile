@@ -7,13 +7,26 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 FILES := $(shell find core fast reference validation -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 LINKED := $(VENV)/linked-$(FILES)
 
-.PHONY: run test lint expected bench bench-certify setup clean
+.PHONY: run test test-oldest lint expected bench bench-certify bench-interrupts setup clean
 
 run: setup
 	$(BIN)/beamee compare
 
 test: $(VENV)/extra-dev setup
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Both solvers on the lowest version of every dependency that pyproject.toml allows.
+OLDEST := .venv-oldest
+test-oldest: $(OLDEST)/installed
+	rm -rf build/lib
+	$(OLDEST)/bin/python -m pip install --quiet --no-deps --force-reinstall .
+	$(OLDEST)/bin/pytest -n 2 --dist loadgroup -p no:cacheprovider tests/oldest/smoke.py
+
+$(OLDEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python tests/oldest/lower_bounds.py > $(OLDEST)/requirements.txt
+	$(OLDEST)/bin/python -m pip install --quiet --no-compile --requirement $(OLDEST)/requirements.txt pytest pytest-xdist
+	@touch $@
 
 lint: $(VENV)/extra-dev setup
 	$(BIN)/ruff check .
@@ -32,6 +45,9 @@ bench: $(VENV)/extra-bench setup
 bench-certify: setup
 	$(BIN)/python benchmarks/certify.py $(CHANNELS) $(ARGS)
 
+bench-interrupts: setup
+	$(BIN)/python benchmarks/interrupts.py $(ARGS)
+
 setup: $(LINKED)
 
 $(BIN)/python:
@@ -47,4 +63,4 @@ $(VENV)/extra-%: pyproject.toml constraints.txt | $(BIN)/python
 	@rm -f $(VENV)/linked-* && touch $@ $(LINKED)
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) $(OLDEST) build dist *.egg-info

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from beamee import Problem
-from beamee.fast.compiler.jit import entry
+from beamee.fast.compiler.jit import cached
 from beamee.fast.kernels.objective import Objective, evaluate, ratio, stationarity, true_objective
 from beamee.fast.kernels.system import System, system_of
 from beamee.model.de import equivalent
@@ -17,12 +17,12 @@ from beamee.model.inputs import Array
 TOLERANCE = 1e-9
 
 
-@entry
+@cached
 def _objective(omega: Array, system: System) -> Objective:
-    return true_objective(omega, system)
+    return true_objective(omega, system, np.zeros(1, np.bool_))
 
 
-@entry
+@cached
 def _minus_ee(
     objective: Objective, x: Array, unit: float, guess: Array, rescale: bool
 ) -> tuple[float, Array, float, Array]:

@@ -3,6 +3,9 @@
 Powers are in watts, rates in bit/s/Hz and EE in bit/Hz/J.
 """
 
+from beamee import startup  # noqa: F401
+
+# isort: split
 from importlib import import_module
 from types import ModuleType
 
@@ -20,10 +23,12 @@ from beamee.model.result import Result, Status
 from beamee.model.units import parse_power
 from beamee.solving import certify, search, solve
 from beamee.validation.checking import check
+from beamee.workers.threads import preload
 
 
 def __getattr__(name: str) -> ModuleType:
     if name == "plots":  # Loaded on first use, because Matplotlib is slow to import.
+        preload("beamee.plots")
         return import_module("beamee.plots")
     raise AttributeError(f"module 'beamee' has no attribute {name!r}")
 

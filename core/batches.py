@@ -1,8 +1,6 @@
 """Many problems at once, on all cores."""
 
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -12,6 +10,8 @@ from beamee.model.inputs import InputError, choice, count
 from beamee.model.problem import Problem, require_problem
 from beamee.model.result import Result
 from beamee.solving import DEFAULT_TOLERANCE, search, solve
+from beamee.workers.processes import apart
+from beamee.workers.threads import in_threads, preload
 
 METHODS = (*DEFAULT_TOLERANCE, "search")
 Outcome = Result | Exception
@@ -19,19 +19,10 @@ Outcome = Result | Exception
 
 def cores(jobs: int | None) -> int:
     """The number of workers: `jobs`, or all cores."""
+    preload("joblib")
     from joblib import cpu_count
 
     return cpu_count() if jobs is None else count("jobs", jobs)
-
-
-@contextmanager
-def thread_pool(jobs: int) -> Iterator[ThreadPoolExecutor]:
-    """A pool that drops its waiting tasks on leaving, so that Ctrl-C ends a long run."""
-    pool = ThreadPoolExecutor(jobs)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _solve_chunk(solver: Callable[[Problem], Result], chunk: list[Any]) -> list[Outcome]:
@@ -63,8 +54,6 @@ def solve_many(
         progress: called with (problems done, problems in all).
         options: passed to `solve` or `search`.
     """
-    from joblib import Parallel, delayed
-
     if not np.iterable(problems):
         raise InputError(f"problems must be a list of Problems, got {type(problems).__name__}")
     items = list(problems)
@@ -74,18 +63,18 @@ def solve_many(
         solver = partial(search, **options)
     size = max(1, min(64, len(items) // (16 * jobs))) if method == "newton" else 1
     chunks = [items[first : first + size] for first in range(0, len(items), size)]
-    outcomes: list[Outcome] = []
-    with thread_pool(jobs) as pool:
-        if method == "reference":  # CVXPY holds the GIL, so it needs processes.
-            parallel = Parallel(max(1, min(jobs, len(items))), return_as="generator")
-            stream = parallel(delayed(_solve_chunk)(solver, chunk) for chunk in chunks)
-        else:
-            stream = pool.map(partial(_solve_chunk, solver), chunks)
-        for done in stream:
-            outcomes += done
-            if progress:
-                progress(len(outcomes), len(items))
-    return outcomes
+    run = partial(_solve_chunk, solver)
+    if method == "reference" and min(jobs, len(items)) > 1:  # CVXPY holds the GIL.
+        run = partial(apart, run)
+    done = 0
+
+    def tell(outcomes: list[Outcome]) -> None:
+        nonlocal done
+        done += len(outcomes)
+        if progress:
+            progress(done, len(items))
+
+    return [outcome for part in in_threads(run, chunks, jobs, tell) for outcome in part]
 
 
 def sweep(

@@ -2,18 +2,24 @@
 
 import math
 import time
+import warnings
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
 from beamee.model.certificate import Certificate
 from beamee.model.inputs import InputError, choice, count, number
+from beamee.model.memory import shortage
 from beamee.model.problem import Problem, feasible_start, require_problem
 from beamee.model.result import Result
 from beamee.model.settings import Progress, Settings
+from beamee.workers.threads import preload
 
 DEFAULT_TOLERANCE = {"waterfill": 1e-6, "reference": 1e-6, "newton": 1e-9}
 OBJECTIVES = ("ee", "sum_rate")
+# A solver's memory, for each entry of Ω and of Λ; `make bench` measures it.
+_BYTES_A_GAIN, _BYTES_A_POWER, _BYTES_A_POWER_IN_NEWTON = 16, 210, 90
+_SLOW_FOR_CVXPY = 2**20  # K²·N·M, as with K = 32, N = 4 and M = 256
 
 
 def solve(
@@ -28,6 +34,7 @@ def solve(
     ee_tolerance: float | None = None,
     solver: str | None = None,
     form: str = "exp_cone",
+    polish: bool = True,
     trace: bool = False,
     progress: Progress | None = None,
 ) -> Result:
@@ -45,32 +52,43 @@ def solve(
         solver: for "reference": "clarabel", "scs" or "mosek". Default: MOSEK if it is licensed,
             else Clarabel.
         form: for "reference": "exp_cone", or "log_det" with de="frozen" and M <= 16.
+        polish: for "reference": refine each conic answer by Newton's method. With False, every
+            iterate is the conic solver's own answer, with only its dust cleared.
         trace: keep every iterate, η and μ in `result.trace`.
         progress: called after each outer iteration with (iteration, objective, stationarity).
     """
     require_problem(problem)
     choice("method", method, DEFAULT_TOLERANCE)
-    if method != "reference" and (solver is not None or form != "exp_cone"):
-        raise InputError(f"solver and form apply to method 'reference' only, not to {method!r}")
+    if method != "reference" and (solver is not None or form != "exp_cone" or not polish):
+        raise InputError(
+            f"solver, form and polish apply to method 'reference' only, not to {method!r}"
+        )
     if method == "newton" and de == "frozen":
         raise InputError("de='frozen' is a reading of the MM step, which 'newton' does not take")
     if tolerance is None:
         tolerance = DEFAULT_TOLERANCE[method]
     settings = Settings(de, tolerance, max_iterations, ee_tolerance, trace, progress)
+    _require_memory(problem, method=method)
     posed = pose(problem, objective)
     power = feasible_start(posed, start)
     if problem.silent:  # Every allocation has EE zero; the sensible one spends nothing.
         power[:] = 0
     if method == "reference":
+        _warn_if_slow(problem)
+        preload("cvxpy")
         from beamee.reference.algorithm1 import algorithm1
         from beamee.reference.f6.solver import F6Solver
 
-        result = algorithm1(posed, power, settings, F6Solver(posed, de == "frozen", solver, form))
+        result = algorithm1(
+            posed, power, settings, F6Solver(posed, de == "frozen", solver, form, bool(polish))
+        )
     elif method == "newton":
+        preload("numba")
         from beamee.fast.newton.solver import newton
 
         result = newton(posed, power, settings)
     else:
+        preload("numba")
         from beamee.fast.algorithm3 import algorithm3
 
         result = algorithm3(posed, power, settings)
@@ -81,7 +99,25 @@ def solve(
         form=form,
         start="default" if start is None else "given",
     )
+    if method == "reference":
+        result.settings["polish"] = bool(polish)
     return restate(result, problem)
+
+
+def _require_memory(problem: Problem, solves: int = 1, method: str = "waterfill") -> None:
+    per_power = _BYTES_A_POWER_IN_NEWTON if method == "newton" else _BYTES_A_POWER
+    need = _BYTES_A_GAIN * problem.omega.size + per_power * problem.n_users * problem.n_beams
+    if reason := shortage(solves * need):
+        raise InputError(f"a problem with {problem.dimensions} {reason}")
+
+
+def _warn_if_slow(problem: Problem) -> None:
+    if problem.n_users * problem.omega.size >= _SLOW_FOR_CVXPY:
+        warnings.warn(
+            f"with {problem.dimensions} the reference may take many minutes, or hours. "
+            "The method 'waterfill' reaches the same answer hundreds of times sooner.",
+            stacklevel=3,
+        )
 
 
 def search(
@@ -118,6 +154,8 @@ def _search(
     progress: Progress | None,
     deadline: float = math.inf,
 ) -> Result:
+    _require_memory(problem, jobs)
+    preload("numba")
     from beamee.fast.algorithm3 import algorithm3
     from beamee.fast.newton.search import search as run
 
@@ -154,8 +192,7 @@ def certify(
         try:
             power = _search(problem, seed, 1.0, 1, None, began + time_limit / 2).power
         except KeyboardInterrupt:
-            found = run(problem, power, gap, 0.0, began, None)
-            return found if found.closed else replace(found, status="interrupted")
+            return run(problem, power, gap, time_limit, began, None, interrupted=True)
     return run(problem, power, gap, time_limit, began, progress)
 
 

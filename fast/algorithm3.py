@@ -18,7 +18,7 @@ from beamee.fast.kernels.objective import (
 )
 from beamee.fast.kernels.slate import Figures, Slate, read, slate_with, write
 from beamee.fast.kernels.system import System, system_of
-from beamee.model.inputs import Array
+from beamee.model.inputs import Array, Mask
 from beamee.model.logbook import Logbook
 from beamee.model.problem import Problem
 from beamee.model.result import Result
@@ -41,10 +41,10 @@ def algorithm3(problem: Problem, start: Array, settings: Settings) -> Result:
 
 @entry
 def mm_step(
-    omega: Array, system: System, slate: Slate, frozen: bool, mu: float, move: bool
+    omega: Array, system: System, slate: Slate, frozen: bool, mu: float, move: bool, stop: Mask
 ) -> Figures:
     """Replace the iterate on the slate by the next one or, unless `move`, only evaluate it."""
-    true = true_objective(omega, system)
+    true = true_objective(omega, system, stop)
     point = evaluate(true, slate.power, slate.gamma_tilde)
     etas = mus = np.empty(0)
     if move:

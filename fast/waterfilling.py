@@ -105,6 +105,8 @@ def sweep(surrogate: Objective, point: Point, level: float) -> Array:
             sums.excess[k * modes + n] = (now - anchor) + heard
             sums.weight[k * modes + n] = 1 / (1 + anchor)
     for k in range(users):
+        if surrogate.stop[0]:
+            break
         own_rows = k * modes, (k + 1) * modes
         for m in range(beams):
             if point.power[k, m] > 0 or point.gradient[k, m] > level:
@@ -135,7 +137,7 @@ def water_fill(surrogate: Objective, point: Point, level: float) -> Point:
     residual = best_residual = kkt_residual(point, level)
     best_value, idle = -math.inf, 0
     for count in range(_MAX_SWEEPS):
-        if residual <= _TOLERANCE or idle >= _MAX_IDLE_SWEEPS:
+        if residual <= _TOLERANCE or idle >= _MAX_IDLE_SWEEPS or surrogate.stop[0]:
             break
         swept = sweep(surrogate, point, level)
         if count == 0 and 2 * len(support_of(swept)[1]) < len(point.beam):

@@ -11,8 +11,9 @@ from beamee.model.problem import Problem
 from beamee.model.rates import NATS_PER_BIT, evaluate
 from beamee.model.result import Result
 from beamee.model.settings import Settings
-from beamee.reference.f6.solver import ConicFailure, F6Solver
+from beamee.reference.f6.solver import F6Solver
 from beamee.reference.f6.surrogate import Surrogate
+from beamee.reference.f6.verification import ConicFailure
 
 _DINKELBACH_TOLERANCE = 1e-11  # ε1, relative to the numerator
 _DINKELBACH_LIMIT = 100
@@ -44,7 +45,7 @@ def algorithm1(problem: Problem, start: Array, settings: Settings, f6: F6Solver)
             log.fail(str(failure))
         else:
             log.add(_iterate(problem, power, etas))  # step 13
-    return log.result("reference", f6.solver.upper())
+    return log.result("reference", f6.backend.name.upper(), f6.backend.note)
 
 
 def _iterate(problem: Problem, power: Array, etas: Array) -> Iterate:

@@ -24,7 +24,7 @@ from beamee.model.inputs import (
 from beamee.model.problem import Problem, feasible_start
 from beamee.model.rates import NATS_PER_BIT
 from beamee.model.result import Status
-from beamee.reference.f6 import backends
+from beamee.reference.f6.backends import Backend
 
 MAX_BEAMS = 16
 MAX_CONES = 2000
@@ -40,6 +40,7 @@ class ErgodicResult:
         covariance: (K, M, M) beam-domain covariances Vᴴ Q_k V, W.
         ee: the sample-average EE there, bit/Hz/J.
         history: the same at the start, then after each MM iteration.
+        detail: a change of conic solver during the run, if there was one.
     """
 
     covariance: ComplexArray
@@ -47,6 +48,7 @@ class ErgodicResult:
     stationarity: float
     status: Status
     history: Array
+    detail: str = ""
 
     @property
     def power(self) -> Array:
@@ -163,12 +165,12 @@ class _F4:
         objective = cp.Maximize(rate - cp.sum(cp.multiply(self.price, self.power)))
         self.problem = cp.Problem(objective, constraints)
 
-    def solve(self, anchor: Array, eta: float, solver: str) -> ComplexArray | None:
+    def solve(self, anchor: Array, eta: float, backend: Backend) -> ComplexArray | None:
         """The optimum, or None if no answer passes its residual check."""
         model, beams = self.model, self.power.shape[1]
         self.price.value = sum_of_others(to_beams(model.gain, 1 / anchor)) + model.xi * eta
-        for options in backends.ATTEMPTS[solver]:
-            if not backends.run(self.problem, solver, options):
+        for options in backend.attempts():
+            if not backend.run(self.problem, options):
                 continue
             blocks = np.array([matrix.value for matrix in self.embedded])
             levels, vectors = np.linalg.eigh(
@@ -179,14 +181,17 @@ class _F4:
             covariance = vectors * levels[:, None, :] @ vectors.conj().swapaxes(1, 2)
             if model.residual(covariance, anchor, eta) <= 0.8 * _TOLERANCE:
                 return covariance
+            backend.complaint = "its point is not stationary"
         return None
 
 
-def _solve_f3(f4: _F4, covariance: ComplexArray, eta: float, solver: str) -> ComplexArray | None:
+def _solve_f3(
+    f4: _F4, covariance: ComplexArray, eta: float, backend: Backend
+) -> ComplexArray | None:
     """Dinkelbach's method, from the anchor `covariance` and its EE."""
     anchor = f4.model.kappa(covariance)
     for _ in range(50):
-        found = f4.solve(anchor, eta, solver)
+        found = f4.solve(anchor, eta, backend)
         if found is None:
             break
         previous, eta = eta, f4.model.numerator(found, anchor)[0] / f4.model.consumed(found)
@@ -217,7 +222,7 @@ def solve_ergodic(
         )
     require_finite("samples", channels)
     _require_small(problem, channels.shape[1])
-    solver, unit = backends.choose_solver(solver), problem.default_total
+    backend, unit = Backend(solver), problem.default_total
     model = _SampleAverage(problem, channels, diagonal or problem.n_beams == 1)
     f4 = _F4(model)
     power = feasible_start(problem, start) / unit
@@ -230,10 +235,10 @@ def solve_ergodic(
         if residual <= _TOLERANCE or len(history) > _MAX_ITERATIONS:
             status = Status.CONVERGED if residual <= _TOLERANCE else Status.ITERATION_LIMIT
             break
-        found = _solve_f3(f4, covariance, history[-1], solver)
+        found = _solve_f3(f4, covariance, history[-1], backend)
         if found is None:
             status = Status.SOLVER_FAILED
             break
         covariance = found
     ees = np.array(history) / NATS_PER_BIT
-    return ErgodicResult(covariance * unit, float(ees[-1]), residual, status, ees)
+    return ErgodicResult(covariance * unit, float(ees[-1]), residual, status, ees, backend.note)

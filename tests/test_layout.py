@@ -12,25 +12,35 @@ MACHINERY = ["fast.kernels", "fast.compiler", *DATA_TYPES]
 CHECKS = [f"validation.{name}" for name in ("checking", "distances", "families", "subproblems")]
 # For each pattern of files, the parts of beamee that they may import. CONTRIBUTING.md says why.
 ALLOWED = {
-    "fast/compiler/*.py": ["fast.compiler", "model.inputs"],
+    "fast/compiler/*.py": ["fast.compiler", "model.inputs", "workers"],
     "fast/kernels/*.py": MACHINERY,
-    "fast/newton/*.py": ["fast.newton", *MACHINERY],
+    "fast/newton/*.py": ["fast.newton", *MACHINERY, "workers"],
     "fast/*.py": ["fast.algorithm", "fast.waterfilling", *MACHINERY],
-    "reference/f6/*.py": ["reference.f6", "model"],
+    "reference/f6/*.py": ["reference.f6", "model", "workers"],
     "reference/bounds/*.py": [
         "reference.bounds",
         "reference.f6.surrogate",
         "reference.f6.polish",
+        "workers",
         "model",
     ],
     "reference/*.py": ["reference.f6", "model"],
     "validation/checking.py": ["model"],
     "validation/judge/*.py": ["validation.judge", *CHECKS, "solving", "io", "model"],
-    "validation/suites/*.py": ["validation.suites", *CHECKS, "reference", "solving", "io", "model"],
+    "validation/suites/*.py": [
+        "validation.suites",
+        *CHECKS,
+        "reference",
+        "solving",
+        "io",
+        "workers",
+        "model",
+    ],
     "core/model/*.py": ["model"],
     "core/channels/*.py": ["channels", "model"],
     "core/plots/*.py": ["plots", "model"],
-    "core/io/*.py": ["io", "model"],
+    "core/io/*.py": ["io", "model", "workers"],
+    "core/workers/*.py": ["workers", "model.inputs"],
 }
 
 

@@ -9,14 +9,16 @@ from beamee.fast.kernels.objective import evaluate, no_guess, surrogate_at, true
 from beamee.fast.kernels.slate import slate_with
 from beamee.fast.kernels.system import System, system_of
 from beamee.fast.waterfilling import water_fill
-from beamee.model.inputs import Array
+from beamee.model.inputs import Array, Mask
 from beamee.model.problem import Problem
 
 
 @entry
-def _fill(omega: Array, system: System, power: Array, frozen: bool, level: float) -> None:
+def _fill(
+    omega: Array, system: System, power: Array, frozen: bool, level: float, stop: Mask
+) -> None:
     """Replace the anchor `power` by its water-filling."""
-    true = true_objective(omega, system)
+    true = true_objective(omega, system, stop)
     point = evaluate(true, power, no_guess(true))
     copy_matrix(power, water_fill(surrogate_at(true, point, frozen), point, level).power)
 

@@ -1,8 +1,12 @@
-"""The `beamee` command. Exit codes: 0 success, 1 not converged or a failed check, 2 bad input."""
+"""The `beamee` command.
+
+Exit codes: 0 success, 1 not converged or a failed check, 2 bad input, 130 Ctrl-C.
+"""
 
 import atexit
 import gc
-import io
+import os
+import signal
 import sys
 import warnings
 from typing import Annotated
@@ -10,14 +14,33 @@ from typing import Annotated
 import typer
 
 import beamee
-from beamee.cli import bank, certify, channels, check, figures, solve, sweep, theory, validate
-from beamee.cli.console import complain
+from beamee import startup
+from beamee.cli import (
+    bank,
+    certify,
+    channels,
+    check,
+    compare,
+    figures,
+    solve,
+    streams,
+    sweep,
+    theory,
+    validate,
+)
+from beamee.cli.console import complain, note
 from beamee.model.inputs import InputError
+from beamee.workers.threads import wait_for_helpers
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
 app.command()(solve.solve)
 app.command()(sweep.sweep)
-app.command()(solve.compare)
+app.command()(compare.compare)
 app.command()(channels.generate)
 app.command()(channels.estimate)
 app.command()(check.check)
@@ -44,21 +67,43 @@ def _root(
     """Energy-efficient beam power allocation for the massive MIMO downlink."""
 
 
-def main(arguments: list[str] | None = None) -> None:
-    """Run the command line, and turn bad input into a message and exit code 2."""
-    if arguments is None:
-        # Collecting garbage among Numba's imports, and again at exit, takes a third of a short run.
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
-        warnings.filterwarnings("ignore", "omega and noise imply")  # reading.py says it in flags.
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")
+def _run(arguments: list[str] | None) -> int | str | None:
+    """Run a command, and return its exit code."""
     try:
-        app(arguments, prog_name="beamee")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            warnings.filterwarnings("default", module="beamee", category=UserWarning)
+            warnings.filterwarnings(
+                "ignore", "omega and noise imply"
+            )  # reading.py says it in flags.
+            startup.finish()
+            app(arguments, prog_name="beamee")
+    except SystemExit as stop:
+        return stop.code
+    except KeyboardInterrupt:
+        return startup.INTERRUPTED
     except InputError as error:
         complain(str(error))
     except OSError as error:
         complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except ImportError as error:
+        complain(f"a package that this needs is missing or broken: {error}")
     except MemoryError:
         complain("out of memory: the problem is too large for this machine")
-    sys.exit(2)
+    return 2
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line. Without `arguments` it owns the process, and reads `sys.argv`."""
+    if arguments is not None:
+        sys.exit(_run(arguments))
+    # Collecting garbage among Numba's imports, and again at exit, takes a third of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    streams.prepare()
+    code = _run(None)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # All is done; only the exit is left.
+    if not wait_for_helpers(0.5):  # A compilation or a long NumPy call was abandoned.
+        sys.stdout.flush()
+        os._exit(code if isinstance(code, int) else 1)
+    sys.exit(code)

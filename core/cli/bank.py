@@ -20,9 +20,14 @@ def export(
     folder: Annotated[Path, typer.Argument(help="Where to write one file a case.")],
     format: Annotated[str, typer.Option(help="mat, npz or json.")] = "mat",
     force: Force = False,
+    as_json: Json = False,
 ) -> None:
     """Write the cases with their reference answers."""
-    print(f"Wrote {len(export_bank(folder, format, force=force))} cases to {folder}.")
+    paths = export_bank(folder, format, force=force)
+    if as_json:
+        print_json({"files": [str(path) for path in paths]})
+    else:
+        print(f"Wrote {len(paths)} cases to {folder}.")
 
 
 @app.command()
@@ -51,6 +56,7 @@ def judge(
 def regenerate(
     out: Annotated[Path | None, typer.Option(help="Also write the new bank here, as JSON.")] = None,
     force: Force = False,
+    as_json: Json = False,
 ) -> None:
     """Make the bank again with the CVXPY reference, and compare it with the shipped one."""
     from beamee.validation.judge.bank_recipe import differences, generate_bank
@@ -65,5 +71,8 @@ def regenerate(
     if out is not None:
         export_bank(out, "json", bank=cases, force=force)
     found = differences(cases, shipped)
-    print("\n".join(found) or f"All {len(cases)} cases agree with the shipped bank.")
+    if as_json:
+        print_json({"ok": not found, "cases": len(cases), "differences": found})
+    else:
+        print("\n".join(found) or f"All {len(cases)} cases agree with the shipped bank.")
     raise typer.Exit(1 if found else 0)

@@ -58,6 +58,7 @@ def generate(
     format: Annotated[str, typer.Option(help="With --drops: mat, npz or json.")] = "npz",
     seed: Seed = 0,
     force: Force = False,
+    as_json: Json = False,
 ) -> None:
     """Make suburban-macro drops from a cluster model with 3GPP parameters. It is not QuaDRiGa."""
     decibels = None if path_loss == "real" else parse_path_loss(path_loss)
@@ -74,7 +75,9 @@ def generate(
             omega = generate_omega(users, rx, beams, seed=seed + i, **settings) if i else first
             save_channel(omega, path, force, settings | {"seed": seed + i})
             update("drops", i + 1)
-    if drops is None:
+    if as_json:
+        print_json({"files": [str(path) for path in paths]})
+    elif drops is None:
         _print_users(list(first))
     note(f"Wrote {out}." if drops is None else f"Wrote {drops} drops to {out}.")
 

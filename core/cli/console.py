@@ -1,6 +1,7 @@
 """Terminal output. Results go to standard output; notes, progress and errors to standard error."""
 
 import json
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,6 +9,7 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from beamee.io.records import jsonable
+from beamee.workers.threads import preload
 
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
@@ -36,17 +38,26 @@ def print_table(
     from rich.console import Console
     from rich.table import Table
 
+    rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, title in enumerate(header):
-        table.add_column(title, justify="left" if index in left else "right", overflow="fold")
+        # Only the left-aligned columns, which hold names and lists, give way in a narrow terminal.
+        least = (
+            None
+            if index in left
+            else max(map(len, [*title.split(), *(row[index] for row in rows)]))
+        )
+        justify: Any = "left" if index in left else "right"
+        table.add_column(title, justify=justify, overflow="fold", min_width=least)
     for row in rows:
         table.add_row(*row)
-    width = None if sys.stdout.isatty() else 160
+    width = None if sys.stdout.isatty() or "COLUMNS" in os.environ else 160
     Console(markup=False, highlight=False, width=width).print(table)
 
 
 def compilation_note() -> AbstractContextManager[Any]:
     """A context that explains the wait if Numba has to compile."""
+    preload("numba")
     from beamee.fast.compiler.jit import on_first_compilation
 
     return on_first_compilation(

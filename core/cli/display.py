@@ -3,6 +3,7 @@
 import numpy as np
 
 from beamee.cli.console import print_table
+from beamee.model.ergodic import MonteCarlo
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.result import Result
@@ -30,11 +31,12 @@ def print_problem(problem: Problem) -> None:
     )
 
 
-def print_result(result: Result) -> None:
-    """Print a result, user by user."""
+def print_result(result: Result, true: MonteCarlo) -> None:
+    """Print a result, user by user, with its Monte-Carlo estimate."""
     print_problem(result.problem)
     remarks = [result.method, result.solver, "frozen DE" * (result.de == "frozen")]
     remarks.append("maximising the sum rate" * (result.objective == "sum_rate"))
+    remarks.append("not polished" * (result.settings.get("polish") is False))
     print(f"Method       {', '.join(filter(None, remarks))}")
     print(
         f"Status       {result.status} after {result.iterations} iterations, "
@@ -48,7 +50,8 @@ def print_result(result: Result) -> None:
             f"{np.count_nonzero(optima > 1 - 1e-8)} reached the best, the median is "
             f"{1 - np.median(optima):.2%} below it and the worst {1 - optima[-1]:.2%}"
         )
-    print(f"EE           {result.ee:.8g} bit/Hz/J")
+    print(f"EE           {result.ee:.8g} bit/Hz/J by the deterministic equivalent (DE)")
+    print(f"True EE      {true.ee:.5g} bit/Hz/J by Monte Carlo, standard error {true.ee_error:.1g}")
     print(f"Sum rate     {result.sum_rate:.8g} bit/s/Hz")
     binds = "binds" if result.budget_binds else "does not bind"
     print(f"Power used   {_level(result.total_power)}; the budget {binds}\n")
@@ -63,3 +66,5 @@ def print_result(result: Result) -> None:
         print(f"\n{who} no power: the objective has no fairness term.")
     if not result.converged:
         print(f"\nNot converged. {result.message}")
+    elif result.detail:
+        print(f"\n{result.detail}")

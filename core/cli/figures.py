@@ -1,7 +1,5 @@
 """`beamee figures`."""
 
-import csv
-import io
 from pathlib import Path
 from typing import Annotated
 
@@ -9,20 +7,19 @@ import numpy as np
 import typer
 
 from beamee.batches import cores
-from beamee.cli.console import compilation_note, note, print_table, progress
-from beamee.cli.options import Folder, Force, Seed, grouped
+from beamee.cli.console import compilation_note, note, print_json, print_table, progress
+from beamee.cli.options import Folder, Force, Json, Seed, grouped
 from beamee.cli.pictures import write_picture
 from beamee.cli.reading import Reading
 from beamee.io.atomic import prepare_folder, write_text
+from beamee.io.csv_text import csv_table
 from beamee.io.records import new_record, provenance, write_record
 from beamee.model.inputs import Array, InputError, count
+from beamee.workers.threads import preload
 
 
 def _as_csv(columns: dict[str, Array]) -> str:
-    text = io.StringIO()
-    rows = np.column_stack(list(columns.values())).tolist()
-    csv.writer(text, lineterminator="\n").writerows([list(columns), *rows])
-    return text.getvalue()
+    return csv_table(list(columns), np.column_stack(list(columns.values())).tolist())
 
 
 @grouped
@@ -42,8 +39,10 @@ def figures(
     jobs: Annotated[int | None, typer.Option(help="Cores to use.", show_default="all")] = None,
     seed: Seed = 0,
     force: Force = False,
+    as_json: Json = False,
 ) -> None:
     """Redraw the experiments of the paper as PNG, PDF and CSV, and measure its claims."""
+    preload("beamee.experiments.charts")
     from beamee.experiments import charts, claims
     from beamee.experiments.drops import from_files, generated
     from beamee.experiments.runs import run_all
@@ -80,8 +79,14 @@ def figures(
     unconverged = sum(int((data["converged"] == 0).sum()) for data in runs.data.values())
     origin = provenance(seed=seed, starts=starts, quick=quick, drops=chosen.remark)
     fields = {"measured": measured, "unconverged": unconverged}
-    write_record(out / "claims.json", new_record("figures", fields, origin), force)
-    print_table(["Measured", "Value"], ([name, f"{value:.4g}"] for name, value in measured.items()))
+    record = new_record("figures", fields, origin)
+    write_record(out / "claims.json", record, force)
+    if as_json:
+        print_json(record)
+    else:
+        print_table(
+            ["Measured", "Value"], ([name, f"{value:.4g}"] for name, value in measured.items())
+        )
     note(
         f"Wrote six figures to {out}."
         + f" {unconverged} solves did not converge." * bool(unconverged)

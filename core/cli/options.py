@@ -26,6 +26,13 @@ Files = Annotated[
         show_default="an example",
     ),
 ]
+Solver = Annotated[
+    str | None,
+    typer.Option(
+        help="The reference's conic solver: clarabel, scs or mosek.",
+        show_default="mosek if licensed, else clarabel",
+    ),
+]
 SumRate = Annotated[bool, typer.Option("--sum-rate", help="Maximise the sum rate, not EE.")]
 
 

@@ -1,7 +1,5 @@
 """`beamee sweep`."""
 
-import csv
-import io
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -12,10 +10,11 @@ import typer
 
 import beamee
 from beamee.batches import METHODS, Outcome
-from beamee.cli.console import compilation_note, note, progress
-from beamee.cli.options import Files, Force, Seed, SumRate, System, grouped, watts
+from beamee.cli.console import compilation_note, note, print_json, progress
+from beamee.cli.options import Files, Force, Json, Seed, SumRate, System, grouped, watts
 from beamee.cli.reading import Reading
 from beamee.io.atomic import require_writable, write_text
+from beamee.io.csv_text import csv_table
 from beamee.io.paths import expand
 from beamee.io.records import VERSION
 from beamee.model.inputs import InputError, choice, count, number
@@ -106,6 +105,7 @@ def sweep(
         Path | None, typer.Option(help="A CSV file.", show_default="standard output")
     ] = None,
     force: Force = False,
+    as_json: Json = False,
 ) -> None:
     """Solve over a range of budgets, or a list such as --p-max 10mW,1W, and write CSV."""
     budgets, system.p_max = _budgets(system.p_max, low, high, points), None
@@ -124,7 +124,14 @@ def sweep(
                 note(f"error: {error}")
                 drops.append((str(path), error))
     else:
-        drops.append((str(files[0]) if files else "example", reading.problem(files, system, seed)))
+        try:
+            drops.append(
+                (str(files[0]) if files else "example", reading.problem(files, system, seed))
+            )
+        except InputError as error:
+            if files and len(expand(files)) > 1:
+                raise InputError(f"{error}. If each file is a drop, pass --each") from None
+            raise
 
     tasks: list[Callable[[], Problem]] = [
         partial(_with_budget, drop, budget) for _, drop in drops for budget in budgets
@@ -137,14 +144,14 @@ def sweep(
         )
     labels = [(name, budget) for name, _ in drops for budget in budgets]
     rows = [_row(*label, outcome) for label, outcome in zip(labels, outcomes, strict=True)]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, _COLUMNS, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    if out is None:
-        print(text.getvalue(), end="")
-    else:
-        write_text(out, text.getvalue(), force)
+    text = csv_table(_COLUMNS, ([row.get(column) for column in _COLUMNS] for row in rows))
+    if out is not None:
+        write_text(out, text, force)
+    if as_json:
+        table = [{column: row.get(column) for column in _COLUMNS[:-1]} for row in rows]
+        print_json({"format": "beamee.sweep", "format_version": VERSION, "rows": table})
+    elif out is None:
+        print(text, end="")
     failed = sum(row["status"] != "converged" for row in rows)
     note(
         f"{len(rows) - failed} of {len(rows)} solves converged"

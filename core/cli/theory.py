@@ -11,6 +11,7 @@ from beamee.cli.options import Folder, Json, Seed, grouped
 from beamee.cli.reading import Reading
 from beamee.model.inputs import count
 from beamee.model.problem import Problem
+from beamee.workers.threads import preload
 
 _TITLES = {
     "de_accuracy": "DE sum rate against Monte Carlo, at the optima for 10 mW, 1 W and 100 W",
@@ -28,6 +29,7 @@ def theory(
     as_json: Json = False,
 ) -> None:
     """Measure the DE's accuracy and cost, and test Proposition 1. On a folder: the accuracy."""
+    preload("beamee.validation.theory")
     from beamee.validation import theory as checks
     from beamee.validation.families import FAMILIES
 

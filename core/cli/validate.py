@@ -8,39 +8,59 @@ from typing import Annotated, Any
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json, print_table, progress
-from beamee.cli.options import Folder, Force, Json, Seed, grouped
+from beamee.cli.options import Folder, Force, Json, Seed, Solver, grouped
 from beamee.cli.reading import Reading
 from beamee.io.atomic import require_writable, write_text
 from beamee.io.records import provenance
 from beamee.model.inputs import count
+from beamee.workers.cluster import code_digest
+from beamee.workers.threads import preload
 
 _LOGGED_FROM = 100  # Campaigns this long are logged even without --log.
-_LEVELS = ("subproblem", "lockstep", "end_to_end", "newton")
+_POLISHED = ("subproblem", "lockstep", "end_to_end", "newton")
+_UNPOLISHED = ("conic", "unpolished")
+
+
+def _cell(errors: dict[str, float], *names: str) -> str:
+    known = [errors[name] for name in names if name in errors]
+    return f"{max(known):.0e}" if known else "-"
 
 
 def _print_report(report: dict[str, Any]) -> None:
-    groups = report["families"] | {"all": report}
-    for quantity, title in (("ee", "EE"), ("power", "power (L1)")):
-        print(f"Relative error in {title}: worst / median")
-        rows = []
-        for family, group in groups.items():
-            names = [f"{level}_{quantity}" for level in _LEVELS]
-            cells = [
-                f"{group['worst'][name]:.0e} / {group['median'][name]:.0e}"
-                if name in group["worst"]
-                else "-"
-                for name in names
-            ]
-            rows.append([family, *(str(group[key]) for key in ("cases", "ties", "failed")), *cells])
-        print_table(["Family", "Cases", "Ties", "Failed", *_LEVELS], rows)
-        print()
+    print("Relative errors by level: worst / median")
+    rows = [
+        [level.replace("_", " ")]
+        + [
+            f"{_cell(report['worst'], name)} / {_cell(report['median'], name)}"
+            if name in report["worst"]
+            else "-"
+            for name in (f"{level}_ee", f"{level}_power", f"{level}_value")
+        ]
+        for level in _POLISHED + _UNPOLISHED
+    ]
+    print_table(["Level", "EE", "Power (L1)", "Objective value"], rows)
+    print("\nWorst relative errors by family; CVXPY is the conic solver with no polish")
+    rows = [
+        [family, *(str(group[key]) for key in ("cases", "ties", "failed"))]
+        + [
+            _cell(group["worst"], *(f"{level}_{quantity}" for level in levels))
+            for levels in (_POLISHED, _UNPOLISHED)
+            for quantity in ("ee", "power")
+        ]
+        for family, group in (report["families"] | {"all": report}).items()
+    ]
+    header = ["Family", "Cases", "Ties", "Failed", "EE", "Power", "CVXPY\nEE", "CVXPY\npower"]
+    print_table(header, rows)
+    print()
     for failure in report["failures"]:
         print(f"FAILED case {failure['index']} ({failure['family']}): {failure['problem']}")
         print(*(f"  {reason}" for reason in failure["failures"]), sep="\n")
         print(f"  replay: {failure['replay']}")
     print(
         f"{report['cases']} cases: {report['passed']} agree, {report['ties']} part ways at a tie, "
-        f"{report['failed']} fail; {report['not_unique']} met a subproblem with no unique optimum."
+        f"{report['failed']} fail.\n"
+        f"{report['not_unique']} met a subproblem with no unique optimum.\n"
+        f"{report['unresolved']} met a rate too low for the conic solver alone to fix the powers."
     )
 
 
@@ -63,21 +83,23 @@ def validate(
     scheduler: Annotated[
         str | None, typer.Option(help="Run on the Dask cluster at this address.")
     ] = None,
+    solver: Solver = None,
     junit: Annotated[Path | None, typer.Option(help="Write a JUnit XML report here.")] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Compare the CVXPY reference with the fast solvers on random cases."""
-    from beamee.validation.suites.campaign import Campaign, code_digest, run_campaign
+    preload("beamee.validation.suites.campaign")
+    from beamee.validation.suites.campaign import Campaign, run_campaign
     from beamee.validation.suites.campaign_log import CampaignLog
     from beamee.validation.suites.campaign_report import junit_xml, make_report
 
     count("--jobs", jobs)
     if folder is None:
-        campaign = Campaign(seed, largest)
+        campaign = Campaign(seed, largest, solver=solver)
     else:
         arguments = [str(folder), *reading.flags()]
-        campaign = Campaign(seed, largest, reading.folder(folder), arguments)
+        campaign = Campaign(seed, largest, reading.folder(folder), arguments, solver)
     cases = max(45, len(campaign.channels)) if cases is None else count("--cases", cases)
     if cases < len(campaign.channels):
         note(f"warning: only the first {cases} of {len(campaign.channels)} files are tested")

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import product
+from itertools import count, product
 from typing import NamedTuple
 
 import numpy as np
 
-from beamee.batches import thread_pool
 from beamee.experiments.drops import Drop, Drops
 from beamee.model.ergodic import monte_carlo
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.units import from_db
 from beamee.solving import solve
+from beamee.workers.threads import in_threads
 
 MM_STEPS, ETA_STEPS = 20, 8
 LOW_P_C = 0.01  # 10 dBm
@@ -91,12 +91,12 @@ def run_all(
         )
     ]
     found: dict[Design, list[dict[str, Array | float]]] = {design: [] for design in designs}
-    with thread_pool(jobs) as pool:
-        for done, (task, row) in enumerate(
-            zip(tasks, pool.map(lambda task: _run(*task), tasks), strict=True), 1
-        ):
-            found[task[1]].append(row)
-            progress(done, len(tasks))
+    done = count(1)
+    rows = in_threads(
+        lambda task: _run(*task), tasks, jobs, lambda _: progress(next(done), len(tasks))
+    )
+    for (_, design, *_), row in zip(tasks, rows, strict=True):
+        found[design].append(row)
     data = {
         design: {
             name: np.array(np.split(np.array([row[name] for row in rows]), len(dbm)))

@@ -17,6 +17,7 @@ from beamee.io.paths import SUFFIXES
 from beamee.io.tables import read_table
 from beamee.io.values import MAX_TEXT_BYTES, Unreadable, Variables, flatten
 from beamee.model.inputs import InputError
+from beamee.workers.threads import preload
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MARKS = (
@@ -156,11 +157,13 @@ def _read(path: Path) -> Contents:
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return Contents(path, read_npz(path), False)
     if _HDF5 in (head[:8], head[512:]):
+        preload("h5py")
         from beamee.io.hdf5 import read_hdf5
 
         matlab = head.startswith(b"MATLAB")
         return Contents(path, read_hdf5(path, matlab), matlab)
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        preload("scipy.io")
         from beamee.io.mat5 import read_mat5
 
         return Contents(path, read_mat5(path), True)
@@ -185,6 +188,8 @@ def read_file(path: PathLike) -> Contents:
         contents.variables = flatten(contents.variables)
     except (InputError, PermissionError) as error:
         raise InputError(f"cannot read {path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"cannot read {path}: there is not enough memory") from None
     except Exception as error:  # The libraries raise many kinds for a damaged file.
         raise InputError(f"cannot read {path}: it is truncated or malformed ({error})") from error
     return contents

@@ -16,8 +16,10 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from beamee.io.atomic import atomic_file, require_writable
+from beamee.io.csv_text import inert_json_string
 from beamee.io.files import Contents
 from beamee.model.inputs import Array, InputError, real_array
+from beamee.workers.threads import preload
 
 VERSION = 1
 Record = dict[str, Any]
@@ -69,8 +71,17 @@ def jsonable(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _as_json(value: Any) -> str:
+    """A large array is encoded in parts, between which Ctrl-C is heard."""
+    if isinstance(value, np.ndarray) and value.ndim > 2 and not np.iscomplexobj(value):
+        return f"[{', '.join(map(_as_json, value))}]"
+    if isinstance(value, np.ndarray) and np.iscomplexobj(value):
+        return f'{{"real": {_as_json(value.real)}, "imag": {_as_json(value.imag)}}}'
+    return json.dumps(jsonable(value))
+
+
 def _write_json(file: BinaryIO, record: Record) -> None:
-    lines = (f"{json.dumps(name)}: {json.dumps(jsonable(value))}" for name, value in record.items())
+    lines = (f"{json.dumps(name)}: {_as_json(value)}" for name, value in record.items())
     file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
 
 
@@ -79,6 +90,7 @@ def _write_npz(file: BinaryIO, record: Record) -> None:
 
 
 def _write_mat(file: BinaryIO, record: Record) -> None:
+    preload("scipy.io")
     import scipy.io
 
     variables = {}
@@ -92,11 +104,10 @@ def _write_mat(file: BinaryIO, record: Record) -> None:
 
 
 def _write_csv(file: BinaryIO, record: Record) -> None:
-    lines = [
-        f"# {name} = {json.dumps(jsonable(value))}\n"
-        for name, value in record.items()
-        if name != "power"
-    ]
+    def literal(value: Any) -> str:
+        return inert_json_string(json.dumps(value)) if isinstance(value, str) else _as_json(value)
+
+    lines = [f"# {name} = {literal(value)}\n" for name, value in record.items() if name != "power"]
     table = io.StringIO()
     np.savetxt(table, record["power"], fmt="%.17g", delimiter=",")
     file.write("".join([*lines[:2], table.getvalue(), *lines[2:]]).encode())

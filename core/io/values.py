@@ -6,10 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from beamee.model.inputs import InputError
+from beamee.model.memory import shortage
 
 MAX_NUMBERS = 2**27
 MAX_TEXT_BYTES = 2**28
 MAX_NESTING = 16
+# The memory to turn an array into a problem: checked copies in double precision, and the separate
+# matrices of the users, who lie along the first or the last axis
+_BYTES_A_NUMBER, _BYTES_A_USER = 40, 500
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Allowance:
     """Counts the numbers that a file's headers promise, before any are allocated."""
 
     def __init__(self) -> None:
-        self.left = MAX_NUMBERS
+        self.left, self._bytes = MAX_NUMBERS, 0
 
     def take(self, shape: Iterable[int], weight: int = 1) -> None:
         """Reserve room for an array. `weight` is an element's size, in numbers."""
@@ -45,7 +49,11 @@ class Allowance:
                 f"it is too large (shape {tuple(sizes)}): "
                 f"the size limit is {MAX_NUMBERS:,} numbers in a file"
             )
-        self.left -= numbers
+        need = self._bytes + _BYTES_A_NUMBER * numbers
+        need += _BYTES_A_USER * max(sizes[0], sizes[-1]) if len(sizes) > 2 else 0
+        if reason := shortage(need):
+            raise Refused(f"with its shape {tuple(sizes)}, reading it {reason}")
+        self.left, self._bytes = self.left - numbers, need
 
 
 def or_unreadable(load: Callable[..., Any], *arguments: Any) -> Any:

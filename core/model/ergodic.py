@@ -11,6 +11,7 @@ from beamee.model.problem import Problem, allocation
 from beamee.model.rates import NATS_PER_BIT
 
 _BLOCK_ENTRIES = 1 << 18
+_QUICK_DRAWS, _FEWEST_SAMPLES, _MOST_SAMPLES = 400_000, 20, 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,3 +60,10 @@ def monte_carlo(
     total, error = float(rates.sum()), float(np.linalg.norm(errors))
     consumed = problem.xi * float(power.sum()) + problem.circuit_power
     return MonteCarlo(rates, errors, total, error, total / consumed, error / consumed, samples)
+
+
+def quick_monte_carlo(problem: Problem, power: Array, seed: int = 0) -> MonteCarlo:
+    """`monte_carlo` with as many samples as take a fraction of a second."""
+    gains_in_use = max(1, problem.omega.shape[1] * int(np.count_nonzero(power)))
+    samples = min(max(_QUICK_DRAWS // gains_in_use, _FEWEST_SAMPLES), _MOST_SAMPLES)
+    return monte_carlo(problem, power, samples, seed)

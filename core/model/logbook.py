@@ -81,7 +81,7 @@ class Logbook:
             return Status.CYCLING if fell and settings.de == "frozen" else Status.STALLED
         return Status.ITERATION_LIMIT if out_of_steps else None
 
-    def result(self, method: str, solver: str | None = None) -> Result:
+    def result(self, method: str, solver: str | None = None, note: str = "") -> Result:
         """The last iterate if the run converged, and else the best."""
         assert self.status is not None
         final = self.last if self.status is Status.CONVERGED else self._best
@@ -96,7 +96,7 @@ class Logbook:
             method,
             self.settings.de,
             solver=solver,
-            detail=self._detail,
+            detail=f"{note} {self._detail}".strip(),
             trace=self._trace() if self.settings.trace else None,
         )
 

@@ -76,7 +76,7 @@ class Result:
         history: the objective at the start, then after each outer iteration.
         objective: "ee", or "sum_rate"; `stationarity` and `history` refer to it.
         solver: the conic back end, for method "reference".
-        detail: particulars of a failure, if there are any.
+        detail: particulars of a failure or of a change of solver, if there are any.
         settings: the tolerances, limits and seed of the run, which `beamee.save` stores.
         optima: for a search, the objective at the end of every local solve, highest first.
     """

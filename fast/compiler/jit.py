@@ -1,5 +1,6 @@
 """How the kernels are compiled and cached."""
 
+import functools
 import gc
 import zlib
 from collections.abc import Callable
@@ -7,10 +8,13 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from numba import njit
+from numba import config, njit
 from numba.core import event
 
 from beamee.fast.compiler.link_only import PIPELINE
+from beamee.model.inputs import Array
+from beamee.workers import threads
+from beamee.workers.threads import Value, aside, aside_if, stop_flag
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,6 +22,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 # A digest of the whole package in the cache's name keeps an edit from running stale code.
 _SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
 _DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+# Up to this K²·N·M a call takes milliseconds, and handing it to another thread would not pay.
+_QUICK = 2**18
 
 
 def _internal(function: F, **options: Any) -> F:
@@ -45,7 +51,7 @@ def unrolled(function: F) -> F:
     return _internal(function, _nrt=False, forceinline=True)
 
 
-def entry(function: F) -> F:
+def cached(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     function.__qualname__ += f"_{_DIGEST:08x}"
     options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
@@ -53,6 +59,34 @@ def entry(function: F) -> F:
         return njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable: compile in every process.
         return njit(**options)(function)
+
+
+def entry(function: Callable[..., Value]) -> Callable[..., Value]:
+    """`cached`, in such a way that Ctrl-C ends a call at once and does no harm.
+
+    `function` takes the (K, N, M) omega first, and last a stop flag that its callers leave out. It
+    must return no arrays; kernels/slate.py says why.
+    """
+    compiled = cached(function)
+    ready = bool(config.DISABLE_JIT)
+
+    @functools.wraps(function)
+    def call(omega: Array, *arguments: Any) -> Value:
+        nonlocal ready
+        if ready and len(omega) * omega.size <= _QUICK:
+            return run(omega, arguments)
+        value = aside_if(True, run, omega, arguments) if ready else aside(run, omega, arguments)
+        ready = True
+        return value
+
+    def run(omega: Array, arguments: tuple[Any, ...]) -> Value:
+        stop = stop_flag()
+        value = compiled(omega, *arguments, stop)
+        if stop[0]:  # The loops were cut short, so the value means nothing.
+            raise KeyboardInterrupt
+        return value
+
+    return call
 
 
 class _PauseCollector(event.Listener):
@@ -73,7 +107,19 @@ class _PauseCollector(event.Listener):
             gc.enable()
 
 
+class _GiveUpAtExit(event.Listener):
+    """A compilation goes on after Ctrl-C, for the next solve, but must not hold up the exit."""
+
+    def on_start(self, _: event.Event) -> None:
+        if threads.exiting and stop_flag()[0]:
+            raise KeyboardInterrupt
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
 event.register("numba:compile", _PauseCollector())
+event.register("numba:run_pass", _GiveUpAtExit())
 
 
 class _CompileListener(event.Listener):

@@ -10,7 +10,7 @@ from beamee.fast.kernels.curvature import Curvature, curvature_at, off_support, 
 from beamee.fast.kernels.linalg import copy_vector
 from beamee.fast.kernels.line_search import line_search
 from beamee.fast.kernels.objective import Objective, Point
-from beamee.model.inputs import Array
+from beamee.model.inputs import Array, Mask
 
 _BUDGET = -1  # in place of an entry's index: the budget blocks the step
 _WORTH_A_JUMP = 3  # entries emptied at once; for fewer, restarting at each bound is as quick
@@ -97,7 +97,13 @@ def _jump(
 
 @kernel
 def maximise_model(
-    curvature: Curvature, power: Array, residual: Array, room: float, radius: float, accuracy: float
+    curvature: Curvature,
+    power: Array,
+    residual: Array,
+    room: float,
+    radius: float,
+    accuracy: float,
+    stop: Mask,
 ) -> float:
     """Climb the quadratic model with gradient `residual`, moving the (S,) `power` in place.
 
@@ -116,7 +122,7 @@ def maximise_model(
         multiplier += _precondition(residual, scale, on_budget, scaled)
         norm = dot(residual, scaled, size)
         largest = max(largest, norm)
-        if not norm > accuracy * accuracy * largest:
+        if not norm > accuracy * accuracy * largest or stop[0]:
             break
         for s in range(size):
             direction[s] = scaled[s] + norm / previous * direction[s]
@@ -164,7 +170,9 @@ def joint_step(
     curvature = curvature_at(objective, point)
     power = on_support(curvature, point.power, 0.0)
     residual = on_support(curvature, point.gradient, level)
-    multiplier = maximise_model(curvature, power, residual, room, math.inf, accuracy)
+    multiplier = maximise_model(
+        curvature, power, residual, room, math.inf, accuracy, objective.stop
+    )
     if room <= 0:  # The total stays put, and the multiplier cancels its rounding error.
         level += max(multiplier, 0.0)
     return line_search(objective, point, level, off_support(curvature, power))

@@ -43,7 +43,7 @@ def line_search(
         gain = trial.value - point.value - level * (trial.total - point.total)
         if gain > max(noise, _SUFFICIENT * min(length * initial, abs(trial.value))):
             return trial, length
-        if initial <= 0 and abs(gain) <= noise:
+        if (initial <= 0 and abs(gain) <= noise) or objective.stop[0]:
             break
         final = _slope(trial.gradient, level, point.power, end, scratch)
         if abs(gain) <= noise and final >= -0.5 * initial:

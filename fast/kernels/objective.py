@@ -16,7 +16,7 @@ from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.kernels.de import fixed_point
 from beamee.fast.kernels.linalg import interference_at, sum_of_others, support_of, to_beams
 from beamee.fast.kernels.system import System
-from beamee.model.inputs import Array, Indices
+from beamee.model.inputs import Array, Indices, Mask
 
 TRUE, EXACT, FROZEN = 0, 1, 2
 _NEAR_OVERFLOW = 1e100
@@ -34,6 +34,7 @@ class Objective(NamedTuple):
     anchor_interference: Array  # (K, N)
     anchor_gamma: Array  # (K, M)
     anchor_gamma_tilde: Array  # (K, N)
+    stop: Mask  # Long loops end once stop[0] is true, after Ctrl-C.
 
 
 class Point(NamedTuple):
@@ -54,7 +55,7 @@ class Point(NamedTuple):
 
 
 @kernel
-def true_objective(omega: Array, system: System) -> Objective:
+def true_objective(omega: Array, system: System, stop: Mask) -> Objective:
     """The DE sum rate of a problem."""
     users, modes, beams = omega.shape
     gain, beam_gain = np.empty(omega.shape), np.empty((beams, users * modes))
@@ -66,7 +67,7 @@ def true_objective(omega: Array, system: System) -> Objective:
                 beam_gain[m, k * modes + n] = gain[k, n, m]
     none = np.empty((0, 0))
     return Objective(
-        gain, beam_gain, system.budget, system.xi, system.circuit, TRUE, none, none, none
+        gain, beam_gain, system.budget, system.xi, system.circuit, TRUE, none, none, none, stop
     )
 
 
@@ -83,15 +84,17 @@ def surrogate_at(true: Objective, anchor: Point, frozen: bool) -> Objective:
         anchor.interference,
         anchor.gamma,
         anchor.gamma_tilde,
+        true.stop,
     )
 
 
 @kernel
 def no_guess(objective: Objective) -> Array:
     """A `guess` for `evaluate` when there is no nearby point."""
-    guess = np.empty(objective.gain.shape[:2])
-    for k in range(len(guess)):  # Numba's np.full is slow to compile.
-        for n in range(guess.shape[1]):
+    users, modes, _ = objective.gain.shape
+    guess = np.empty((users, modes))
+    for k in range(users):  # Numba's np.full is slow to compile.
+        for n in range(modes):
             guess[k, n] = math.inf
     return guess
 

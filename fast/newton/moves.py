@@ -141,7 +141,7 @@ def _newton_target(
     if probe:
         _nudge(curvature, point.value, gradient)
     room = _room(objective, point)
-    maximise_model(curvature, power, gradient, room, radius * point.total, accuracy)
+    maximise_model(curvature, power, gradient, room, radius * point.total, accuracy, objective.stop)
     change = 0.0
     for s in range(len(power)):
         change += abs(power[s] - before[s])

@@ -7,9 +7,9 @@ before its round runs, from one generator, so the result does not depend on the 
 import math
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -19,6 +19,7 @@ from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.result import Result
 from beamee.model.settings import Progress, Settings
+from beamee.workers.threads import in_threads
 
 _NEWTON = Settings(tolerance=1e-9, max_iterations=2000)
 _SAME = 1e-8  # Optima closer than this in EE count as one.
@@ -116,17 +117,16 @@ def search(
             yield [_move(rng, problem, strength, parent.power) for parent in parents]
             idle = 0 if history[-1] > history[-2] * (1 + _SAME) else idle + 1
 
-    with ThreadPoolExecutor(jobs) as pool:
-        run = map if jobs == 1 else pool.map
-        for starts in rounds():
-            results = list(run(lambda start: newton(problem, start, _NEWTON), starts))
-            optima += [result.ee for result in results]
-            elite = _elite(elite + results)
-            history.append(elite[0].ee)
-            if progress:
-                progress(len(history) - 1, elite[0].ee, elite[0].stationarity)
-            if time.monotonic() > deadline:
-                break
+    polish = partial(newton, problem, settings=_NEWTON)
+    for starts in rounds():
+        results = list(map(polish, starts)) if jobs == 1 else in_threads(polish, starts, jobs)
+        optima += [result.ee for result in results]
+        elite = _elite(elite + results)
+        history.append(elite[0].ee)
+        if progress:
+            progress(len(history) - 1, elite[0].ee, elite[0].stationarity)
+        if time.monotonic() > deadline:
+            break
     return replace(
         elite[0], method="search", history=np.array(history), optima=-np.sort(np.negative(optima))
     )

@@ -12,7 +12,7 @@ from beamee.fast.kernels.linalg import copy_matrix, copy_vector
 from beamee.fast.kernels.objective import evaluate, no_guess, ratio, stationarity, true_objective
 from beamee.fast.kernels.system import BITS_PER_NAT, System, system_of
 from beamee.fast.newton.moves import FIRST_RADIUS, NEWTON, PROBE, Step, next_point
-from beamee.model.inputs import Array
+from beamee.model.inputs import Array, Mask
 from beamee.model.problem import Problem
 from beamee.model.result import Result, Status, Trace
 from beamee.model.settings import Settings
@@ -35,16 +35,16 @@ class Course(NamedTuple):
 
 @entry
 def newton_steps(
-    omega: Array, system: System, tolerance: float, small_change: float, course: Course
+    omega: Array, system: System, tolerance: float, small_change: float, course: Course, stop: Mask
 ) -> tuple[int, int, float]:
     """Go on from `course.power`. Returns the state, the steps taken and the stationarity."""
-    objective = true_objective(omega, system)
+    objective = true_objective(omega, system, stop)
     point = evaluate(objective, course.power, no_guess(objective))
     course.ees[0] = ratio(objective, point)
     residual = least = stationarity(objective, point)
     state, step = _RUNNING, Step(NEWTON, False, 0.0, FIRST_RADIUS)
     steps = idle = 0
-    while state == _RUNNING:
+    while state == _RUNNING and not stop[0]:
         trial, step = next_point(objective, point, residual, tolerance, step, steps == 0)
         if step.move == PROBE and not step.gain > _REAL_GAIN:
             state = _CONVERGED

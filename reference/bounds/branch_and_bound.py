@@ -27,6 +27,7 @@ from beamee.reference.bounds.dual_bound import Boxes, Relaxation
 from beamee.reference.bounds.multipliers import Found, improve
 from beamee.reference.f6.polish import polish
 from beamee.reference.f6.surrogate import Surrogate
+from beamee.workers.threads import aside_if
 
 Progress = Callable[[int, float, float], object]
 _MOST_BOXED_MODES = 6
@@ -34,6 +35,7 @@ _MOST_NUMBERS = 2e7  # in one box's largest array
 _BATCH_NUMBERS = 1e5
 _NARROWEST = 1e-7  # A range this narrow has a secant error below rounding.
 _MOST_POLISHED = 400  # entries
+_QUICK = 2**20  # Beyond this K²·N·M, one NumPy call can keep Ctrl-C waiting.
 _AIM = 1.3  # Far from the target, aiming this factor below a box's bound lowers that bound most.
 _INSIDE_GAP = 0.999  # Boxes close just inside the gap, so that rounding cannot leave it open.
 
@@ -52,6 +54,7 @@ class _Tree:
 
     def __init__(self, problem: Problem, gap: float, deadline: float) -> None:
         self.problem, self.gap, self.deadline = problem, gap, deadline
+        self.large = problem.n_users * problem.omega.size > _QUICK
         self.incumbent = 0.0, problem.default_start()
         # The rate is at most its slope at zero power times the power.
         slope, most = float(problem.omega.sum(axis=1).max()) / problem.noise, problem.p_max
@@ -104,7 +107,9 @@ class _Tree:
         self, model: Relaxation, box: Boxes, target: float, deadline: float
     ) -> tuple[Found, Array]:
         excess = np.array([target * model.circuit])
-        found = improve(model, box, np.array([target]), excess, deadline, thorough=True)
+        found = aside_if(
+            self.large, improve, model, box, np.array([target]), excess, deadline, True
+        )
         return found, model.corner_values(found.boxes).max(axis=1).sum(axis=0)
 
     def bound_root(self, model: Relaxation, deadline: float) -> Boxes:
@@ -158,7 +163,7 @@ class _Tree:
         """Bound some boxes; close each, or put its two halves back."""
         aim = np.maximum(self.target, inherited / _AIM)
         excess = np.maximum(inherited - aim, self.gap * aim) * model.circuit
-        found = improve(model, boxes, aim, excess, self.deadline)
+        found = aside_if(self.large, improve, model, boxes, aim, excess, self.deadline)
         values = model.corner_values(found.boxes)
         offset, nu = values.max(axis=1).sum(axis=0), found.boxes.prices[-1]
         bounds = np.minimum(inherited, model.efficiency(offset, nu))
@@ -215,8 +220,12 @@ def certify(
     time_limit: float,
     began: float,
     progress: Progress | None,
+    interrupted: bool = False,
 ) -> Certificate:
-    """Bound the global EE, from a feasible incumbent. The clock started at `began`."""
+    """Bound the global EE, from a feasible incumbent. The clock started at `began`.
+
+    If already `interrupted`, only the bound that costs nothing is given.
+    """
     tree = _Tree(problem, gap, began + time_limit)
     history: list[tuple[float, float, float, float]] = []
 
@@ -232,15 +241,15 @@ def certify(
             progress(tree.nodes, *bounds)
 
     tree.offer(start)
-    tree.offer(problem.default_start())
-    status = "stalled"
+    status = "interrupted" if interrupted else "stalled"
     try:
         record()
-        if not problem.silent:
+        if not (problem.silent or interrupted):
+            tree.offer(problem.default_start())
             with np.errstate(all="ignore"):  # A failed solve leaves NaN, which closes no box.
                 tree.run(report)
-        if time.monotonic() > tree.deadline:
-            status = "time_limit"
+            if time.monotonic() > tree.deadline:
+                status = "time_limit"
     except KeyboardInterrupt:
         status = "interrupted"
     lower, upper = record()

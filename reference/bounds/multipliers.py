@@ -13,6 +13,7 @@ import numpy as np
 
 from beamee.model.inputs import Array
 from beamee.reference.bounds.dual_bound import Boxes, Relaxation, per_user
+from beamee.workers.threads import poll
 
 _CENTRING = 0.2  # Each step aims at this share of the duality gap.
 _TO_BOUNDARY = 0.9  # A step goes at most this far towards a bound, so as to stay inside.
@@ -76,6 +77,7 @@ def _settle(
     model: Relaxation, price: Array, kappa: Array, z: Array, steps: int
 ) -> tuple[Array, _Local]:
     for _ in range(steps):
+        poll()
         local = _water_fill(model, price, kappa, z)
         z = _moved(z, -_solve_small(local.hessian, local.gradient[:, :, None])[:, :, 0])
     return z, _water_fill(model, price, kappa, z)
@@ -217,6 +219,7 @@ def improve(
     room = np.maximum(boxes.prices - floor, 0.1 * tau / np.maximum(ranges, 1e-9))
     state = None
     for iteration in range(_THOROUGH_STEPS if thorough else _STEPS):
+        poll()
         boxes = boxes._replace(prices=floor + room)
         kappa, price = model.corners(boxes), model.beam_prices(boxes.prices)
         z, local = _settle(model, price, kappa, boxes.z, (6 if thorough else 1) + (iteration == 0))

@@ -127,3 +127,8 @@ class Program:
         power = np.zeros(self.entries.shape)
         power[self.entries] = self.x.value * self.unit
         return power
+
+    def value(self, surrogate: Surrogate) -> float:
+        """The solver's own figure for the most that F5's numerator − ξη·total can be, in nats."""
+        tangent_at_zero = np.log(surrogate.kappa).sum() - np.vdot(surrogate.delta, surrogate.anchor)
+        return float(self.problem.solution.opt_val - tangent_at_zero)

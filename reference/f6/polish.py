@@ -8,6 +8,7 @@ import numpy as np
 
 from beamee.model.inputs import Array, Mask
 from beamee.reference.f6.surrogate import Sample, Surrogate
+from beamee.workers.threads import poll
 
 _MAX_STEPS = 60
 _EXACT = 1e-13  # a KKT residual that needs no more steps
@@ -71,6 +72,7 @@ def _climb_model(curvature: Array, gradient: Array, power: Array, room: float) -
     power, free = power.copy(), np.ones(len(power), dtype=bool)
     on_budget = room <= 0 and _face_step(curvature, gradient, True)[1] > 0
     while free.any():
+        poll()
         step = np.zeros(len(power))
         step[free], _ = _face_step(curvature[np.ix_(free, free)], gradient[free], on_budget)
         limits = np.divide(power, -step, out=np.ones(len(power)), where=power + step < 0)
@@ -89,7 +91,7 @@ def _climb_model(curvature: Array, gradient: Array, power: Array, room: float) -
     return power
 
 
-def _without_dust(surrogate: Surrogate, sample: Sample, level: float, budget: float) -> Sample:
+def without_dust(surrogate: Surrogate, sample: Sample, level: float, budget: float) -> Sample:
     """Zero the entries that are tiny and want to be smaller, and close a tiny gap to the budget."""
     total = sample.power.sum()
     binding = total > budget * (1 - _AT_BUDGET)
@@ -107,7 +109,7 @@ def polish(
 ) -> Sample:
     """Newton's method on surrogate − level * total over `entries`, from a near optimum."""
     if sample.power.any():
-        sample = _without_dust(surrogate, sample, level, budget)
+        sample = without_dust(surrogate, sample, level, budget)
     residual = np.inf
     for _ in range(_MAX_STEPS):
         previous, residual = residual, kkt_residual(sample, level, budget, entries)

@@ -1,4 +1,4 @@
-"""Solve F6 with CVXPY on a working set of entries, and verify every answer.
+"""Solve F6 with CVXPY on a working set of entries.
 
 Most powers are zero at the optimum, and conic solvers stall on thousands of idle cones. So F6 is
 solved on a set of entries that grows until no entry outside it breaks the KKT conditions of the
@@ -9,28 +9,37 @@ import numpy as np
 
 from beamee.model.inputs import Array, InputError, Mask, choice
 from beamee.model.problem import Problem
-from beamee.reference.f6 import backends
+from beamee.reference.f6.backends import Backend
 from beamee.reference.f6.forms import FORMS, LOG_DET_MAX_BEAMS, Program
-from beamee.reference.f6.polish import kkt_residual, polish, violations
+from beamee.reference.f6.polish import violations
 from beamee.reference.f6.surrogate import Sample, Surrogate
+from beamee.reference.f6.verification import (
+    KKT,
+    PRECISE,
+    Answer,
+    ConicFailure,
+    polished,
+    unpolished,
+)
+from beamee.workers.threads import aside_if
 
-# A conic answer is used only if it is this close to feasible (relative to its total power)...
-FEASIBILITY = 1e-6
-# ...polishing it gains no more than this (relative to 1 nat plus the rate)...
-SUBOPTIMALITY = 1e-6
-# ...and the polished point meets the KKT conditions to this.
-KKT = 1e-9
-
-
-class ConicFailure(RuntimeError):
-    """No answer of the conic solver passed the checks."""
+_LARGE = 50_000  # coefficients of interference, K·N for each entry; see `Backend.run`
 
 
 class F6Solver:
-    """Solves the F6 problems of one run, keeping the compiled program between them."""
+    """Solves the F6 problems of one run, keeping the compiled program between them.
+
+    `conic_value` is the conic solver's own figure for the optimum of the last F6, in nats and
+    without the constant η·(M·Pc + Ps).
+    """
 
     def __init__(
-        self, problem: Problem, frozen: bool, solver: str | None = None, form: str = "exp_cone"
+        self,
+        problem: Problem,
+        frozen: bool,
+        solver: str | None = None,
+        form: str = "exp_cone",
+        polish: bool = True,
     ) -> None:
         if choice("form", form, FORMS) == "log_det":
             if not frozen:
@@ -40,7 +49,8 @@ class F6Solver:
                     f"form='log_det' is limited to M <= {LOG_DET_MAX_BEAMS}, got "
                     f"M = {problem.n_beams}; form='exp_cone' solves the same problem"
                 )
-        self.solver, self.form = backends.choose_solver(solver), form
+        self.backend, self.form, self.polish = Backend(solver), form, polish
+        self.conic_value = np.nan
         self._audible = np.broadcast_to(
             problem.omega.any(axis=(0, 1)), (problem.n_users, problem.n_beams)
         )
@@ -54,7 +64,7 @@ class F6Solver:
         while True:
             sample, entries = self._solve_on(surrogate, entries, level, budget)
             violation = np.where(entries, 0, violations(sample, level, budget))
-            if violation.max() <= KKT / 100:
+            if violation.max() <= (KKT / 100 if self.polish else KKT):
                 return sample
             extra = _largest(violation, max(self._batch, int(entries.sum()) // 2))
             entries = entries | (extra & (violation > 0))
@@ -73,21 +83,31 @@ class F6Solver:
     ) -> tuple[Sample, Mask]:
         """The verified optimum on `entries` or a few more, and the entries that were used."""
         price = surrogate.delta + level
-        complaint = ""
-        for options in backends.ATTEMPTS[self.solver]:
+        backend, large = self.backend, surrogate.kappa.size * entries.sum() > _LARGE
+        usable: list[tuple[Answer, Mask]] = []
+        for attempt, options in enumerate(backend.attempts(precise=not self.polish)):
             program = self._program
-            if complaint or not (program and program.serves(surrogate, entries, price, budget)):
+            if attempt or not (program and program.serves(surrogate, entries, price, budget)):
                 program = self._program = Program(surrogate, entries, price, budget, self.form)
             assert program is not None
             program.set_price(price)
-            if not backends.run(program.problem, self.solver, options):
-                complaint = "it returned no point"
+            if not backend.run(program.problem, options, large):
                 continue
             try:
-                return _verified(surrogate, program, level, budget), program.entries
+                verify = polished if self.polish else unpolished
+                answer = aside_if(large, verify, surrogate, program, level, budget)
             except (ConicFailure, ArithmeticError, np.linalg.LinAlgError) as error:
-                complaint = str(error)
-        raise ConicFailure(f"The last attempt with {self.solver} failed: {complaint}.")
+                backend.complaint = str(error)
+                continue
+            usable.append((answer, program.entries))
+            if answer.doubt <= PRECISE:
+                break
+            backend.complaint = f"a first-order gap of {answer.doubt:.1e} remains"
+        if not usable:
+            raise ConicFailure(f"The last attempt with {backend.name} failed: {backend.complaint}.")
+        answer, entries = min(usable, key=lambda pair: pair[0].doubt)
+        self.conic_value = answer.conic_value
+        return answer.sample, entries
 
 
 def _largest(values: Array, count: int) -> Mask:
@@ -100,23 +120,3 @@ def _strongest(near: Sample) -> Mask:
     """Each user's best beam."""
     gamma = near.de.gamma
     return (np.arange(gamma.shape[1]) == gamma.argmax(axis=1)[:, None]) & (gamma > 0)
-
-
-def _verified(surrogate: Surrogate, program: Program, level: float, budget: float) -> Sample:
-    """Judge the program's answer by residuals computed here, and return it polished."""
-    raw = program.power()
-    if not np.isfinite(raw).all():
-        raise ConicFailure("its powers are not finite")
-    power = np.maximum(raw, 0)
-    excess = max(float(power.sum()) / budget - 1, float(-program.x.value.min()))
-    if excess > FEASIBILITY:
-        raise ConicFailure(f"its point is infeasible by {excess:.1e}")
-    answer = surrogate.at(power / max(1, power.sum() / budget))
-    best = polish(surrogate, answer, level, budget, program.entries)
-    residual = kkt_residual(best, level, budget, program.entries)
-    if not residual <= KKT:
-        raise ConicFailure(f"a KKT residual of {residual:.1e} remains")
-    gain = best.value - answer.value - level * float(best.power.sum() - answer.power.sum())
-    if not gain <= SUBOPTIMALITY * (1 + abs(best.value)):
-        raise ConicFailure(f"its point is {gain:.1e} nats short of the optimum")
-    return best

@@ -1,21 +1,24 @@
 """Run many cases, on this machine's cores or on a Dask cluster."""
 
 import hashlib
+import operator
 import shlex
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-import beamee
 from beamee.io.records import jsonable
-from beamee.model.inputs import Array, InputError, choice, count
+from beamee.model.inputs import Array, choice, count
+from beamee.reference.f6.backends import choose_solver
 from beamee.validation.suites.campaign_log import CampaignLog, Outcome
 from beamee.validation.suites.cases import SIZES, Case, draw_case
 from beamee.validation.suites.levels import compare
+from beamee.workers.cluster import on_cluster
+from beamee.workers.processes import apart
+from beamee.workers.threads import in_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +29,13 @@ class Campaign:
     largest: str = "paper"
     channels: Sequence[tuple[str, Sequence[Array]]] = ()
     channel_arguments: Sequence[str] = ()
+    solver: str | None = None
 
     def __post_init__(self) -> None:
         count("seed", self.seed, least=0)
         choice("size", self.largest, SIZES)
+        if self.solver is not None:
+            choose_solver(self.solver)
 
     def settings(self) -> dict[str, Any]:
         """What a log must share with this campaign to be part of it."""
@@ -37,7 +43,8 @@ class Campaign:
             name: hashlib.sha256(b"".join(matrix.tobytes() for matrix in omega)).hexdigest()[:16]
             for name, omega in self.channels
         }
-        return {"seed": self.seed, "largest": self.largest, "channels": channels}
+        named = {"solver": self.solver} if self.solver else {}
+        return {"seed": self.seed, "largest": self.largest, "channels": channels, **named}
 
     def case(self, index: int) -> Case:
         """The case with this index."""
@@ -46,22 +53,14 @@ class Campaign:
     def replay(self, index: int) -> str:
         """The command that runs one case again."""
         flags = ["--seed", str(self.seed), "--largest", self.largest, "--case", str(index)]
+        flags += ["--solver", self.solver] if self.solver else []
         return shlex.join(["beamee", "validate", *self.channel_arguments, *flags])
 
 
-def code_digest() -> str:
-    """A digest of the source that decides a verdict."""
-    digest = hashlib.sha256(beamee.__version__.encode())
-    for package in ("model", "fast", "reference", "validation"):
-        for path in sorted(Path(beamee.__file__).with_name(package).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
-
-
-def run_case(index: int, case: Case) -> Outcome:
+def run_case(index: int, case: Case, solver: str | None) -> Outcome:
     """One case's outcome. It holds no timing, so that a rerun gives the same."""
     with threadpool_limits(1):  # The last bits of a BLAS result depend on its threads.
-        findings = compare(case)
+        findings = compare(case, solver)
     return jsonable(
         {
             "index": index,
@@ -70,43 +69,11 @@ def run_case(index: int, case: Case) -> Outcome:
             "verdict": "fail" if findings.failures else "tie" if findings.tie else "pass",
             "iterations": findings.iterations,
             "not_unique": findings.not_unique,
+            "unresolved": findings.unresolved,
             "errors": findings.errors,
             "failures": findings.failures[:10],
         }
     )
-
-
-def _on_joblib(campaign: Campaign, indices: list[int], jobs: int) -> Iterator[Outcome]:
-    if jobs > 1 and len(indices) > 1:  # Compile once here, not in every worker.
-        compare(draw_case(0, 0, "tiny"))
-    parallel = Parallel(min(jobs, len(indices)), return_as="generator_unordered", batch_size=1)
-    yield from parallel(delayed(run_case)(index, campaign.case(index)) for index in indices)
-
-
-def _on_dask(campaign: Campaign, indices: list[int], scheduler: str) -> Iterator[Outcome]:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError(
-            "--scheduler needs the dask extra: pip install 'dask[distributed]'"
-        ) from None
-    try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-            digests = set(client.run(code_digest).values())
-        except (TimeoutError, ImportError) as error:
-            raise InputError(f"{scheduler} has no workers with beamee installed: {error}") from None
-        if digests != {code_digest()}:
-            raise InputError(f"the workers of {scheduler} run another version of beamee")
-        futures = [
-            client.submit(run_case, index, campaign.case(index), pure=False) for index in indices
-        ]
-        for future in as_completed(futures, loop=client.loop):
-            yield future.result()
 
 
 def run_campaign(
@@ -122,18 +89,28 @@ def run_campaign(
     known = log.outcomes if log else {}
     outcomes = [known[index] for index in indices if index in known]
     pending = [index for index in indices if index not in known]
-    if pending:
+    if pending and log:
+        log.require_same_software()
+
+    def keep(outcome: Outcome) -> None:
         if log:
-            log.require_same_software()
-        stream = (
-            _on_dask(campaign, pending, scheduler)
-            if scheduler
-            else _on_joblib(campaign, pending, jobs)
-        )
-        for outcome in stream:
-            if log:
-                log.append(outcome)
-            outcomes.append(outcome)
-            if progress:
-                progress(outcomes)
+            log.append(outcome)
+        outcomes.append(outcome)
+        if progress:
+            progress(outcomes)
+
+    def run(index: int) -> Outcome:
+        call = partial(run_case, index, campaign.case(index), campaign.solver)
+        return apart(call) if jobs > 1 else call()
+
+    jobs = min(jobs, len(pending))
+    if scheduler and pending:
+        calls = [partial(run_case, i, campaign.case(i), campaign.solver) for i in pending]
+        on_cluster(operator.call, calls, scheduler, keep)
+    elif jobs > 1:
+        compare(draw_case(0, 0, "tiny"))  # Compile once here, not in every worker.
+        in_threads(run, pending, jobs, keep)
+    else:
+        for index in pending:
+            keep(run(index))
     return sorted(outcomes, key=lambda outcome: outcome["index"])

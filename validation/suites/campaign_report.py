@@ -22,6 +22,7 @@ def _summary(outcomes: list[Outcome]) -> dict[str, Any]:
         "ties": verdicts.count("tie"),
         "failed": verdicts.count("fail"),
         "not_unique": sum(outcome["not_unique"] for outcome in outcomes),
+        "unresolved": sum(outcome.get("unresolved", False) for outcome in outcomes),
         "worst": {name: max(values) for name, values in errors.items()},
         "median": {name: statistics.median(values) for name, values in errors.items()},
     }

@@ -13,12 +13,14 @@ from beamee.model.rates import evaluate
 from beamee.model.result import Result
 from beamee.model.settings import READINGS
 from beamee.reference.algorithm1 import dinkelbach
-from beamee.reference.f6.solver import ConicFailure, F6Solver
+from beamee.reference.f6.solver import F6Solver
 from beamee.reference.f6.surrogate import Surrogate
+from beamee.reference.f6.verification import ConicFailure
 from beamee.solving import solve
 from beamee.validation import subproblems
 from beamee.validation.checking import check
 from beamee.validation.distances import EE_LIMIT, POWER_LIMIT, power_error, relative_error
+from beamee.validation.suites import conic
 from beamee.validation.suites.cases import Case, has_tied_users
 
 _FROZEN_STEPS = 3  # A frozen run may never end.
@@ -33,13 +35,16 @@ class Findings:
     failures: list[str] = field(default_factory=list)
     tie: bool = False
     not_unique: bool = False
+    unresolved: bool = False
     iterations: int = 0
+    solver: str | None = None
 
-    def record(self, level: str, what: str, ee: float, power: float) -> None:
+    def record(self, level: str, what: str, ee: float, power: float, polished: bool = True) -> None:
         """Keep a pair of errors, and fail if either is over its limit."""
         for name, error in ((f"{level}_ee", ee), (f"{level}_power", power)):
             self.errors[name] = max(error, self.errors.get(name, 0.0))
-        if not (ee <= EE_LIMIT and power <= POWER_LIMIT):
+        limits = (EE_LIMIT, POWER_LIMIT) if polished else (conic.EE_LIMIT, conic.POWER_LIMIT)
+        if not (ee <= limits[0] and power <= limits[1]):
             self.failures.append(f"{level}, {what}: EE differs by {ee:.1e}, power by {power:.1e}")
 
 
@@ -61,10 +66,12 @@ def _optimum_error(problem: Problem, fast: Array, reference: Array, findings: Fi
     )
 
 
-def _subproblem_pairs(case: Case, surrogate: Surrogate) -> Iterator[tuple[str, Array, Array]]:
+def _subproblem_pairs(
+    case: Case, surrogate: Surrogate, solver: str | None
+) -> Iterator[tuple[str, Array, Array]]:
     """The name of each subproblem at the start, with the fast and the reference's optimum."""
     problem, start, frozen = case.problem, case.start, surrogate.frozen
-    f6, near = F6Solver(problem, frozen), surrogate.at(start)
+    f6, near = F6Solver(problem, frozen, solver), surrogate.at(start)
     if problem.xi > 0:
         # CVXPY needs some budget. If this one were ever reached, the comparison would fail.
         optimum, etas = dinkelbach(surrogate, f6, 1e4 * problem.circuit_power / problem.xi)
@@ -82,7 +89,7 @@ def _subproblem_pairs(case: Case, surrogate: Surrogate) -> Iterator[tuple[str, A
 def _subproblems(case: Case, findings: Findings) -> None:
     for de in READINGS:
         surrogate = Surrogate(case.problem, case.start, de == "frozen")
-        for name, fast, reference in _subproblem_pairs(case, surrogate):
+        for name, fast, reference in _subproblem_pairs(case, surrogate, findings.solver):
             values = [surrogate.at(power).value for power in (fast, reference)]
             if name != "P2":
                 values = [
@@ -118,8 +125,7 @@ def _audit(result: Result, findings: Findings, tolerance: float) -> None:
     findings.failures += [f"{result.method}: {complaint}" for complaint in complaints]
 
 
-def _end_to_end(case: Case, reference: Result, findings: Findings) -> None:
-    fast = solve(case.problem, "waterfill", case.start)
+def _end_to_end(case: Case, fast: Result, reference: Result, findings: Findings) -> None:
     for result in (reference, fast):
         _audit(result, findings, 1e-6)
     ee, power = relative_error(fast.ee, reference.ee), power_error(fast.power, reference.power)
@@ -130,30 +136,71 @@ def _end_to_end(case: Case, reference: Result, findings: Findings) -> None:
         findings.record("end_to_end", "final answer", ee, power)
 
 
+def _conic_steps(case: Case, findings: Findings) -> None:
+    """One unpolished MM step in each reading: its answer, and the solver's own objective value."""
+    problem = case.problem
+    for de in READINGS:
+        step = conic.step(problem, case.start, de == "frozen", findings.solver)
+        findings.errors["conic_value"] = max(step.value, findings.errors.get("conic_value", 0.0))
+        if not step.value <= conic.VALUE_LIMIT:
+            findings.failures.append(f"conic, F6 ({de}): its value differs by {step.value:.1e}")
+        if conic.resolves(problem, step.fast):
+            surrogate = Surrogate(problem, case.start, de == "frozen")
+            etas = [surrogate.at(p).value / surrogate.consumed(p) for p in (step.fast, step.conic)]
+            error = _optimum_error(problem, step.fast, step.conic, findings)
+            findings.record("conic", f"F5 ({de})", relative_error(*etas), error, polished=False)
+        else:
+            findings.unresolved = True
+
+
+def _unpolished(case: Case, fast: Result, findings: Findings) -> None:
+    """A whole run on the conic solver's own answers, against water-filling's."""
+    problem = case.problem
+    if not conic.resolves(problem, fast.power):
+        findings.unresolved = True
+        return
+    result = solve(problem, "reference", case.start, solver=findings.solver, polish=False)
+    report = check(problem, result.power)
+    findings.failures += [f"unpolished, {result.status}: {reason}" for reason in report.reasons]
+    ee, power = relative_error(fast.ee, result.ee), power_error(fast.power, result.power)
+    parted = ee > conic.EE_LIMIT or power > conic.POWER_LIMIT
+    if parted and not findings.failures and has_tied_users(problem):
+        findings.tie = True
+    else:
+        findings.record("unpolished", "final answer", ee, power, polished=False)
+
+
 def _newton(case: Case, findings: Findings) -> None:
     """Newton may find another optimum, but it must be one that an MM step does not leave."""
     result = solve(case.problem, "newton", case.start)
     _audit(result, findings, 1e-9)
     problem = case.problem
-    moved, _ = dinkelbach(Surrogate(problem, result.power), F6Solver(problem, False), problem.p_max)
+    moved, _ = dinkelbach(
+        Surrogate(problem, result.power), F6Solver(problem, False, findings.solver), problem.p_max
+    )
     ee = relative_error(evaluate(problem, moved).ee, result.ee)
     findings.record(
         "newton", "a reference step from its answer", ee, power_error(moved, result.power)
     )
 
 
-def compare(case: Case) -> Findings:
+def compare(case: Case, solver: str | None = None) -> Findings:
     """Run every level. An exception in a solver is a failure of the case, not of the run."""
-    findings = Findings()
+    findings = Findings(solver=solver)
     try:
+        _conic_steps(case, findings)
+        if findings.failures:  # Whole runs on a wrong step take long, and say no more.
+            return findings
         _subproblems(case, findings)
-        traced = partial(solve, case.problem, "reference", case.start, trace=True)
+        traced = partial(solve, case.problem, "reference", case.start, solver=solver, trace=True)
         _lockstep(traced(de="frozen", max_iterations=_FROZEN_STEPS), findings)
         reference = traced()
         findings.iterations = reference.iterations
         _lockstep(reference, findings)
-        _end_to_end(case, reference, findings)
+        fast = solve(case.problem, "waterfill", case.start)
+        _end_to_end(case, fast, reference, findings)
         _newton(case, findings)
+        _unpolished(case, fast, findings)
     except (ConicFailure, ArithmeticError, ValueError) as error:
         findings.failures.append(f"{type(error).__name__}: {error}")
     return findings

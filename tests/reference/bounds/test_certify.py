@@ -5,6 +5,7 @@ import signal
 import numpy as np
 import pytest
 from helpers import HARD, SUFFIXES, assert_same, random_omega, random_problem
+from scipy.optimize import brentq, minimize_scalar
 
 import beamee
 from beamee.model.de import interference_at
@@ -25,6 +26,39 @@ def assert_consistent(found):
     _, _, lowers, uppers = found.history.T
     assert np.all(np.diff(lowers) >= 0) and np.all(np.diff(uppers) <= 1e-15 * found.upper)
     assert found.lower <= found.upper < np.inf
+
+
+def certify_nodes(problem, most, **options):
+    """Stop on a node count, so that the outcome does not depend on the machine's speed."""
+
+    def stop(nodes, *_):
+        if nodes >= most:
+            raise KeyboardInterrupt
+
+    return beamee.certify(problem, time_limit=1e6, progress=stop, **options)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.9, 0.999])
+@pytest.mark.parametrize("gain", [3.0, 300.0])
+def test_the_most_useful_power_keeps_all_that_beats_the_incumbent(gain, share):
+    # With one antenna, EE falls back to the incumbent's at a power that a root finder gives.
+    problem = beamee.Problem([[[gain]]], noise=1.0, p_max=1e4)
+    best = beamee.solve(problem)
+    ee = share * best.ee
+
+    def rate(power):
+        return beamee.evaluate(problem, [[power]]).rates[0]
+
+    def beyond(price):
+        """Where the tangent of the rate with this slope meets the incumbent's line."""
+        top = minimize_scalar(lambda p: price * p - rate(p), bounds=(0, 1e4)).fun
+        return (-top - ee * problem.circuit_power) / (problem.xi * ee - price)
+
+    crossing = brentq(lambda p: beamee.evaluate(problem, [[p]]).ee - ee, best.total_power, 1e4)
+    tree = branch_and_bound._Tree(problem, 1e-4, np.inf)
+    tree.incumbent = ee * np.log(2), best.power
+    limit = tree.most_useful_power(Relaxation(problem, 0, problem.p_max))
+    assert crossing <= limit == pytest.approx(beyond(problem.xi * ee / 2), rel=1e-4)
 
 
 @pytest.mark.parametrize("index", range(27))
@@ -56,7 +90,7 @@ def test_the_bound_holds_when_the_optimum_is_never_found(monkeypatch, seed):
         return False
 
     monkeypatch.setattr(branch_and_bound._Tree, "offer", hold)
-    found = beamee.certify(problem, time_limit=1.0, start=best.power)
+    found = certify_nodes(problem, 2000, start=best.power)
     assert not found.closed and best.ee <= found.upper < 1.01 * best.ee
 
 
@@ -90,7 +124,7 @@ def test_a_failed_solve_closes_no_box(monkeypatch, junk):
         return found._replace(power=found.power * np.nan)
 
     monkeypatch.setattr(branch_and_bound, "improve", failing)
-    found = beamee.certify(TRAP, time_limit=0.5, start=TRAP.default_start())
+    found = certify_nodes(TRAP, 200, start=TRAP.default_start())
     assert not found.closed and beamee.search(TRAP).ee < found.upper < np.inf
 
 

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import distance, random_omega, random_power, random_problem
+from helpers import assert_trustworthy, distance, random_omega, random_power, random_problem
 
 import beamee
 from beamee.model.de import algorithm2
@@ -20,7 +20,7 @@ def raw_f6(problem, frozen, form="exp_cone", solver="clarabel"):
     price = surrogate.delta + 0.5
     program = Program(surrogate, EVERY_ENTRY, price, problem.p_max, form)
     program.set_price(price)
-    assert backends.run(program.problem, solver, backends.ATTEMPTS[solver][0])
+    assert backends.Backend(solver).run(program.problem, backends.ATTEMPTS[solver][0])
     return program
 
 
@@ -74,16 +74,6 @@ def test_surrogate_derivatives_match_finite_differences(frozen):
     np.testing.assert_allclose((down.gradient - up.gradient).ravel() / 2, bend, rtol=1e-5)
 
 
-def test_mosek_without_a_licence_leaves_the_default_alone():
-    assert "MOSEK" in cp.installed_solvers()
-    if backends.mosek_obstacle() is None:
-        pytest.skip("this machine has a MOSEK licence")
-    result = beamee.solve(random_problem(p_max=0.01), "reference")
-    assert result.converged and result.solver == "CLARABEL"
-    with pytest.raises(ValueError, match=r"MOSEKLM_LICENSE_FILE.*clarabel"):
-        beamee.solve(random_problem(), "reference", solver="mosek")
-
-
 @pytest.mark.parametrize(
     ("factor", "cause"), [(1.01, "infeasible"), (0.99, "short of the optimum"), (np.nan, "finite")]
 )
@@ -95,3 +85,42 @@ def test_a_wrong_answer_labelled_optimal_is_refused(monkeypatch, factor, cause):
     )
     assert result.status == "solver_failed" and cause in result.message
     assert result.iterations == 1 and result.ee == result.history[1] > result.history[0]
+
+
+@pytest.mark.parametrize("p_max", [0.05, 50.0])
+def test_without_the_polish_no_newton_step_is_taken(monkeypatch, p_max):
+    monkeypatch.setattr(Surrogate, "curvature", lambda *_: 1 / 0)
+    problem = random_problem(p_max=p_max)
+    result, fast = beamee.solve(problem, "reference", polish=False), beamee.solve(problem)
+    assert_trustworthy(result)
+    assert (
+        result.ee == pytest.approx(fast.ee, rel=1e-7) and distance(result.power, fast.power) < 1e-3
+    )
+    assert np.array_equal(result.power > 0, fast.power > 0) and result.settings["polish"] is False
+
+
+def test_without_the_polish_a_constant_is_no_answer(monkeypatch):
+    monkeypatch.setattr(Program, "power", lambda self: self.entries / self.entries.sum())
+    assert beamee.solve(random_problem(), "reference", polish=False).status == "solver_failed"
+
+
+@pytest.mark.parametrize(("name", "p_max"), [("umi_ula_1x128", 0.01), ("uma_dual_4x8", 1.0)])
+def test_the_conic_solver_alone_on_sionna_drops(shared, name, p_max):
+    problem = beamee.Problem(np.load(shared / f"sionna/{name}.npz")["omega"], p_max)
+    result, fast = beamee.solve(problem, "reference", polish=False), beamee.solve(problem)
+    assert result.converged and result.ee == pytest.approx(fast.ee, rel=1e-7)
+    assert distance(result.power, fast.power) < 1e-3
+
+
+def test_a_large_program_gives_the_same_in_another_process(monkeypatch):
+    here = beamee.solve(random_problem(), "reference", max_iterations=3, polish=False)
+    monkeypatch.setattr("beamee.reference.f6.solver._LARGE", 0)
+    apart = beamee.solve(random_problem(), "reference", max_iterations=3, polish=False)
+    np.testing.assert_allclose(apart.power, here.power, rtol=1e-9)
+
+
+def test_a_slow_run_is_announced(cli, tmp_path):
+    np.save(tmp_path / "big.npy", random_omega(0, (64, 4, 1024)))
+    run = cli("solve", tmp_path / "big.npy", "--method=reference", "--max-iterations=0")
+    assert "many minutes" in run.err and "'waterfill'" in run.err
+    assert "minutes" not in cli("solve", "--method=reference", "--max-iterations=0").err

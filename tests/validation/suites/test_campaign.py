@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -30,6 +31,9 @@ def test_a_seeded_slice_agrees(cli, tmp_path, seed):
     assert report["failures"] == [] and run.code == 0
     assert list(report["families"]) == list(FAMILIES)
     assert 0 < report["worst"]["lockstep_power"] < 1e-5
+    assert (
+        0 < report["worst"]["unpolished_power"] < 1e-3 and 0 < report["worst"]["conic_value"] < 1e-7
+    )
     assert len(ElementTree.parse(junit).findall("testsuite/testcase")) == 27
 
 
@@ -64,7 +68,7 @@ def test_a_failure_prints_a_command_that_replays_it(cli, monkeypatch, tmp_path):
     assert (
         run.code == 1 and len(ElementTree.parse(tmp_path / "junit.xml").findall(".//failure")) == 2
     )
-    failure = run.out[run.out.index("FAILED case 1") :].rsplit("\n", 2)[0]
+    failure = run.out[run.out.index("FAILED case 1") :].rsplit("\n", 4)[0]
     again = cli(*shlex.split(failure.split("replay: beamee ")[1]))
     assert again.code == 1 and failure in again.out
 
@@ -106,3 +110,38 @@ def test_dask_gives_the_same_report(cli):
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
         remote = cli(*arguments, "--scheduler", cluster.scheduler_address)
     assert remote.code == 0 and remote.out == local.out
+
+
+def test_a_dask_scheduler_needs_no_beamee(cli, tmp_path):
+    from distributed import Client
+
+    def start(*arguments, blocked):
+        code = (
+            "sys.modules['beamee'] = None; " * blocked + "from dask.cli import run_cli; run_cli()"
+        )
+        command = [sys.executable, "-c", f"import sys; {code}", *arguments, *loopback]
+        process = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+        stack.callback(process.wait)
+        stack.callback(process.kill)
+
+    loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    loopback.append("--scheduler-file=address.json")
+    with ExitStack() as stack:
+        start("scheduler", "--port=0", blocked=True)
+        start("worker", "--no-nanny", blocked=False)
+        with Client(scheduler_file=str(tmp_path / "address.json"), timeout=120) as client:
+            arguments = [*TINY, "--cases", 1, "--scheduler", client.scheduler.address]
+            assert cli(*arguments).code == 0
+            start("worker", "--no-nanny", blocked=True)
+            client.wait_for_workers(2, timeout=120)
+            run = cli(*arguments)
+    assert run.code == 2 and "install this version" in run.err
+
+
+def test_the_report_fits_80_columns(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    out = cli(*TINY, "--cases", 5).out
+    assert max(map(len, out.splitlines())) <= 80
+    assert all(
+        word in out for word in ("Family", "Failed", "subproblem", "unpolished", "line_of_sight")
+    )

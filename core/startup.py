@@ -1,0 +1,29 @@
+"""Let Ctrl-C end the `beamee` command quietly while Python is still importing it."""
+
+import os
+import signal
+import sys
+from typing import Any
+
+INTERRUPTED = 130  # the exit code, by the shells' convention
+
+
+def _leave(*_: Any) -> None:
+    os._exit(INTERRUPTED)
+
+
+def finish() -> None:
+    """Have Ctrl-C raise KeyboardInterrupt again."""
+    if signal.getsignal(signal.SIGINT) is _leave:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _is_the_command() -> bool:
+    program = (sys.argv or [""])[0].replace("\\", "/").rpartition("/")[2]
+    if program == "-m":
+        return sys.orig_argv[-len(sys.argv)] == "beamee"
+    return program in ("beamee", "beamee.exe")
+
+
+if _is_the_command() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+    signal.signal(signal.SIGINT, _leave)

@@ -1,0 +1,50 @@
+"""Work in other processes: for code that holds the GIL, or that would swallow Ctrl-C."""
+
+import multiprocessing
+import signal
+from collections.abc import Callable
+from concurrent.futures import wait
+from importlib import import_module
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from beamee.workers.threads import POLL_SECONDS, Value, aside_if, poll
+
+_IDLE_SECONDS = 60
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_idle: SimpleQueue[Any] = SimpleQueue()  # executors with one process each
+
+
+def apart(function: Callable[..., Value], *arguments: Any) -> Value:
+    """One call in a worker process, which Ctrl-C kills. Several threads may call this at once."""
+    if multiprocessing.parent_process() is not None:  # This is a worker already.
+        return function(*arguments)
+    return aside_if(True, _call, function, arguments)
+
+
+def _call(function: Callable[..., Value], arguments: tuple[Any, ...]) -> Value:
+    from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+    from joblib.externals.loky.backend import resource_tracker
+
+    try:
+        executor = _idle.get_nowait()
+    except Empty:
+        executor = ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+    if hasattr(signal, "pthread_sigmask"):
+        # Starting these two helper processes would unblock the signal again.
+        resource_tracker.ensure_running()
+        import_module("multiprocessing.resource_tracker").ensure_running()
+        # A terminal sends Ctrl-C to the workers too. They inherit this, and so print no traceback.
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        future = executor.submit(function, *arguments)
+        while not wait([future], POLL_SECONDS).done:
+            poll()
+        value = future.result()
+    except BaseException as error:
+        executor.shutdown(kill_workers=True)
+        if isinstance(error, BrokenProcessPool):
+            raise ChildProcessError("a worker process died, perhaps for lack of memory") from error
+        raise
+    _idle.put(executor)
+    return value

@@ -1,0 +1,47 @@
+"""An error of 0.1% anywhere in the conic programs must fail `beamee validate`."""
+
+from pathlib import Path
+
+import pytest
+
+from beamee.reference.f6 import forms, solver
+from beamee.validation.suites.campaign import Campaign, run_campaign
+
+# In each text, the factor goes where the brace is.
+FAULTS = {
+    "price": "self.price.value = {}price[",
+    "gain": "self.received = {}surrogate.gain",
+    "noise": "self.kappa = {}1 / surrogate.kappa",
+    "interference": "sparse.csr_array({}coupling)",
+    "budget": "[({}self.unit / budget)",
+    "own power": "-{}cp.sum(cp.rel_entr(p,",
+    "own gain": "np.log({}gain[entry, mode])",
+    "sum of p": "mode]) - {}1) @ p",
+    "entropy": "+ {}cp.sum(cp.entr(1 - q))",
+    "q": "q = {}_adder(",
+    "s": "s = {}1 - _adder(",
+    "modes": "- {}cp.sum(cp.rel_entr(s,",
+    "constant": "            + {}np.log(kappa).sum()",
+    "frozen gamma": "{}de.gamma[self.entries]",
+    "frozen gamma tilde": "heard = {}de.gamma_tilde",
+    "frozen own term": "own = {}cp.log(one",
+    "frozen modes": "+ {}cp.sum(cp.log(gamma_tilde",
+}
+
+
+def failures(monkeypatch, text, factor):
+    source, planted = Path(forms.__file__).read_text(encoding="utf-8"), {}
+    assert source.count(text.format("")) == 1
+    exec(source.replace(text.format(""), text.format(f"{factor} * ")), planted)
+    monkeypatch.setattr(solver, "Program", planted["Program"])
+    return run_campaign(Campaign(0, "tiny"), [5])[0]["failures"]
+
+
+def test_a_factor_of_one_passes(monkeypatch):
+    assert failures(monkeypatch, FAULTS["price"], 1.0) == []
+
+
+@pytest.mark.parametrize("factor", [1.001, 0.999])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_fault_is_caught(monkeypatch, fault, factor):
+    assert failures(monkeypatch, FAULTS[fault], factor)

@@ -1,0 +1,46 @@
+"""What the conic solver shows on its own, with no polish.
+
+The polish would carry even a wrong cone form to the right optimum, so only this tests the form.
+"""
+
+from typing import NamedTuple
+
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+from beamee.model.rates import NATS_PER_BIT, evaluate
+from beamee.reference.algorithm1 import dinkelbach
+from beamee.reference.f6.solver import F6Solver
+from beamee.reference.f6.surrogate import Surrogate
+from beamee.validation import subproblems
+
+EE_LIMIT = 1e-7
+POWER_LIMIT = 1e-3
+VALUE_LIMIT = 1e-7  # relative to 1 nat plus the rate
+# A conic solver's errors are absolute: about 1e-10 nats. Below this rate they exceed EE_LIMIT.
+_LEAST_NATS = 1e-2
+
+
+class Step(NamedTuple):
+    """One MM step, both ways."""
+
+    fast: Array
+    conic: Array
+    value: float  # the error of the conic solver's own optimum of the last F6
+
+
+def resolves(problem: Problem, power: Array) -> bool:
+    """Whether the rate at `power` is high enough to hold a conic solver to the relative limits."""
+    return bool(evaluate(problem, power).rates.sum() * NATS_PER_BIT >= _LEAST_NATS)
+
+
+def step(problem: Problem, anchor: Array, frozen: bool, solver: str | None) -> Step:
+    """Solve F5 at `anchor`. The conic optimum is held against NumPy's value at the fast answer."""
+    surrogate, f6 = (
+        Surrogate(problem, anchor, frozen),
+        F6Solver(problem, frozen, solver, polish=False),
+    )
+    conic, etas = dinkelbach(surrogate, f6, problem.p_max)
+    fast = subproblems.solve_f5(problem, anchor, frozen)
+    numerator = surrogate.at(fast).value
+    expected = numerator - problem.xi * etas[-2] * fast.sum()
+    return Step(fast, conic, abs(f6.conic_value - expected) / (1 + abs(numerator)))
