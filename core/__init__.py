@@ -23,6 +23,7 @@ from beamee.model.result import Result, Status
 from beamee.model.units import parse_power
 from beamee.solving import certify, search, solve
 from beamee.validation.checking import check
+from beamee.validation.judge.stages import stages
 from beamee.workers.threads import preload
 
 
@@ -56,5 +57,6 @@ __all__ = [
     "search",
     "solve",
     "solve_many",
+    "stages",
     "sweep",
 ]

@@ -9,7 +9,7 @@ import numpy as np
 from beamee.model.inputs import InputError, choice, count
 from beamee.model.problem import Problem, require_problem
 from beamee.model.result import Result
-from beamee.solving import DEFAULT_TOLERANCE, search, solve
+from beamee.solving import DEFAULT_TOLERANCE, search, solve, warn_if_slow
 from beamee.workers.processes import apart
 from beamee.workers.threads import in_threads, preload
 
@@ -23,6 +23,12 @@ def cores(jobs: int | None) -> int:
     from joblib import cpu_count
 
     return cpu_count() if jobs is None else count("jobs", jobs)
+
+
+def _in_a_process(solver: Callable[[Problem], Result], problem: Problem) -> Result:
+    require_problem(problem)
+    warn_if_slow(problem)
+    return apart(solver, problem)
 
 
 def _solve_chunk(solver: Callable[[Problem], Result], chunk: list[Any]) -> list[Outcome]:
@@ -63,9 +69,9 @@ def solve_many(
         solver = partial(search, **options)
     size = max(1, min(64, len(items) // (16 * jobs))) if method == "newton" else 1
     chunks = [items[first : first + size] for first in range(0, len(items), size)]
-    run = partial(_solve_chunk, solver)
     if method == "reference" and min(jobs, len(items)) > 1:  # CVXPY holds the GIL.
-        run = partial(apart, run)
+        solver = partial(_in_a_process, solver)
+    run = partial(_solve_chunk, solver)
     done = 0
 
     def tell(outcomes: list[Outcome]) -> None:

@@ -74,7 +74,7 @@ def solve(
     if problem.silent:  # Every allocation has EE zero; the sensible one spends nothing.
         power[:] = 0
     if method == "reference":
-        _warn_if_slow(problem)
+        warn_if_slow(problem)
         preload("cvxpy")
         from beamee.reference.algorithm1 import algorithm1
         from beamee.reference.f6.solver import F6Solver
@@ -111,7 +111,8 @@ def _require_memory(problem: Problem, solves: int = 1, method: str = "waterfill"
         raise InputError(f"a problem with {problem.dimensions} {reason}")
 
 
-def _warn_if_slow(problem: Problem) -> None:
+def warn_if_slow(problem: Problem) -> None:
+    """Say so if the reference will take long."""
     if problem.n_users * problem.omega.size >= _SLOW_FOR_CVXPY:
         warnings.warn(
             f"with {problem.dimensions} the reference may take many minutes, or hours. "
@@ -169,6 +170,7 @@ def certify(
     *,
     start: ArrayLike | None = None,
     seed: int = 0,
+    max_nodes: int | None = None,
     progress: Progress | None = None,
 ) -> Certificate:
     """Bound the global maximum of the DE problem's EE from both sides.
@@ -180,20 +182,22 @@ def certify(
         time_limit: in seconds.
         start: feasible (K, M) powers as the first incumbent. Default: the result of `search`
             with this `seed`, which may use half of the time.
+        max_nodes: also stop after about this many nodes, which is the same on every machine.
         progress: called now and then with (nodes, lower, upper).
     """
     began = time.monotonic()
     require_problem(problem)
     gap, time_limit = number("gap", gap, positive=True), number("time_limit", time_limit)
     seed, power = count("seed", seed, least=0), feasible_start(problem, start)
+    nodes = math.inf if max_nodes is None else count("max_nodes", max_nodes)
     from beamee.reference.bounds.branch_and_bound import certify as run
 
     if start is None:
         try:
             power = _search(problem, seed, 1.0, 1, None, began + time_limit / 2).power
         except KeyboardInterrupt:
-            return run(problem, power, gap, time_limit, began, None, interrupted=True)
-    return run(problem, power, gap, time_limit, began, progress)
+            return run(problem, power, gap, time_limit, nodes, began, None, interrupted=True)
+    return run(problem, power, gap, time_limit, nodes, began, progress)
 
 
 def pose(problem: Problem, objective: str) -> Problem:

@@ -33,7 +33,7 @@ def calls():
         f"{module}.{name}": getattr(import_module(module), name)
         for module, names in MODULES.items()
         for name in names
-        if name not in ("InputError", "Status")
+        if name not in ("InputError", "Status", "BASELINES")
     }
     for name in ("replace", "for_sum_rate", "default_start"):
         found[f"beamee.Problem.{name}"] = getattr(beamee.Problem, name)

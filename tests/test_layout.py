@@ -9,7 +9,11 @@ from helpers import ROOT
 
 DATA_TYPES = [f"model.{name}" for name in ("inputs", "problem", "result", "settings", "logbook")]
 MACHINERY = ["fast.kernels", "fast.compiler", *DATA_TYPES]
-CHECKS = [f"validation.{name}" for name in ("checking", "distances", "families", "subproblems")]
+CHECKS = [
+    f"validation.{name}"
+    for name in ("checking", "accuracy", "distances", "families", "subproblems")
+]
+FRONT_DOOR = ["solving", "batches", "io", "model", "workers"]
 # For each pattern of files, the parts of beamee that they may import. CONTRIBUTING.md says why.
 ALLOWED = {
     "fast/compiler/*.py": ["fast.compiler", "model.inputs", "workers"],
@@ -25,8 +29,15 @@ ALLOWED = {
         "model",
     ],
     "reference/*.py": ["reference.f6", "model"],
-    "validation/checking.py": ["model"],
-    "validation/judge/*.py": ["validation.judge", *CHECKS, "solving", "io", "model"],
+    "validation/checking.py": ["model", "validation.accuracy", "solving"],
+    "validation/judge/*.py": [
+        "validation.judge",
+        *CHECKS,
+        *FRONT_DOOR,
+        "reference.f6.surrogate",
+        "channels",
+        "plots",
+    ],
     "validation/suites/*.py": [
         "validation.suites",
         *CHECKS,

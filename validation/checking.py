@@ -1,7 +1,7 @@
-"""Judge one allocation in plain NumPy, whoever computed it."""
+"""Judge one allocation, whoever computed it. Feasibility, EE and stationarity are plain NumPy."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from beamee.model.inputs import Array, number
 from beamee.model.problem import Problem, require_problem, shaped_power
 from beamee.model.rates import Evaluation, evaluate
-from beamee.model.units import format_power
+from beamee.model.units import format_power, format_share
+from beamee.solving import solve
+from beamee.validation.accuracy import checked_accuracy, explain, loss
 
 # Ten times the solvers' own, so that their answers still pass after a trip through a file.
 TOLERANCE = 1e-5
@@ -21,9 +23,11 @@ class Report:
     """The verdict on an allocation.
 
     Attributes:
-        ok: it is feasible and stationary. That need not make it the global optimum.
+        ok: it is feasible, and stationary or `near_optimal`. It need not be the global optimum.
         ee: bit/Hz/J, with negative powers taken as zero; NaN if the powers are not finite.
         reasons: why it is not ok. Users and beams are counted from 1.
+        near_optimal: it is not stationary, but passes by the `accuracy` that was asked for.
+        loss: the share of EE that such an answer gives up; NaN if that was not measured.
     """
 
     ok: bool
@@ -32,11 +36,16 @@ class Report:
     stationarity: float
     total_power: float
     reasons: tuple[str, ...]
+    near_optimal: bool = False
+    loss: float = math.nan
 
     def __bool__(self) -> bool:
         return self.ok
 
     def __str__(self) -> str:
+        if self.near_optimal:
+            within = f"within {format_share(self.loss)} of an optimum"
+            return f"ok: feasible and {within}, EE {self.ee:.8g} bit/Hz/J"
         if self.ok:
             return (
                 f"ok: feasible and stationary ({self.stationarity:.1e}), EE {self.ee:.8g} bit/Hz/J"
@@ -82,8 +91,31 @@ def _kkt_violations(
     return reasons
 
 
-def check(problem: Problem, power: ArrayLike, tolerance: float = TOLERANCE) -> Report:
-    """Recompute the feasibility, EE and stationarity of (K, M) powers in watts."""
+def check(
+    problem: Problem,
+    power: ArrayLike,
+    tolerance: float = TOLERANCE,
+    *,
+    accuracy: float | None = None,
+) -> Report:
+    """Recompute the feasibility, EE and stationarity of (K, M) powers in watts.
+
+    Args:
+        tolerance: the largest stationarity that passes.
+        accuracy: also pass a feasible answer whose EE is within this share of Algorithm 1's, or of
+            the local optimum that MM climbs to from it. Only this option runs a solver.
+    """
+    accuracy, report = checked_accuracy(accuracy), _first_order(problem, power, tolerance)
+    if report.ok or not report.feasible or accuracy is None:
+        return report
+    clipped = np.maximum(shaped_power(problem, power), 0)
+    lost = loss(problem, clipped, report.ee, solve(problem).ee, accuracy)
+    if lost <= accuracy:
+        return replace(report, ok=True, reasons=(), near_optimal=True, loss=lost)
+    return replace(report, reasons=(explain(lost, accuracy), *report.reasons), loss=lost)
+
+
+def _first_order(problem: Problem, power: ArrayLike, tolerance: float) -> Report:
     require_problem(problem)
     tolerance = number("tolerance", tolerance, positive=True)
     power = shaped_power(problem, power)

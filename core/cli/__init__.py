@@ -9,6 +9,7 @@ import os
 import signal
 import sys
 import warnings
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,14 +22,17 @@ from beamee.cli import (
     channels,
     check,
     compare,
+    diagnose,
     figures,
+    judge,
     solve,
     streams,
     sweep,
     theory,
     validate,
 )
-from beamee.cli.console import complain, note
+from beamee.cli.console import complain, note, print_json
+from beamee.cli.options import Json
 from beamee.model.inputs import InputError
 from beamee.workers.threads import wait_for_helpers
 
@@ -48,7 +52,17 @@ app.command()(certify.certify)
 app.command()(figures.figures)
 app.command()(validate.validate)
 app.command()(theory.theory)
+app.command()(diagnose.diagnose)
+bank.app.command()(judge.judge)
+bank.app.command()(judge.compare)
 app.add_typer(bank.app, name="bank")
+
+
+@app.command()
+def matlab(as_json: Json = False) -> None:
+    """Print the folder to add to MATLAB's or Octave's path."""
+    folder = str(Path(beamee.__file__).with_name("matlab"))
+    print_json({"path": folder}) if as_json else print(folder)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,29 +1,33 @@
-"""`beamee bank`: regression tests for solvers in any language."""
+"""`beamee bank export`, `make` and `regenerate`."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from beamee.cli.console import print_json, progress
-from beamee.cli.options import Force, Json, Tolerance
+from beamee.cli.console import compilation_note, note, print_json, progress
+from beamee.cli.options import Force, Jobs, Json, Seed, System, grouped, watts
+from beamee.cli.reading import Reading
 from beamee.io.atomic import prepare_folder
-from beamee.validation import export_bank, judge_answers, load_bank
-from beamee.validation.checking import TOLERANCE
+from beamee.io.paths import data_files, expand
+from beamee.io.stored import read_start
+from beamee.model.inputs import Array, InputError, choice
+from beamee.model.problem import Problem, allocation
+from beamee.model.units import format_power
+from beamee.validation import export_bank, load_bank, make_bank
+from beamee.validation.judge.bank import SUITES, require_distinct, write_case
 
 app = typer.Typer(no_args_is_help=True, help="Test your own solver on cases with known answers.")
+Format = Annotated[str, typer.Option(help="mat, npz or json.")]
+Bank = Annotated[
+    Path | None,
+    typer.Option(
+        help="A bank's folder, or the shipped suite 'paper'.", show_default="the 28 shipped cases"
+    ),
+]
 
 
-@app.command()
-def export(
-    folder: Annotated[Path, typer.Argument(help="Where to write one file a case.")],
-    format: Annotated[str, typer.Option(help="mat, npz or json.")] = "mat",
-    force: Force = False,
-    as_json: Json = False,
-) -> None:
-    """Write the cases with their reference answers."""
-    paths = export_bank(folder, format, force=force)
+def _told(paths: list[Path], folder: Path, as_json: bool) -> None:
     if as_json:
         print_json({"files": [str(path) for path in paths]})
     else:
@@ -31,45 +35,105 @@ def export(
 
 
 @app.command()
-def judge(
-    answers: Annotated[Path, typer.Argument(help="A folder of files named after the cases.")],
-    bank: Annotated[
-        Path | None, typer.Option(help="An exported bank.", show_default="the shipped one")
-    ] = None,
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Also fail on a different optimum.")
-    ] = False,
-    tolerance: Tolerance = TOLERANCE,
+def export(
+    folder: Annotated[Path, typer.Argument(help="Where to write one file a case.")],
+    format: Format = "mat",
+    bank: Bank = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Judge your solver's answers."""
-    report = judge_answers(answers, bank, tolerance=tolerance)
-    ok = report.all_match if strict else report.ok
-    if as_json:
-        print_json({"ok": ok, "verdicts": [asdict(verdict) for verdict in report.verdicts]})
-    else:
-        print(report)
-    raise typer.Exit(0 if ok else 1)
+    """Write the cases with their reference answers, and the stages at a probe point."""
+    with compilation_note():
+        _told(export_bank(folder, format, bank=bank, force=force), folder, as_json)
+
+
+def _start_of(drop: Path, start: Path | None, problem: Problem) -> Array | None:
+    """The start for a drop, scaled down to the budget if it is above it."""
+    if start is not None and start.is_dir():
+        matches = [path for path in data_files(start) if path.stem == drop.stem]
+        if len(matches) != 1:
+            raise InputError(
+                f"{start} must hold one start named {drop.stem}, but has {len(matches)}"
+            )
+        start = matches[0]
+    if start is None:
+        return None
+    power = allocation(problem, read_start(start, problem), f"the start in {start}")
+    if power.sum() > problem.p_max * (1 + 1e-9):
+        note(f"note: the start in {start} is scaled down to {format_power(problem.p_max)}")
+    return power / max(1.0, power.sum() / problem.p_max)
+
+
+@app.command()
+@grouped
+def make(
+    reading: Reading,
+    system: System,
+    files: Annotated[list[Path], typer.Argument(help="Files or folders, with one drop a file.")],
+    out: Annotated[Path, typer.Option(help="The bank's folder. The same command resumes.")],
+    start: Annotated[
+        Path | None,
+        typer.Option(help="A file with start powers, or a folder with one for each drop."),
+    ] = None,
+    method: Annotated[
+        str, typer.Option(help="For Algorithm 1: waterfill or reference.")
+    ] = "waterfill",
+    format: Format = "mat",
+    jobs: Jobs = None,
+    seed: Seed = 0,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Build a bank from your channels, at each budget of a list such as --p-max 10mW,1W."""
+    labels, system.p_max = (system.p_max.split(",") if system.p_max else [""]), None
+    paths, problems, starts = expand(files), {}, {}
+    if any(out.resolve() == path.resolve().parent for path in paths):
+        raise InputError(f"{out} holds the channels; a bank needs a folder of its own")
+    require_distinct([path.stem for path in paths])
+    for path in paths:
+        drop = reading.problem([path], system)
+        for label in labels:
+            name = f"{path.stem}_{label.replace(' ', '')}" if label else path.stem
+            problems[name] = drop.replace(p_max=watts("--p-max", label)) if label else drop
+            starts[name] = _start_of(path, start, problems[name])
+    if found := sum((out / f"{name}.{format}").exists() for name in problems) * (not force):
+        note(f"{found} of the {len(problems)} cases are already in {out}, and are not made again.")
+    with progress(len(problems)) as update, compilation_note():
+        cases = make_bank(
+            problems,
+            starts=starts,
+            folder=out,
+            format=format,
+            method=method,
+            seed=seed,
+            jobs=jobs,
+            force=force,
+            progress=lambda done, _: update("cases", done),
+        )
+    note(f"{sum(case.upper_ee is not None for case in cases)} have a certified global optimum.")
+    _told([out / f"{case.name}.{format}" for case in cases], out, as_json)
 
 
 @app.command()
 def regenerate(
-    out: Annotated[Path | None, typer.Option(help="Also write the new bank here, as JSON.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Also write the new suite here.")] = None,
+    suite: Annotated[str, typer.Option(help="default or paper.")] = "default",
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Make the bank again with the CVXPY reference, and compare it with the shipped one."""
+    """Make a shipped suite again with the CVXPY reference, and compare the two."""
     from beamee.validation.judge.bank_recipe import differences, generate_bank
 
-    shipped, cases = load_bank(), []
+    shipped, cases = load_bank(SUITES[choice("suite", suite, SUITES)]), []
+    suffix = ".json" if suite == "default" else ".npz"
     if out is not None:
-        prepare_folder(out, [f"{case.name}.json" for case in shipped], force)
+        prepare_folder(out, [case.name + suffix for case in shipped], force)
     with progress(len(shipped)) as update:
-        for case in generate_bank():
+        for case in generate_bank(suite):
             cases.append(case)
             update(case.name, len(cases))
-    if out is not None:
-        export_bank(out, "json", bank=cases, force=force)
+            if out is not None:
+                write_case(case, out / (case.name + suffix), force, probe=False)
     found = differences(cases, shipped)
     if as_json:
         print_json({"ok": not found, "cases": len(cases), "differences": found})

@@ -13,6 +13,7 @@ from beamee.cli.reading import Reading
 from beamee.io.files import read_file
 from beamee.io.records import require_output
 from beamee.io.stored import certificate_fields, read_power
+from beamee.startup import INTERRUPTED
 
 
 @grouped
@@ -55,4 +56,4 @@ def certify(
         print(f"Upper bound  {found.upper:.8g} bit/Hz/J")
         print(f"Gap          {found.gap:.2e} ({found.nodes} nodes, {found.history[-1, 0]:.1f} s)")
         print(f"Status       {found.status}. {found.message}")
-    raise typer.Exit(0 if found.closed else 1)
+    raise typer.Exit({"certified": 0, "interrupted": INTERRUPTED}.get(found.status, 1))

@@ -31,6 +31,26 @@ def print_problem(problem: Problem) -> None:
     )
 
 
+def _print_trace(result: Result) -> None:
+    """One row an iterate. η and μ are the last of the step that led to it."""
+    assert result.trace is not None
+    etas, mus = ([np.empty(0), *steps] for steps in (result.trace.eta, result.trace.mu))
+    rows = [
+        (
+            str(step),
+            f"{result.history[step]:.10g}",
+            format_power(power.sum()),
+            str(np.count_nonzero(power)),
+            *(f"{inner[step][-1]:.8g}" if len(inner[step]) else "-" for inner in (etas, mus)),
+        )
+        for step, power in enumerate(result.trace.iterates)
+    ]
+    print()
+    print_table(
+        ("Step", "Objective", "Power", "In use", "η (bit/Hz/J)", "μ (bit/s/Hz/W)"), rows, left=()
+    )
+
+
 def print_result(result: Result, true: MonteCarlo) -> None:
     """Print a result, user by user, with its Monte-Carlo estimate."""
     print_problem(result.problem)
@@ -64,6 +84,8 @@ def print_result(result: Result, true: MonteCarlo) -> None:
     if idle:
         who = f"Users {', '.join(idle)} get" if len(idle) > 1 else f"User {idle[0]} gets"
         print(f"\n{who} no power: the objective has no fairness term.")
+    if result.trace is not None:
+        _print_trace(result)
     if not result.converged:
         print(f"\nNot converged. {result.message}")
     elif result.detail:

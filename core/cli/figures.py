@@ -8,11 +8,11 @@ import typer
 
 from beamee.batches import cores
 from beamee.cli.console import compilation_note, note, print_json, print_table, progress
-from beamee.cli.options import Folder, Force, Json, Seed, grouped
-from beamee.cli.pictures import write_picture
+from beamee.cli.options import Folder, Force, Jobs, Json, Seed, grouped
 from beamee.cli.reading import Reading
 from beamee.io.atomic import prepare_folder, write_text
 from beamee.io.csv_text import csv_table
+from beamee.io.pictures import write_picture
 from beamee.io.records import new_record, provenance, write_record
 from beamee.model.inputs import Array, InputError, count
 from beamee.workers.threads import preload
@@ -36,7 +36,7 @@ def figures(
     starts: Annotated[
         int | None, typer.Option(help="Starts for each drop.", show_default="4")
     ] = None,
-    jobs: Annotated[int | None, typer.Option(help="Cores to use.", show_default="all")] = None,
+    jobs: Jobs = None,
     seed: Seed = 0,
     force: Force = False,
     as_json: Json = False,

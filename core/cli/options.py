@@ -10,12 +10,20 @@ from typing import Annotated, Any
 import typer
 
 from beamee.model.inputs import InputError
-from beamee.model.units import parse_power
+from beamee.model.units import parse_power, parse_share
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite existing output.")]
 Seed = Annotated[int, typer.Option(help="Seed of everything random.")]
 Tolerance = Annotated[float, typer.Option(help="Largest stationarity that passes.")]
+Accuracy = Annotated[
+    str | None,
+    typer.Option(
+        help="Also pass a feasible answer this close to an optimum in EE, as in 0.1%.",
+        metavar="SHARE",
+    ),
+]
+Jobs = Annotated[int | None, typer.Option(help="Cores to use.", show_default="all")]
 Folder = Annotated[
     Path | None, typer.Argument(help="A folder with one drop a file.", show_default="generated")
 ]
@@ -67,6 +75,11 @@ def watts(flag: str, text: str) -> float:
         return parse_power(text)
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
+
+
+def share(text: str | None) -> float | None:
+    """Parse an option such as --accuracy, if it was given."""
+    return None if text is None else parse_share(text)
 
 
 def _system(text: str, default: str, metavar: str = "POWER") -> Any:

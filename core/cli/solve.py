@@ -11,10 +11,10 @@ import beamee
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.display import print_result
 from beamee.cli.options import Files, Force, Json, Seed, SumRate, System, grouped
-from beamee.cli.pictures import require_picture, write_picture
 from beamee.cli.reading import Reading
+from beamee.io.pictures import require_picture, write_picture
 from beamee.io.records import new_record, provenance, require_output
-from beamee.io.stored import parameter_fields, precoder_fields, result_fields
+from beamee.io.stored import parameter_fields, precoder_fields, read_start, result_fields
 from beamee.model.ergodic import quick_monte_carlo
 from beamee.model.inputs import InputError, count
 from beamee.model.problem import Problem
@@ -56,6 +56,12 @@ class Local:
         bool,
         _method("For the reference: keep the conic solver's own answers.", False, "--no-polish"),
     ] = False
+    start: Annotated[
+        Path | None, _method("A file with the powers to begin with.", "equal power")
+    ] = None
+    trace: Annotated[bool, _method("Show and store every iterate, η and μ.", False, "--trace")] = (
+        False
+    )
     tolerance: Annotated[float | None, _method("Stationarity that counts as converged.")] = None
     ee_tolerance: Annotated[float | None, _method("Also stop at this small a change in EE.")] = None
     max_iterations: Annotated[int | None, _method("Limit on outer iterations.", "20000")] = None
@@ -106,6 +112,8 @@ def solve(
     if plot is not None:
         require_picture(plot, force)
     problem = reading.problem(files, system, count("--seed", seed, least=0))
+    if local.start is not None:
+        options["start"] = read_start(local.start, problem)
     basis = reading.beam_basis(problem.n_beams) if precoders else None
     objective = "sum_rate" if sum_rate else "ee"
     if search:

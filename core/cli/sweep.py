@@ -11,7 +11,7 @@ import typer
 import beamee
 from beamee.batches import METHODS, Outcome
 from beamee.cli.console import compilation_note, note, print_json, progress
-from beamee.cli.options import Files, Force, Json, Seed, SumRate, System, grouped, watts
+from beamee.cli.options import Files, Force, Jobs, Json, Seed, SumRate, System, grouped, watts
 from beamee.cli.reading import Reading
 from beamee.io.atomic import require_writable, write_text
 from beamee.io.csv_text import csv_table
@@ -99,7 +99,7 @@ def sweep(
     each: Annotated[bool, typer.Option("--each", help="Each file is a drop, not a user.")] = False,
     method: Annotated[str, typer.Option(help=f"{', '.join(METHODS)}.")] = "waterfill",
     sum_rate: SumRate = False,
-    jobs: Annotated[int | None, typer.Option(help="Cores to use.", show_default="all")] = None,
+    jobs: Jobs = None,
     seed: Seed = 0,
     out: Annotated[
         Path | None, typer.Option(help="A CSV file.", show_default="standard output")

@@ -10,7 +10,7 @@ import typer
 from beamee.cli.console import compilation_note, note, print_json, print_table, progress
 from beamee.cli.options import Folder, Force, Json, Seed, Solver, grouped
 from beamee.cli.reading import Reading
-from beamee.io.atomic import require_writable, write_text
+from beamee.io.atomic import require_junit, write_text
 from beamee.io.records import provenance
 from beamee.model.inputs import count
 from beamee.workers.cluster import code_digest
@@ -104,10 +104,8 @@ def validate(
     if cases < len(campaign.channels):
         note(f"warning: only the first {cases} of {len(campaign.channels)} files are tested")
     indices = range(cases) if case is None else [count("--case", case, least=0)]
-    if junit is not None:  # An earlier report is replaced; any other file is not.
-        require_writable(
-            junit, force or (junit.is_file() and b"<testsuites" in junit.read_bytes()[:200])
-        )
+    if junit is not None:
+        require_junit(junit, force)
     origin = provenance(**campaign.settings()) | {"code": code_digest()}
     temporary = log is None and len(indices) >= _LOGGED_FROM
     if temporary:

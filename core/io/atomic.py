@@ -24,6 +24,11 @@ def require_writable(path: Path, force: bool) -> None:
         raise InputError(f"cannot write {path}: the folder {path.parent} is read-only")
 
 
+def require_junit(path: Path, force: bool) -> None:
+    """`require_writable` for a JUnit report, which may replace an earlier one."""
+    require_writable(path, force or (path.is_file() and b"<testsuites" in path.read_bytes()[:200]))
+
+
 @contextmanager
 def atomic_file(path: Path, force: bool) -> Iterator[BinaryIO]:
     """Yield a binary file that takes the place of `path` only if the block succeeds."""

@@ -115,7 +115,8 @@ def _shape(value: Any) -> str:
     return f"({len(value)} cells)" if isinstance(value, list) else "(not numeric)"
 
 
-def _decode(data: bytes) -> str:
+def decoded(data: bytes) -> str:
+    """Text from bytes, in whatever encoding they mark or suggest."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -133,7 +134,7 @@ def _decode(data: bytes) -> str:
 def _read_text(path: Path) -> Contents:
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise InputError(f"it is too large: the size limit for text is {MAX_TEXT_BYTES >> 20} MiB")
-    text = re.sub(r"\r\n?", "\n", _decode(path.read_bytes()))
+    text = re.sub(r"\r\n?", "\n", decoded(path.read_bytes()))
     if is_octave_text(text):
         return Contents(path, read_octave_text(text), True)
     if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*\[)", text):

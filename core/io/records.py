@@ -97,7 +97,8 @@ def _write_mat(file: BinaryIO, record: Record) -> None:
     for name, value in record.items():
         if not isinstance(value, str):
             value = np.asarray(value) + 0.0  # MATLAB's integers would round what they touch.
-        variables[name] = np.moveaxis(value, 0, -1) if name in _MOVED else value
+        moved = name in _MOVED or (name.startswith("probe_") and np.ndim(value) == 2)
+        variables[name] = np.moveaxis(value, 0, -1) if moved else value
     if "iterates" in variables:  # (M, K, L + 1), so that each page is laid out as `power` is
         variables["iterates"] = variables["iterates"].swapaxes(0, 1)
     scipy.io.savemat(file, variables, do_compression=True)
@@ -180,7 +181,7 @@ def array_field(contents: Contents, name: str) -> Array:
     array = real_array(f"{name} in {contents.path}", _field(contents, name))
     if not contents.matlab:
         return array
-    array = array.reshape(array.shape + (1,) * (_MOVED[name] - array.ndim))
+    array = array.reshape(array.shape + (1,) * (_MOVED.get(name, 2) - array.ndim))
     return np.ascontiguousarray(array.T if name == "iterates" else np.moveaxis(array, -1, 0))
 
 

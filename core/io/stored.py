@@ -208,3 +208,9 @@ def read_power(contents: Contents, problem: Problem, var: str | None = None) -> 
     return shaped_power(
         problem, power.T if power.shape != shape == power.shape[::-1] else power, name
     )
+
+
+def read_start(path: Path, problem: Problem) -> Array:
+    """Powers to begin with, from anyone's file: its `start` if it has one, else its allocation."""
+    contents = read_file(path)
+    return read_power(contents, problem, "start" if contents.named("start") else None)

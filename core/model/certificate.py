@@ -7,7 +7,7 @@ from beamee.model.problem import Problem
 
 ADVICE = {
     "certified": "The gap is closed: no allocation beats this one by more than the gap.",
-    "time_limit": "The bounds are valid, but the time limit came before the gap closed.",
+    "time_limit": "The bounds are valid, but the time or node limit came before the gap closed.",
     "interrupted": "The bounds are valid, but the run was interrupted before the gap closed.",
     "stalled": (
         "The bounds are valid, but more time will not close the gap: the problem is too large "

@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 
 from beamee.model.inputs import InputError
 
@@ -63,3 +64,18 @@ def format_power(watts: float) -> str:
         if abs(watts) >= scale * (1 - 5e-5):
             return f"{watts / scale:.4g} {unit}"
     return f"{watts:.4g} W"
+
+
+def parse_share(text: str) -> float:
+    """Return the fraction in a text such as "0.1%" or "1e-3"."""
+    try:
+        return float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        raise InputError(f"cannot read {text!r} as a share: write it like 0.1% or 1e-3") from None
+
+
+def format_share(share: float) -> str:
+    """Write a fraction in per cent, with two digits however small it is."""
+    if not 1e-9 <= abs(share) < 0.1:
+        return f"{100 * share:.0f}%" if abs(share) >= 0.1 else f"{100 * share:.2g}%"
+    return f"{Decimal(f'{100 * share:.2g}'):f}%"

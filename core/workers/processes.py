@@ -12,6 +12,7 @@ from beamee.workers.threads import POLL_SECONDS, Value, aside_if, poll
 
 _IDLE_SECONDS = 60
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_QUIET = {"PYTHONWARNINGS": "ignore::UserWarning"}  # The caller gives those, under its own filters.
 _idle: SimpleQueue[Any] = SimpleQueue()  # executors with one process each
 
 
@@ -29,7 +30,7 @@ def _call(function: Callable[..., Value], arguments: tuple[Any, ...]) -> Value:
     try:
         executor = _idle.get_nowait()
     except Empty:
-        executor = ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+        executor = ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD | _QUIET)
     if hasattr(signal, "pthread_sigmask"):
         # Starting these two helper processes would unblock the signal again.
         resource_tracker.ensure_running()
@@ -40,11 +41,10 @@ def _call(function: Callable[..., Value], arguments: tuple[Any, ...]) -> Value:
         future = executor.submit(function, *arguments)
         while not wait([future], POLL_SECONDS).done:
             poll()
-        value = future.result()
-    except BaseException as error:
+    except BaseException:
         executor.shutdown(kill_workers=True)
-        if isinstance(error, BrokenProcessPool):
-            raise ChildProcessError("a worker process died, perhaps for lack of memory") from error
         raise
+    if isinstance(future.exception(), BrokenProcessPool):
+        raise ChildProcessError("a worker process died, perhaps for lack of memory")
     _idle.put(executor)
-    return value
+    return future.result()

@@ -189,7 +189,7 @@ class _Tree:
         if inhabited.any():
             self.push(halves.take(inhabited), np.tile(bounds[~done], 2)[inhabited])
 
-    def run(self, report: Callable[[], None]) -> None:
+    def run(self, max_nodes: float, report: Callable[[], None]) -> None:
         problem = self.problem
         free = Relaxation(problem, 0, problem.p_max)
         self.bound_root(free, max(self.deadline, time.monotonic() + 1))
@@ -208,6 +208,8 @@ class _Tree:
         batch = max(1, int(_BATCH_NUMBERS / (model.gain[:, 0].size * 2**boxed)))
         while self.open and self.upper > self.target and time.monotonic() <= self.deadline:
             report()
+            if self.nodes >= max_nodes:
+                return
             self.expand(model, *self.pop(root, batch))
             highest = -self.open[0][0] if self.open else 0.0
             self.tighten(max(highest, self.discarded))
@@ -218,6 +220,7 @@ def certify(
     start: Array,
     gap: float,
     time_limit: float,
+    max_nodes: float,
     began: float,
     progress: Progress | None,
     interrupted: bool = False,
@@ -247,8 +250,8 @@ def certify(
         if not (problem.silent or interrupted):
             tree.offer(problem.default_start())
             with np.errstate(all="ignore"):  # A failed solve leaves NaN, which closes no box.
-                tree.run(report)
-            if time.monotonic() > tree.deadline:
+                tree.run(max_nodes, report)
+            if time.monotonic() > tree.deadline or tree.nodes >= max_nodes:
                 status = "time_limit"
     except KeyboardInterrupt:
         status = "interrupted"

@@ -1,19 +1,18 @@
-"""How the shipped bank is made, and how a regenerated one is compared with it."""
+"""How the shipped suites are made, and how a regenerated one is compared with it."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from beamee.io.records import provenance
-from beamee.io.stored import parameter_fields
+from beamee.channels.suburban import generate_omega
+from beamee.model.inputs import choice
 from beamee.model.problem import Problem
-from beamee.solving import certify, search, solve
 from beamee.validation.distances import EE_LIMIT, POWER_LIMIT, power_error, relative_error
 from beamee.validation.families import FAMILIES
-from beamee.validation.judge.bank import BankCase
+from beamee.validation.judge.bank import SUITES, BankCase, fingerprint
+from beamee.validation.judge.building import GAP, Order, make_case
 
 _SEED = 2002
-_GAP = 1e-6
 _MOST_CERTIFIED_USERS = 4
 # (K, N, M) and parameters. K differs from M, so that a transposed answer cannot pass.
 _SETTINGS: dict[str, tuple[tuple[int, int, int], dict[str, float]]] = {
@@ -21,6 +20,7 @@ _SETTINGS: dict[str, tuple[tuple[int, int, int], dict[str, float]]] = {
     "mid": ((3, 2, 8), {"p_max": 0.5, "xi": 2.5}),
     "high": ((3, 2, 12), {"p_max": 10.0, "p_c": 0.1}),
 }
+_rounded = np.vectorize(lambda gain: float(f"{gain:.3e}"))  # the same on every machine, and short
 
 
 def _problems() -> Iterator[tuple[str, Problem]]:
@@ -36,40 +36,44 @@ def _problems() -> Iterator[tuple[str, Problem]]:
         ("sum_rate", "clustered", (3, 2, 8), {"p_max": 1.0, "xi": 0.0, "p_c": 0.0, "p_s": 1.0}),
         ("paper_size", "clustered", (8, 4, 128), {"p_max": 1.0}),
     ]
-    rounded = np.vectorize(lambda gain: float(f"{1e-12 * gain:.3e}"))  # Short in JSON.
     for index, (name, family, size, parameters) in enumerate(recipes):
         omega = FAMILIES[family](np.random.default_rng([_SEED, index]), *size)
-        yield name, Problem([rounded(matrix) for matrix in omega], **parameters)
+        yield name, Problem([_rounded(1e-12 * matrix) for matrix in omega], **parameters)
 
 
-def generate_bank() -> Iterator[BankCase]:
-    """Draw each problem and solve it with the reference, and certify its global optimum."""
-    for name, problem in _problems():
-        result = solve(problem, "reference", tolerance=1e-9, solver="clarabel")
-        if not result.converged:
-            raise RuntimeError(f"the reference did not solve {name}: {result.message}")
-        origin = provenance(
-            seed=_SEED, method="reference", gap=_GAP, solver="clarabel", **result.settings
-        )
-        best, upper = search(problem), None
-        if problem.n_users <= _MOST_CERTIFIED_USERS:
-            bounds = certify(problem, _GAP, time_limit=600, start=best.power)
-            if not bounds.closed or bounds.lower > best.ee * (1 + _GAP):
-                raise RuntimeError(f"the search's answer to {name} was not certified")
-            upper = bounds.upper
-        yield BankCase(name, problem, result.power, result.ee, best.power, best.ee, upper, origin)
+def _paper_problems() -> Iterator[tuple[str, Problem]]:
+    drops = {f"nlos{seed}": generate_omega(seed=_SEED + seed) for seed in range(3)}
+    drops["los"] = generate_omega(seed=_SEED + 3, los=True)
+    drops["path_loss"] = generate_omega(seed=_SEED + 4, path_loss=None)
+    for name, family in (("wide", "clustered"), ("overlap", "overlap")):
+        drops[name] = 1e-12 * np.array(FAMILIES[family](np.random.default_rng(_SEED), 8, 4, 128))
+    for name, omega in drops.items():
+        for dbm in (10, 30, 50):
+            yield f"{name}_{dbm}dBm", Problem(_rounded(omega), p_max=10.0 ** (dbm // 10 - 3))
+
+
+def orders(suite: str) -> list[Order]:
+    """The problems of a shipped suite."""
+    recipe = _problems if choice("suite", suite, SUITES) == "default" else _paper_problems
+    return [Order(name, problem) for name, problem in recipe()]
+
+
+def generate_bank(suite: str) -> Iterator[BankCase]:
+    """Solve each problem with the CVXPY reference, and certify the small ones whatever it takes."""
+    for order in orders(suite):
+        small = order.problem.n_users <= _MOST_CERTIFIED_USERS
+        yield make_case(order, "reference", nodes=10**7 if small else 0)
 
 
 def _difference(new: BankCase, old: BankCase) -> str | None:
-    same_scalars = parameter_fields(new.problem) == parameter_fields(old.problem)
-    if not (same_scalars and np.array_equal(new.problem.omega, old.problem.omega)):
+    if fingerprint(new.problem) != fingerprint(old.problem):
         return "the problem differs"
     ee, power = relative_error(new.ee, old.ee), power_error(new.power, old.power)
     if not (ee <= EE_LIMIT and power <= POWER_LIMIT):
         return f"EE differs by {ee:.1e} and power by {power:.1e}"
     if not relative_error(new.best_ee, old.best_ee) <= EE_LIMIT:
         return "the best EE differs"
-    if not relative_error(new.upper_ee or 0, old.upper_ee or 0) <= _GAP:
+    if not relative_error(new.upper_ee or 0, old.upper_ee or 0) <= GAP:
         return "the upper bound differs"
     return None
 

@@ -28,16 +28,6 @@ def assert_consistent(found):
     assert found.lower <= found.upper < np.inf
 
 
-def certify_nodes(problem, most, **options):
-    """Stop on a node count, so that the outcome does not depend on the machine's speed."""
-
-    def stop(nodes, *_):
-        if nodes >= most:
-            raise KeyboardInterrupt
-
-    return beamee.certify(problem, time_limit=1e6, progress=stop, **options)
-
-
 @pytest.mark.parametrize("share", [0.5, 0.9, 0.999])
 @pytest.mark.parametrize("gain", [3.0, 300.0])
 def test_the_most_useful_power_keeps_all_that_beats_the_incumbent(gain, share):
@@ -90,7 +80,7 @@ def test_the_bound_holds_when_the_optimum_is_never_found(monkeypatch, seed):
         return False
 
     monkeypatch.setattr(branch_and_bound._Tree, "offer", hold)
-    found = certify_nodes(problem, 2000, start=best.power)
+    found = beamee.certify(problem, time_limit=1e6, max_nodes=2000, start=best.power)
     assert not found.closed and best.ee <= found.upper < 1.01 * best.ee
 
 
@@ -124,7 +114,7 @@ def test_a_failed_solve_closes_no_box(monkeypatch, junk):
         return found._replace(power=found.power * np.nan)
 
     monkeypatch.setattr(branch_and_bound, "improve", failing)
-    found = certify_nodes(TRAP, 200, start=TRAP.default_start())
+    found = beamee.certify(TRAP, time_limit=1e6, max_nodes=200, start=TRAP.default_start())
     assert not found.closed and beamee.search(TRAP).ee < found.upper < np.inf
 
 

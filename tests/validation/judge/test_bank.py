@@ -77,6 +77,7 @@ def test_a_folder_of_answers(cli, tmp_path):
 
 def test_the_matlab_round_trip_in_octave(cli, octave, tmp_path):
     assert cli("bank", "export", tmp_path / "bank").code == 0
-    octave(f"addpath('{ROOT / 'examples/matlab'}'); round_trip('bank', 'answers')")
+    paths = f"'{cli('matlab').out.strip()}', '{ROOT / 'examples/matlab'}'"
+    octave(f"addpath({paths}); beamee.answer(@my_solver, 'bank', 'answers')")
     run = cli("bank", "judge", tmp_path / "answers", "--bank", tmp_path / "bank")
     assert run.code == 0, run.out

@@ -18,7 +18,9 @@ def require_picture(path: Path, force: bool) -> None:
     require_writable(path, force)
 
 
-def write_picture(figure: Any, path: Path, force: bool) -> None:
-    """Write a figure atomically."""
-    with atomic_file(path, force) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
+def write_picture(figure: Any, path: Path, force: bool, dpi: int = 130) -> None:
+    """Write a figure atomically. A PDF embeds TrueType fonts, which publishers ask for."""
+    from matplotlib import rc_context
+
+    with atomic_file(path, force) as file, rc_context({"pdf.fonttype": 42}):
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=dpi)

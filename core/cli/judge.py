@@ -1,0 +1,118 @@
+"""`beamee bank judge` and `beamee bank compare`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from beamee.cli.bank import Bank
+from beamee.cli.console import compilation_note, note, print_json, progress
+from beamee.cli.options import Accuracy, Force, Json, Tolerance, share
+from beamee.io.atomic import prepare_folder, require_junit, write_text
+from beamee.io.pictures import require_picture, write_picture
+from beamee.model.inputs import InputError
+from beamee.model.units import parse_share
+from beamee.validation import compare_runs, compare_solvers, judge_answers, load_bank, load_run
+from beamee.validation.checking import TOLERANCE
+from beamee.validation.judge.bank import BankCase
+from beamee.validation.judge.comparison import FILES, Comparison
+from beamee.validation.judge.report import require_run_path
+
+
+def _compare(folders: dict[str, Path], cases: list[BankCase]) -> Comparison:
+    with progress() as update, compilation_note():
+        return compare_solvers(
+            folders, cases, progress=lambda done, all_: update("solvers", done, all_)
+        )
+
+
+def judge(
+    answers: Annotated[Path, typer.Argument(help="A folder of files named after the cases.")],
+    bank: Bank = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Fail on all but Algorithm 1's answer.")
+    ] = False,
+    tolerance: Tolerance = TOLERANCE,
+    accuracy: Accuracy = None,
+    against: Annotated[
+        Path | None, typer.Option(help="A stored run. Then only a case that got worse fails.")
+    ] = None,
+    margin: Annotated[
+        str, typer.Option(help="With --against: a loss of EE that does not count.")
+    ] = "1e-6",
+    out: Annotated[Path | None, typer.Option(help="Store this run as .json.")] = None,
+    junit: Annotated[Path | None, typer.Option(help="Write a JUnit XML report here.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw it beside the baselines: .png, .pdf or .svg.")
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Judge your solver's answers."""
+    if out is not None:
+        require_run_path(out, force, ".json")
+    if junit is not None:
+        require_junit(junit, force)
+    if plot is not None:
+        require_picture(plot, force)
+    earlier, cases = None if against is None else load_run(against), load_bank(bank)
+    wanted = earlier.accuracy if earlier is not None and accuracy is None else share(accuracy)
+    with progress(len(cases)) as update:
+        report = judge_answers(
+            answers,
+            cases,
+            tolerance=tolerance,
+            accuracy=wanted,
+            progress=lambda done, _: update("cases", done),
+        )
+    if bank is None and all(verdict.kind == "missing" for verdict in report.verdicts):
+        note("warning: no file is named after a shipped case; name your bank with --bank")
+    changes = None if earlier is None else compare_runs(earlier, report, margin=parse_share(margin))
+    ok = (report if changes is None else changes).ok and (report.all_match or not strict)
+    if out is not None:
+        report.save(out, force=force)
+    if junit is not None:
+        worse = None if changes is None else {c.case: str(c) for c in changes.changes if c.worse}
+        write_text(junit, report.junit(strict, worse), force=True)
+    text = str(report) if changes is None else f"{report}\n\n{changes}"
+    if as_json:
+        more = {} if changes is None else {"changes": [asdict(c) for c in changes.changes]}
+        print_json(report.as_dict() | {"ok": ok, "text": text} | more)
+    else:
+        print(text)
+    if plot is not None:
+        comparison = _compare({"your solver": answers}, cases)
+        write_picture(comparison.figure(), plot, force)
+        if not as_json:
+            print(f"\n{comparison}")
+        note(f"Wrote {plot}.")
+    raise typer.Exit(0 if ok else 1)
+
+
+def compare(
+    answers: Annotated[
+        list[Path], typer.Argument(help="One folder of answers a solver, named after it.")
+    ],
+    bank: Bank = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the plots and the results.")
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Set your solvers beside ours and the baselines: a table and two plots."""
+    folders = {folder.resolve().name: folder for folder in answers}
+    if len(folders) < len(answers):
+        raise InputError("a folder's name labels its solver, so the names must differ")
+    cases = load_bank(bank)
+    if out is not None:
+        prepare_folder(out, list(FILES), force)
+    comparison = _compare(folders, cases)
+    if as_json:
+        print_json({"cases": len(cases), "solvers": comparison.summary()})
+    else:
+        print(comparison)
+    if out is not None:
+        comparison.save(out, force=force)
+        note(f"Wrote two plots and {FILES[0]} to {out}.")

@@ -1,0 +1,18 @@
+function result = solve(omega, varargin)
+% SOLVE  Find the energy-efficient beam powers.
+%   r = beamee.solve(Omega) takes Omega(N, M, K), a cell array of K matrices, or a case of a bank.
+%   r = beamee.solve(Omega, 'p_max', 10, 'method', 'newton') takes the options of `beamee solve`,
+%   with _ for -, and with powers in watts. 'start' is a matrix, and 'search' true or false.
+%
+%   r is a struct with power(M, K) in watts, ee in bit/Hz/J, rates, status, converged and history.
+%   If r.converged is false, there is also a warning.
+[folder, cleanup] = beamee.internal.scratch(); %#ok<ASGLU>
+out = fullfile(folder, 'result.mat');
+words = beamee.internal.problem(folder, omega, varargin);
+beamee.internal.command(folder, [{'solve'}, words, {'--out', out}]);
+result = load(out);
+result.converged = strcmp(result.status, 'converged');
+if ~result.converged
+    warning('beamee:notConverged', '%s: %s', result.status, result.message);
+end
+end

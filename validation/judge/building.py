@@ -1,0 +1,171 @@
+"""Build a bank from anyone's problems."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beamee.batches import cores
+from beamee.io.atomic import PathLike, prepare_folder
+from beamee.io.records import provenance
+from beamee.model.inputs import Array, InputError, choice, count
+from beamee.model.problem import Problem, feasible_start, require_problem
+from beamee.solving import certify, search, solve
+from beamee.validation.checking import check
+from beamee.validation.judge.bank import (
+    FORMATS,
+    BankCase,
+    fingerprint,
+    read_case,
+    require_distinct,
+    unless_default,
+    write_case,
+)
+from beamee.workers.processes import apart
+from beamee.workers.threads import in_threads
+
+GAP = 1e-6
+_TOLERANCE = 1e-9  # Rounding may stop MM short of this; `_GOOD_ENOUGH` must hold.
+_GOOD_ENOUGH = 1e-6
+# A certificate gets about a second, counted in nodes so that every machine builds the same bank.
+_MOST_NODES, _NODE_WORK, _LARGEST_CERTIFIED = 5000, 1e6, 2**17
+
+
+class Order(NamedTuple):
+    """A case that is yet to be solved."""
+
+    name: str
+    problem: Problem
+    start: Array | None = None
+
+
+def _quick_nodes(problem: Problem) -> int:
+    users, modes, beams = problem.omega.shape
+    if users * problem.omega.size > _LARGEST_CERTIFIED:
+        return 0
+    return int(min(_MOST_NODES, _NODE_WORK / (users * beams * 2**modes)))
+
+
+def make_case(order: Order, method: str, seed: int = 0, nodes: int | None = None) -> BankCase:
+    """Run Algorithm 1 and the search, and try for a certificate with this many nodes."""
+    name, problem, start = order
+    result = solve(problem, method, start, tolerance=_TOLERANCE)
+    if not check(problem, result.power, _GOOD_ENOUGH):
+        raise InputError(
+            f"Algorithm 1 did not converge on {name}: {result.status}. {result.message}"
+        )
+    best = max(search(problem, seed), result, key=lambda found: found.ee)
+    upper = None
+    if nodes := _quick_nodes(problem) if nodes is None else nodes:
+        bounds = certify(problem, GAP, time_limit=1e9, start=best.power, max_nodes=nodes)
+        if bounds.status == "interrupted":
+            raise KeyboardInterrupt
+        if bounds.lower > best.ee * (1 + 1e-9):
+            best = solve(problem, "newton", bounds.power)
+        upper = max(bounds.upper, best.ee) if bounds.closed else None
+    origin = provenance(seed=seed, method=method, gap=GAP, solver=result.solver, **result.settings)
+    return BankCase(
+        name, problem, result.power, result.ee, best.power, best.ee, upper, origin, start
+    )
+
+
+def _orders(problems: Any, starts: Any) -> list[Order]:
+    if isinstance(problems, Problem):
+        problems = [problems]
+    if not np.iterable(problems) or isinstance(problems, str):
+        raise InputError(f"problems must be a list or a dict of Problems, got {problems!r}")
+    if not isinstance(problems, Mapping):
+        problems = {f"case{index}": problem for index, problem in enumerate(problems)}
+    if not problems:
+        raise InputError("there are no problems to make a bank from")
+    if starts is not None and not isinstance(starts, Mapping):
+        if not np.iterable(starts) or len(starts := list(starts)) != len(problems):
+            raise InputError(
+                f"starts must hold one start, or None, for each of the {len(problems)} problems"
+            )
+        starts = dict(zip(problems, starts, strict=True))
+    if unknown := set(starts or ()) - set(problems):
+        raise InputError(f"there is a start for {unknown.pop()!r}, but no such problem")
+    orders = []
+    for name, problem in problems.items():
+        if not isinstance(name, str) or not re.fullmatch(r'[^./\\:*?"<>|\0][^/\\:*?"<>|\0]*', name):
+            raise InputError(f"a case's name must be able to name a file, got {name!r}")
+        try:
+            require_problem(problem)
+            start = feasible_start(problem, (starts or {}).get(name))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        orders.append(Order(name, problem, unless_default(problem, start)))
+    require_distinct(list(problems))
+    return orders
+
+
+def _already_made(order: Order, path: Path, method: str) -> BankCase:
+    case = read_case(path)
+    start = order.problem.default_start() if order.start is None else order.start
+    same = fingerprint(case.problem) == fingerprint(order.problem)
+    if not (same and np.allclose(case.start, start, rtol=1e-12, atol=0)):
+        raise InputError(
+            f"{path} holds another problem or start; pass --force (force=True) to replace it"
+        )
+    if case.provenance["settings"].get("method") != method:
+        raise InputError(
+            f"{path} was made by another method; pass --force (force=True) to replace it"
+        )
+    return case
+
+
+def make_bank(
+    problems: Iterable[Problem] | Mapping[str, Problem],
+    *,
+    starts: Sequence[ArrayLike | None] | Mapping[str, ArrayLike | None] | None = None,
+    folder: PathLike | None = None,
+    format: str = "mat",
+    method: str = "waterfill",
+    seed: int = 0,
+    jobs: int | None = None,
+    force: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+) -> list[BankCase]:
+    """Make a case of each problem: Algorithm 1's answer, the best known, and a quick certificate.
+
+    Args:
+        problems: a list, whose cases are named case0, case1 and so on, or a dict by name.
+        starts: (K, M) powers for Algorithm 1 to begin with, in a list or a dict like `problems`.
+        folder: store each case there as soon as it is made. The same call then resumes.
+        format: of those files: "mat", "npz" or "json".
+        method: the route to Algorithm 1's answer: "waterfill", or "reference" for CVXPY.
+        seed: of the search for the best allocation.
+        jobs: cores to use. Default: all. The cases do not depend on it.
+        force: make the cases in `folder` anew.
+        progress: called with (cases done, cases in all).
+    """
+    orders, jobs = _orders(problems, starts), cores(jobs)
+    choice("format", format, FORMATS)
+    make = partial(
+        make_case,
+        method=choice("method", method, ("waterfill", "reference")),
+        seed=count("seed", seed, least=0),
+    )
+    paths = {o.name: Path(folder) / f"{o.name}.{format}" for o in orders if folder is not None}
+    cases = {}
+    if folder is not None:
+        prepare_folder(Path(folder), [path.name for path in paths.values()], force=True)
+        kept = [order for order in orders if paths[order.name].exists() and not force]
+        cases = {order.name: _already_made(order, paths[order.name], method) for order in kept}
+
+    def keep(case: BankCase) -> None:
+        if paths:
+            write_case(case, paths[case.name], force)
+        cases[case.name] = case
+        if progress:
+            progress(len(cases), len(orders))
+
+    pending = [order for order in orders if order.name not in cases]
+    holds_the_gil = method == "reference" and min(jobs, len(pending)) > 1
+    in_threads(partial(apart, make) if holds_the_gil else make, pending, jobs, keep)
+    return [cases[order.name] for order in orders]
