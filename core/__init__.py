@@ -15,10 +15,10 @@ from beamee.channels.suburban import generate_omega
 from beamee.io.stored import load, save
 from beamee.loading import load_omega
 from beamee.model.ergodic import monte_carlo
+from beamee.model.evaluation import evaluate
 from beamee.model.inputs import InputError
 from beamee.model.precoding import covariances, dft_basis, precoders
 from beamee.model.problem import Problem
-from beamee.model.rates import evaluate
 from beamee.model.result import Result, Status
 from beamee.model.units import parse_power
 from beamee.solving import certify, search, solve

@@ -29,7 +29,7 @@ class Loaded:
 
     users: list[Array]
     notes: list[str] = field(default_factory=list)
-    parameters: dict[str, float] = field(default_factory=dict)  # of a problem that beamee stored
+    parameters: dict[str, Any] = field(default_factory=dict)  # of a problem that beamee stored
     estimate: Estimate | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # from the same file's provenance
 

@@ -3,7 +3,8 @@
 import math
 import time
 import warnings
-from dataclasses import replace
+from collections.abc import Callable
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -13,10 +14,9 @@ from beamee.model.memory import shortage
 from beamee.model.problem import Problem, feasible_start, require_problem
 from beamee.model.result import Result
 from beamee.model.settings import Progress, Settings
-from beamee.workers.threads import preload
+from beamee.posing import fast_solver, pose, reference_solver, restate
 
 DEFAULT_TOLERANCE = {"waterfill": 1e-6, "reference": 1e-6, "newton": 1e-9}
-OBJECTIVES = ("ee", "sum_rate")
 # A solver's memory, for each entry of Ω and of Λ; `make bench` measures it.
 _BYTES_A_GAIN, _BYTES_A_POWER, _BYTES_A_POWER_IN_NEWTON = 16, 210, 90
 _SLOW_FOR_CVXPY = 2**20  # K²·N·M, as with K = 32, N = 4 and M = 256
@@ -35,6 +35,7 @@ def solve(
     solver: str | None = None,
     form: str = "exp_cone",
     polish: bool = True,
+    constraints: Callable[..., Any] | None = None,
     trace: bool = False,
     progress: Progress | None = None,
 ) -> Result:
@@ -43,8 +44,9 @@ def solve(
     Args:
         method: "waterfill" (Algorithms 3 to 5), "reference" (Algorithm 1 on CVXPY), or
             "newton", which is the fastest but may end at another local optimum.
-        start: feasible (K, M) powers in W. Default: `problem.default_start()`.
-        objective: "ee", or "sum_rate" for Remark 1.
+        start: feasible (K, M) powers in W. Default: `problem.default_start()`. It need not meet
+            the rate floors.
+        objective: "ee"; "sum_rate" for Remark 1; or "max_min", the least rate over its weight.
         de: "exact", or "frozen" to keep Γ and Γ̃ at the last iterate within an MM step.
         tolerance: the stationarity that counts as converged. Default: 1e-6; 1e-9 for "newton".
         max_iterations: the limit on outer iterations.
@@ -54,6 +56,8 @@ def solve(
         form: for "reference": "exp_cone", or "log_det" with de="frozen" and M <= 16.
         polish: for "reference": refine each conic answer by Newton's method. With False, every
             iterate is the conic solver's own answer, with only its dust cleared.
+        constraints: for "reference": a function that takes a model and returns CVXPY constraints
+            on `model.power`, (K, M) in watts, and `model.rates`, (K,) and concave, in bit/s/Hz.
         trace: keep every iterate, η and μ in `result.trace`.
         progress: called after each outer iteration with (iteration, objective, stationarity).
     """
@@ -65,6 +69,17 @@ def solve(
         )
     if method == "newton" and de == "frozen":
         raise InputError("de='frozen' is a reading of the MM step, which 'newton' does not take")
+    if constraints is not None and method != "reference":
+        raise InputError(f"constraints= needs the method 'reference', not {method!r}")
+    floored = problem.min_rates is not None and problem.min_rates.any()
+    if de == "frozen" and (floored or objective == "max_min" or constraints is not None):
+        raise InputError(
+            "de='frozen' gives no lower bound on a rate, "
+            "which floors, max-min and constraints= need"
+        )
+    extended = problem.constrained or objective == "max_min" or constraints is not None
+    if extended and method == "newton" and ee_tolerance is not None:
+        raise InputError("with constraints, ee_tolerance applies only to the MM methods")
     if tolerance is None:
         tolerance = DEFAULT_TOLERANCE[method]
     settings = Settings(de, tolerance, max_iterations, ee_tolerance, trace, progress)
@@ -75,23 +90,10 @@ def solve(
         power[:] = 0
     if method == "reference":
         warn_if_slow(problem)
-        preload("cvxpy")
-        from beamee.reference.algorithm1 import algorithm1
-        from beamee.reference.f6.solver import F6Solver
-
-        result = algorithm1(
-            posed, power, settings, F6Solver(posed, de == "frozen", solver, form, bool(polish))
-        )
-    elif method == "newton":
-        preload("numba")
-        from beamee.fast.newton.solver import newton
-
-        result = newton(posed, power, settings)
+        run = reference_solver(posed, objective, solver, form, bool(polish), constraints)
     else:
-        preload("numba")
-        from beamee.fast.algorithm3 import algorithm3
-
-        result = algorithm3(posed, power, settings)
+        run = fast_solver(method, problem, objective)
+    result = run(posed, power, settings)
     result.settings.update(
         tolerance=tolerance,
         max_iterations=max_iterations,
@@ -100,8 +102,10 @@ def solve(
         start="default" if start is None else "given",
     )
     if method == "reference":
-        result.settings["polish"] = bool(polish)
-    return restate(result, problem)
+        result.settings["polish"] = bool(polish) and not extended
+    if constraints is not None:
+        result.settings["own_constraints"] = True
+    return restate(result, problem, objective)
 
 
 def _require_memory(problem: Problem, solves: int = 1, method: str = "waterfill") -> None:
@@ -142,13 +146,14 @@ def search(
     """
     require_problem(problem)
     seed, effort = count("seed", seed, least=0), number("effort", effort, positive=True)
-    result = _search(pose(problem, objective), seed, effort, count("jobs", jobs), progress)
+    result = _search(problem, objective, seed, effort, count("jobs", jobs), progress)
     result.settings.update(seed=seed, effort=effort)
-    return restate(result, problem)
+    return result
 
 
 def _search(
     problem: Problem,
+    objective: str,
     seed: int,
     effort: float,
     jobs: int,
@@ -156,11 +161,11 @@ def _search(
     deadline: float = math.inf,
 ) -> Result:
     _require_memory(problem, jobs)
-    preload("numba")
-    from beamee.fast.algorithm3 import algorithm3
+    newton, waterfill = (fast_solver(name, problem, objective) for name in ("newton", "waterfill"))
     from beamee.fast.newton.search import search as run
 
-    return run(problem, seed, effort, jobs, progress, algorithm3, deadline)
+    found = run(pose(problem, objective), seed, effort, jobs, progress, newton, waterfill, deadline)
+    return restate(found, problem, objective)
 
 
 def certify(
@@ -194,20 +199,7 @@ def certify(
 
     if start is None:
         try:
-            power = _search(problem, seed, 1.0, 1, None, began + time_limit / 2).power
+            power = _search(problem, "ee", seed, 1.0, 1, None, began + time_limit / 2).power
         except KeyboardInterrupt:
             return run(problem, power, gap, time_limit, nodes, began, None, interrupted=True)
     return run(problem, power, gap, time_limit, nodes, began, progress)
-
-
-def pose(problem: Problem, objective: str) -> Problem:
-    """The problem whose EE is `objective`."""
-    return problem if choice("objective", objective, OBJECTIVES) == "ee" else problem.for_sum_rate()
-
-
-def restate(result: Result, problem: Problem) -> Result:
-    """Undo `pose`: report a sum-rate design with the EE that it has in `problem`."""
-    if result.problem is problem:
-        return result
-    ee = result.sum_rate / (problem.xi * result.total_power + problem.circuit_power)
-    return replace(result, problem=problem, ee=ee, objective="sum_rate")

@@ -5,10 +5,11 @@ Step numbers are the paper's. docs/departures.md explains the start of η and th
 
 import numpy as np
 
+from beamee.model.evaluation import evaluate
 from beamee.model.inputs import Array
 from beamee.model.logbook import Iterate, Logbook
 from beamee.model.problem import Problem
-from beamee.model.rates import NATS_PER_BIT, evaluate
+from beamee.model.rates import NATS_PER_BIT
 from beamee.model.result import Result
 from beamee.model.settings import Settings
 from beamee.reference.f6.solver import F6Solver

@@ -95,8 +95,8 @@ class _SampleAverage:
 
     def __init__(self, problem: Problem, samples: ComplexArray, diagonal: bool) -> None:
         unit = problem.default_total
-        self.channels = samples * np.sqrt(unit / problem.noise)
-        self.gain = problem.omega * unit / problem.noise
+        self.channels: Any = samples * np.sqrt(unit / np.reshape(problem.noise, (-1, 1, 1, 1)))
+        self.gain = problem.gain * unit
         self.budget, self.xi, self.circuit = (
             problem.p_max / unit,
             problem.xi * unit,
@@ -215,6 +215,8 @@ def solve_ergodic(
         start: feasible (K, M) powers, W.
         diagonal: False optimises full covariance matrices, as in the paper's problem F.
     """
+    if problem.constrained:
+        raise InputError("the ergodic problem takes no weights, floors or limits")
     channels = numeric_array("samples", samples).astype(complex)
     if channels.ndim != 4 or channels.size == 0 or channels[:, 0].shape != problem.omega.shape:
         raise InputError(

@@ -7,7 +7,10 @@ import sys
 import pytest
 from helpers import ROOT
 
-DATA_TYPES = [f"model.{name}" for name in ("inputs", "problem", "result", "settings", "logbook")]
+DATA_TYPES = [
+    f"model.{name}"
+    for name in ("inputs", "problem", "result", "settings", "logbook", "goal", "phases")
+]
 MACHINERY = ["fast.kernels", "fast.compiler", *DATA_TYPES]
 CHECKS = [
     f"validation.{name}"
@@ -19,6 +22,8 @@ ALLOWED = {
     "fast/compiler/*.py": ["fast.compiler", "model.inputs", "workers"],
     "fast/kernels/*.py": MACHINERY,
     "fast/newton/*.py": ["fast.newton", *MACHINERY, "workers"],
+    "fast/constrained/*.py": ["fast.constrained", *MACHINERY],
+    "reference/constrained/*.py": ["reference.constrained", "reference.f6", "model"],
     "fast/*.py": ["fast.algorithm", "fast.waterfilling", *MACHINERY],
     "reference/f6/*.py": ["reference.f6", "model", "workers"],
     "reference/bounds/*.py": [
@@ -40,6 +45,8 @@ ALLOWED = {
     ],
     "validation/suites/*.py": [
         "validation.suites",
+        "fast.constrained.methods",
+        "posing",
         *CHECKS,
         "reference",
         "solving",
@@ -47,7 +54,7 @@ ALLOWED = {
         "workers",
         "model",
     ],
-    "core/model/*.py": ["model"],
+    "core/model/*.py": ["model", "workers"],
     "core/channels/*.py": ["channels", "model"],
     "core/plots/*.py": ["plots", "model"],
     "core/io/*.py": ["io", "model", "workers"],

@@ -18,16 +18,23 @@ def checked_accuracy(accuracy: Any) -> float | None:
     return None if accuracy is None else float(accuracy)
 
 
-def loss(problem: Problem, power: Array, ee: float, target: float, accuracy: float | None) -> float:
+def loss(
+    problem: Problem,
+    power: Array,
+    ee: float,
+    target: float,
+    accuracy: float | None,
+    objective: str = "ee",
+) -> float:
     """The share by which `ee` is below Algorithm 1's `target` or, if less, the optimum beside it.
 
     That optimum is where MM climbs to from `power`. It is sought only if it could matter.
     """
     below = 1 - ee / target if target else 0.0
     if below > (accuracy or _CLOSE_ENOUGH_TO_TELL):
-        summit = solve(problem, start=power / max(1.0, power.sum() / problem.p_max))
-        if summit.converged and summit.ee > 0:
-            below = min(below, 1 - ee / summit.ee)
+        summit = solve(problem, start=problem.rows.scaled_inside(power), objective=objective)
+        if summit.converged and summit.value > 0:
+            below = min(below, 1 - ee / summit.value)
     return max(below, 0.0)
 
 

@@ -6,16 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from beamee.model.constraints import FEASIBLE
+from beamee.model.evaluation import Evaluation, evaluate
+from beamee.model.goal import goal_of
 from beamee.model.inputs import Array, number
+from beamee.model.linear_step import linear_step, slopes_at
 from beamee.model.problem import Problem, require_problem, shaped_power
-from beamee.model.rates import Evaluation, evaluate
+from beamee.model.rates import NATS_PER_BIT
 from beamee.model.units import format_power, format_share
 from beamee.solving import solve
 from beamee.validation.accuracy import checked_accuracy, explain, loss
 
 # Ten times the solvers' own, so that their answers still pass after a trip through a file.
 TOLERANCE = 1e-5
-_BUDGET_TOLERANCE = 1e-6
+_BUDGET_TOLERANCE = FEASIBLE
+_DUST = 1e-8  # of the total: what conic solvers leave where there should be no power
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,7 @@ class Report:
         reasons: why it is not ok. Users and beams are counted from 1.
         near_optimal: it is not stationary, but passes by the `accuracy` that was asked for.
         loss: the share of EE that such an answer gives up; NaN if that was not measured.
+        value: the objective. It is `ee`, unless there are weights or another objective.
     """
 
     ok: bool
@@ -38,6 +45,7 @@ class Report:
     reasons: tuple[str, ...]
     near_optimal: bool = False
     loss: float = math.nan
+    value: float = math.nan
 
     def __bool__(self) -> bool:
         return self.ok
@@ -61,7 +69,7 @@ def _entry(values: Array) -> tuple[tuple[int, int], str]:
 
 def _infeasibilities(problem: Problem, power: Array) -> list[str]:
     total, reasons = float(np.maximum(power, 0).sum()), []
-    dust = 1e-8 * total + min(1e-10, 1e-3 * total)  # what conic solvers leave below zero
+    dust = _DUST * total + min(1e-10, 1e-3 * total)
     if power.min() < -dust:
         reasons.append(f"{_entry(-power)[1]} has the negative power {power.min():.3g} W")
     if total > problem.p_max * (1 + _BUDGET_TOLERANCE):
@@ -72,16 +80,38 @@ def _infeasibilities(problem: Problem, power: Array) -> list[str]:
     return reasons
 
 
+def _broken_constraints(problem: Problem, power: Array, rates: Array) -> list[str]:
+    """The worst of the limits that are exceeded, and of the floors that are missed."""
+    rows, floors = problem.rows, goal_of(problem).floors / NATS_PER_BIT
+    load, reasons = rows.load(power), []
+    dust = rows.load(np.where(power > _DUST * power.sum(), power, 0))  # A limit of zero allows it.
+    over = np.where(rows.bound > 0, load > rows.bound * (1 + FEASIBLE), dust > 0)
+    for row in sorted(np.flatnonzero(over[1:]) + 1, key=lambda row: rows.bound[row] / load[row]):
+        reasons.append(
+            f"{rows.labels[row]} is exceeded: {load[row]:.7g} against {rows.bound[row]:.7g}"
+        )
+    short = [
+        f"user {k + 1} has {rates[k]:.7g} bit/s/Hz, below its floor of {floors[k]:.7g}"
+        for k in np.flatnonzero(rates < floors * (1 - FEASIBLE))
+    ]
+    more = max(len(reasons) - _MOST_NAMED, 0) + max(len(short) - _MOST_NAMED, 0)
+    return reasons[:_MOST_NAMED] + short[:_MOST_NAMED] + [f"and {more} more"] * bool(more)
+
+
 def _kkt_violations(
-    problem: Problem, power: Array, model: Evaluation, tolerance: float
+    problem: Problem, power: Array, model: Evaluation, tolerance: float, objective: str
 ) -> list[str]:
     """Name the entry that most wants power, and the one that most wants to lose it."""
     total = float(power.sum())
     if not math.isfinite(model.stationarity):
-        best = _entry(model.gradient)[1]
+        best = _entry(model.gradient * problem.rows.allowed)[1]
         return [f"not stationary: the rate is zero, but power on {best} would raise it"]
-    net = model.gradient / model.ee
-    if total >= problem.p_max * (1 - _BUDGET_TOLERANCE):  # Take off the budget's multiplier.
+    net = model.gradient / (model.value or 1.0)
+    if problem.constrained or objective == "max_min":  # Take off all the multipliers.
+        goal, slopes = goal_of(problem, objective), slopes_at(problem, power)
+        net = linear_step(problem, goal, power, slopes).net * problem.rows.allowed
+        net /= goal.numerator(slopes.rates)
+    elif total >= problem.p_max * (1 - _BUDGET_TOLERANCE):  # Take off the budget's multiplier.
         net = net - max(0.0, float(np.vdot(net, power)) / total)
     reasons = [f"not stationary: the KKT residual is {model.stationarity:.2e}, over {tolerance:g}"]
     for gains, wish in ((net * total, "more"), (-net * power, "less")):
@@ -97,6 +127,7 @@ def check(
     tolerance: float = TOLERANCE,
     *,
     accuracy: float | None = None,
+    objective: str = "ee",
 ) -> Report:
     """Recompute the feasibility, EE and stationarity of (K, M) powers in watts.
 
@@ -104,32 +135,47 @@ def check(
         tolerance: the largest stationarity that passes.
         accuracy: also pass a feasible answer whose EE is within this share of Algorithm 1's, or of
             the local optimum that MM climbs to from it. Only this option runs a solver.
+        objective: what the powers are meant to maximise, as for `solve`.
     """
-    accuracy, report = checked_accuracy(accuracy), _first_order(problem, power, tolerance)
+    accuracy, report = (
+        checked_accuracy(accuracy),
+        _first_order(problem, power, tolerance, objective),
+    )
     if report.ok or not report.feasible or accuracy is None:
         return report
-    clipped = np.maximum(shaped_power(problem, power), 0)
-    lost = loss(problem, clipped, report.ee, solve(problem).ee, accuracy)
+    clipped, paper = (
+        np.maximum(shaped_power(problem, power), 0),
+        solve(problem, objective=objective),
+    )
+    target = paper.value if paper.converged else math.inf
+    lost = loss(problem, clipped, report.value, target, accuracy, objective)
     if lost <= accuracy:
         return replace(report, ok=True, reasons=(), near_optimal=True, loss=lost)
     return replace(report, reasons=(explain(lost, accuracy), *report.reasons), loss=lost)
 
 
-def _first_order(problem: Problem, power: ArrayLike, tolerance: float) -> Report:
+def _first_order(problem: Problem, power: ArrayLike, tolerance: float, objective: str) -> Report:
     require_problem(problem)
     tolerance = number("tolerance", tolerance, positive=True)
     power = shaped_power(problem, power)
     absurd = ~(np.abs(power) < 1e30 * problem.p_max)
     if absurd.any():
         index, name = _entry(absurd.astype(float))
-        return Report(
-            False, False, math.nan, math.inf, math.nan, (f"{name} has the power {power[index]}",)
-        )
-    reasons = _infeasibilities(problem, power)
-    feasible, power = not reasons, np.maximum(power, 0)
-    model = evaluate(problem, power)
+        reason = f"{name} has the power {power[index]}"
+        return Report(False, False, math.nan, math.inf, math.nan, (reason,))
+    reasons, power = _infeasibilities(problem, power), np.maximum(power, 0)
+    model = evaluate(problem, power, objective=objective)
+    reasons += _broken_constraints(problem, power, model.rates) if problem.constrained else []
+    feasible = not reasons
     if feasible and not model.stationarity <= tolerance:
-        reasons = _kkt_violations(problem, power, model, tolerance)
+        reasons = _kkt_violations(problem, power, model, tolerance, objective)
+    total = float(power.sum())
     return Report(
-        not reasons, feasible, model.ee, model.stationarity, float(power.sum()), tuple(reasons)
+        not reasons,
+        feasible,
+        model.ee,
+        model.stationarity,
+        total,
+        tuple(reasons),
+        value=model.value,
     )

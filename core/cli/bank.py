@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json, progress
-from beamee.cli.options import Force, Jobs, Json, Seed, System, grouped, watts
+from beamee.cli.options import Force, Jobs, Json, Seed, grouped, watts
 from beamee.cli.reading import Reading
+from beamee.cli.system import System
 from beamee.io.atomic import prepare_folder
 from beamee.io.paths import data_files, expand
 from beamee.io.stored import read_start

@@ -8,8 +8,9 @@ import typer
 import beamee
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.display import print_problem
-from beamee.cli.options import Files, Force, Json, Seed, System, grouped
+from beamee.cli.options import Files, Force, Json, Seed, grouped
 from beamee.cli.reading import Reading
+from beamee.cli.system import System
 from beamee.io.files import read_file
 from beamee.io.records import require_output
 from beamee.io.stored import certificate_fields, read_power

@@ -1,6 +1,6 @@
 """`beamee check`."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -8,12 +8,22 @@ import typer
 
 import beamee
 from beamee.cli.console import note, print_json
-from beamee.cli.display import print_problem
-from beamee.cli.options import Accuracy, Json, SumRate, System, Tolerance, grouped, share
+from beamee.cli.display import objective_name, print_problem
+from beamee.cli.options import (
+    Accuracy,
+    Json,
+    MaxMin,
+    SumRate,
+    Tolerance,
+    grouped,
+    objective_of,
+    share,
+)
 from beamee.cli.reading import Reading
+from beamee.cli.system import System
 from beamee.io.files import read_file
 from beamee.io.omega import unused_parameters
-from beamee.io.records import stored_kind, text_field
+from beamee.io.records import stored_kind, stored_provenance, text_field
 from beamee.io.stored import read_power, stored_parameters
 from beamee.model.inputs import InputError
 from beamee.model.units import format_share
@@ -35,6 +45,7 @@ def check(
         str | None, typer.Option(help="The answer's variable.", show_default="power")
     ] = None,
     sum_rate: SumRate = False,
+    max_min: MaxMin = False,
     tolerance: Tolerance = TOLERANCE,
     accuracy: Accuracy = None,
     as_json: Json = False,
@@ -48,18 +59,19 @@ def check(
         note(f"warning: parameters in {files[-1]} are not used: {', '.join(unused[:20])}")
     solved_for = stored_parameters(answer) if stored_kind(answer) in ("result", "summary") else {}
     problem = reading.problem(files[:-1] or files, system, stored=solved_for)
-    sum_rate = sum_rate or text_field(answer, "objective") == "sum_rate"
+    objective = objective_of(sum_rate, max_min, text_field(answer, "objective") or "ee")
+    if (
+        stored_kind(answer) == "result"
+        and "own_constraints" in stored_provenance(answer)["settings"]
+    ):
+        note("warning: this answer was found under constraints=, which no file holds")
     power = read_power(answer, problem, power_var)
-    report = beamee.check(
-        problem.for_sum_rate() if sum_rate else problem, power, tolerance, accuracy=share(accuracy)
-    )
-    if sum_rate:
-        report = replace(report, ee=beamee.check(problem, power).ee)
+    report = beamee.check(problem, power, tolerance, accuracy=share(accuracy), objective=objective)
     if as_json:
         print_json(asdict(report))
     else:
         print_problem(problem)
-        print(f"Objective    {'sum rate' if sum_rate else 'EE'}")
+        print(f"Objective    {objective_name(problem, objective)}: {report.value:.8g}")
         print(f"Feasible     {'yes' if report.feasible else 'no'}, with {report.total_power:.6g} W")
         print(f"EE           {report.ee:.8g} bit/Hz/J")
         print(f"Stationarity {report.stationarity:.1e}")

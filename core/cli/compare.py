@@ -7,12 +7,14 @@ import typer
 
 from beamee.cli.console import print_json, print_table
 from beamee.cli.display import print_problem
-from beamee.cli.options import Files, Json, Seed, Solver, System, grouped
+from beamee.cli.options import Files, Json, Seed, Solver, grouped
 from beamee.cli.reading import Reading
 from beamee.cli.solve import solve_with_progress
+from beamee.cli.system import System
 from beamee.io.records import new_record, provenance
 from beamee.model.problem import Problem
 from beamee.model.result import Result
+from beamee.posing import pose
 from beamee.validation.distances import EE_LIMIT, POWER_LIMIT, power_error, relative_error
 from beamee.workers.threads import preload
 
@@ -70,10 +72,50 @@ def compare(
     problem = reading.problem(files, system, seed)
     preload("beamee.validation.suites.conic")
     from beamee.reference.f6.backends import choose_solver
+
+    solver = None if solver is None else choose_solver(solver)
+    report = (_constrained if problem.constrained else _as_in_paper)(problem, solver)
+    if as_json:
+        print_json(new_record("comparison", report, provenance(seed=seed, solver=solver)))
+    else:
+        _print(problem, report)
+    raise typer.Exit(0 if report["agree"] else 1)
+
+
+def _constrained(problem: Problem, solver: str | None) -> dict[str, Any]:
+    from beamee.validation.suites import conic
+
+    runs = {
+        "waterfill": _timed(problem, "waterfill"),
+        "unpolished": _timed(problem, "reference", solver=solver),
+    }
+    (fast, _), (reference, _) = runs.values()
+    errors = {"unpolished_value": relative_error(fast.value, reference.value)}
+    limits = {"unpolished_value": conic.CONSTRAINED_LIMIT}
+    remarks = [run.message for run in (fast, reference) if run.detail]
+    return _report(runs, errors, limits, remarks, fast.converged and reference.converged)
+
+
+def _report(
+    runs: dict[str, tuple[Result, float]],
+    errors: dict[str, float],
+    limits: dict[str, float],
+    remarks: list[str],
+    converged: bool,
+) -> dict[str, Any]:
+    return {
+        "agree": converged and all(errors[name] <= limits[name] for name in errors),
+        "runs": {name: _summary(*run) for name, run in runs.items()},
+        "errors": errors,
+        "limits": limits,
+        "remarks": list(dict.fromkeys(remarks)),
+    }
+
+
+def _as_in_paper(problem: Problem, solver: str | None) -> dict[str, Any]:
     from beamee.reference.f6.verification import ConicFailure
     from beamee.validation.suites import conic
 
-    solver = None if solver is None else choose_solver(solver)
     runs = {
         "waterfill": _timed(problem, "waterfill"),
         "reference": _timed(problem, "reference", solver=solver),
@@ -85,7 +127,7 @@ def compare(
         "reference_power": power_error(fast.power, reference.power),
     }
     limits = {"reference_ee": EE_LIMIT, "reference_power": POWER_LIMIT}
-    remarks = list(dict.fromkeys(run.detail for run in (reference, unpolished) if run.detail))
+    remarks = [run.detail for run in (reference, unpolished) if run.detail]
     if conic.resolves(problem, fast.power):
         errors["unpolished_ee"] = relative_error(fast.ee, unpolished.ee)
         errors["unpolished_power"] = power_error(fast.power, unpolished.power)
@@ -93,21 +135,11 @@ def compare(
     else:
         remarks.append("At this SNR a conic solver cannot resolve the powers without the polish.")
     try:
-        errors["conic_value"] = conic.step(problem, problem.default_start(), False, solver).value
+        errors["conic_value"] = conic.step(
+            pose(problem, "ee"), problem.default_start(), False, solver
+        ).value
     except ConicFailure as failure:
         errors["conic_value"] = float("inf")
         remarks.append(str(failure))
     limits["conic_value"] = conic.VALUE_LIMIT
-    agree = fast.converged and reference.converged and all(errors[n] <= limits[n] for n in errors)
-    report = {
-        "agree": agree,
-        "runs": {name: _summary(*run) for name, run in runs.items()},
-        "errors": errors,
-        "limits": limits,
-        "remarks": remarks,
-    }
-    if as_json:
-        print_json(new_record("comparison", report, provenance(seed=seed, solver=solver)))
-    else:
-        _print(problem, report)
-    raise typer.Exit(0 if agree else 1)
+    return _report(runs, errors, limits, remarks, fast.converged and reference.converged)

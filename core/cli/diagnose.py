@@ -8,8 +8,9 @@ import numpy as np
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json
-from beamee.cli.options import Json, System, grouped
+from beamee.cli.options import Json, grouped
 from beamee.cli.reading import Reading
+from beamee.cli.system import System
 from beamee.io.files import Contents, read_file
 from beamee.io.records import scalar_field, stored_kind
 from beamee.io.stored import read_power

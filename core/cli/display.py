@@ -9,6 +9,8 @@ from beamee.model.problem import Problem
 from beamee.model.result import Result
 from beamee.model.units import format_power, to_dbm
 
+_MOST_LISTED = 8
+
 
 def _level(watts: float) -> str:
     return f"{format_power(watts)} ({to_dbm(watts):.1f} dBm)" if watts else "0 W"
@@ -24,11 +26,36 @@ def _beam_ranges(power: Array) -> str:
 
 def print_problem(problem: Problem) -> None:
     """Print the sizes and parameters."""
+    levels = dict.fromkeys(f"{to_dbm(end(problem.noise)):.1f}" for end in (np.min, np.max))
     print(f"Problem      {problem.dimensions}, budget {_level(problem.p_max)}")
     print(
-        f"             noise {to_dbm(problem.noise):.1f} dBm, xi {problem.xi:g}, "
+        f"             noise {' to '.join(levels)} dBm, xi {problem.xi:g}, "
         f"Pc {format_power(problem.p_c)}, Ps {format_power(problem.p_s)}"
     )
+    if problem.constrained:
+        print(f"             with {', '.join(problem.extras)}")
+
+
+def objective_name(problem: Problem, objective: str) -> str:
+    """What is maximised, in words."""
+    name = {"ee": "EE", "sum_rate": "sum rate", "max_min": "least rate"}[objective]
+    return name if problem.weights is None else f"weighted {name}"
+
+
+def _print_binding(result: Result) -> None:
+    """The constraints that bind, dearest first within each kind."""
+    rows = []
+    for kind in ("min_rates", "p_max", "user_max", "limits", "beam_max"):
+        found = sorted((b for b in result.binding if b.kind == kind), key=lambda b: -b.multiplier)
+        unit = {"min_rates": "bit/s/Hz", "limits": "unit of b"}.get(kind, "W")
+        rows += [(str(b), f"{b.multiplier:.4g}", f"per {unit}") for b in found[:_MOST_LISTED]]
+        rows += [(f"and {len(found) - _MOST_LISTED} more", "", "")] * (len(found) > _MOST_LISTED)
+    print()
+    if rows:
+        cost = f"Cost in {objective_name(result.problem, result.objective)}"
+        print_table(("Constraint that binds", cost, ""), rows, left=(0, 2))
+    else:
+        print("No constraint binds.")
 
 
 def _print_trace(result: Result) -> None:
@@ -54,15 +81,16 @@ def _print_trace(result: Result) -> None:
 def print_result(result: Result, true: MonteCarlo) -> None:
     """Print a result, user by user, with its Monte-Carlo estimate."""
     print_problem(result.problem)
+    name = objective_name(result.problem, result.objective)
     remarks = [result.method, result.solver, "frozen DE" * (result.de == "frozen")]
-    remarks.append("maximising the sum rate" * (result.objective == "sum_rate"))
+    remarks.append(f"maximising the {name}" * (name != "EE"))
     remarks.append("not polished" * (result.settings.get("polish") is False))
     print(f"Method       {', '.join(filter(None, remarks))}")
     print(
         f"Status       {result.status} after {result.iterations} iterations, "
         f"stationarity {result.stationarity:.1e}"
     )
-    if result.optima is not None:
+    if result.optima is not None and len(result.optima):
         optima = result.optima / (result.optima[0] or 1.0)
         distinct = 1 + np.count_nonzero(-np.diff(optima) > 1e-8)
         print(
@@ -70,6 +98,9 @@ def print_result(result: Result, true: MonteCarlo) -> None:
             f"{np.count_nonzero(optima > 1 - 1e-8)} reached the best, the median is "
             f"{1 - np.median(optima):.2%} below it and the worst {1 - optima[-1]:.2%}"
         )
+    if name not in ("EE", "sum rate"):
+        unit = "bit/Hz/J" if result.objective == "ee" else "bit/s/Hz"
+        print(f"Objective    {result.value:.8g} {unit}")
     print(f"EE           {result.ee:.8g} bit/Hz/J by the deterministic equivalent (DE)")
     print(f"True EE      {true.ee:.5g} bit/Hz/J by Monte Carlo, standard error {true.ee_error:.1g}")
     print(f"Sum rate     {result.sum_rate:.8g} bit/s/Hz")
@@ -81,9 +112,11 @@ def print_result(result: Result, true: MonteCarlo) -> None:
     ]
     print_table(("User", "Rate (bit/s/Hz)", "Power", "Beams (from 1)"), rows, left=(3,))
     idle = [str(k + 1) for k in np.flatnonzero(~result.power.any(axis=1))]
-    if idle:
+    if result.problem.constrained and not result.short_users:
+        _print_binding(result)
+    if idle and result.converged and result.objective != "max_min":
         who = f"Users {', '.join(idle)} get" if len(idle) > 1 else f"User {idle[0]} gets"
-        print(f"\n{who} no power: the objective has no fairness term.")
+        print(f"\n{who} no power: the objective has no fairness term; see --min-rates.")
     if result.trace is not None:
         _print_trace(result)
     if not result.converged:

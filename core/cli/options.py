@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -44,6 +44,16 @@ Solver = Annotated[
 SumRate = Annotated[bool, typer.Option("--sum-rate", help="Maximise the sum rate, not EE.")]
 
 
+MaxMin = Annotated[bool, typer.Option("--max-min", help="Maximise the least rate, not EE.")]
+
+
+def objective_of(sum_rate: bool, max_min: bool, otherwise: str = "ee") -> str:
+    """The objective that the two flags name."""
+    if sum_rate and max_min:
+        raise InputError("give either --sum-rate or --max-min, not both")
+    return "sum_rate" if sum_rate else "max_min" if max_min else otherwise
+
+
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take dataclasses, whose fields Typer then sees as ordinary options."""
     parameters: list[inspect.Parameter] = []
@@ -80,26 +90,3 @@ def watts(flag: str, text: str) -> float:
 def share(text: str | None) -> float | None:
     """Parse an option such as --accuracy, if it was given."""
     return None if text is None else parse_share(text)
-
-
-def _system(text: str, default: str, metavar: str = "POWER") -> Any:
-    return typer.Option(help=text, show_default=default, metavar=metavar, rich_help_panel="System")
-
-
-@dataclass
-class System:
-    """The scalars of a problem. None means that the option was not given."""
-
-    p_max: Annotated[str | None, _system("Power budget, with its unit.", "30dBm")] = None
-    noise: Annotated[str | None, _system("Noise power.", "-105dBm")] = None
-    xi: Annotated[float | None, _system("Amplifier inefficiency.", "5", "NUMBER")] = None
-    p_c: Annotated[str | None, _system("Circuit power per antenna.", "30dBm")] = None
-    p_s: Annotated[str | None, _system("Static power.", "40dBm")] = None
-
-    def given(self) -> dict[str, float]:
-        """The options that were given, as arguments of Problem."""
-        return {
-            name: value if name == "xi" else watts("--" + name.replace("_", "-"), value)
-            for name, value in vars(self).items()
-            if value is not None
-        }

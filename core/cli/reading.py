@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from beamee.channels.layouts import LAYOUTS
 from beamee.channels.statistics import with_path_loss
 from beamee.channels.suburban import generate_omega
 from beamee.cli.console import note
-from beamee.cli.options import System
+from beamee.cli.system import System
 from beamee.io.files import NoArrays, read_file
 from beamee.io.paths import data_files
 from beamee.loading import Loaded, Options, read_channels
@@ -37,12 +38,23 @@ def _warn_of_absurd_snr(problem: Problem) -> None:
     gain = max(float(matrix.mean()) for matrix in problem.users)
     if gain == 0:
         note("warning: every gain is zero, so no user can be served")
-    elif not _PLAUSIBLE_SNR[0] < (snr := 10 * math.log10(gain / problem.noise)) < _PLAUSIBLE_SNR[1]:
+    elif (
+        not _PLAUSIBLE_SNR[0]
+        < (snr := 10 * math.log10(gain / np.min(problem.noise)))
+        < _PLAUSIBLE_SNR[1]
+    ):
         note(
             f"warning: a mean gain of {10 * math.log10(gain):.0f} dB "
             f"implies an SNR of {snr:.0f} dB at 1 W, which is implausible. "
             "Check --noise, or scale the gains as the paper does with --path-loss=-120dB."
         )
+
+
+def _stated(problem: Problem, name: str) -> str:
+    value = getattr(problem, name)
+    if not isinstance(value, float):
+        return name
+    return f"{name} = {value:g}" if name == "xi" else f"{name} = {format_power(value)}"
 
 
 def _require_geometry(options: Options, n_beams: int) -> None:
@@ -126,7 +138,7 @@ class Reading:
         files: list[Path] | None,
         system: System,
         seed: int = 0,
-        stored: dict[str, float] | None = None,
+        stored: dict[str, Any] | None = None,
     ) -> Problem:
         """The problem in `files`, or the built-in example.
 
@@ -156,12 +168,7 @@ class Reading:
                 f"No file given: using a generated drop with {problem.dimensions} and seed {seed}."
             )
         if kept := [name for name in parameters if name not in given]:
-            values = [
-                f"{getattr(problem, n):g}" if n == "xi" else format_power(getattr(problem, n))
-                for n in kept
-            ]
-            listed = ", ".join(map(" = ".join, zip(kept, values, strict=True)))
-            note(f"Using the stored {listed}.")
+            note(f"Using the stored {', '.join(_stated(problem, name) for name in kept)}.")
         _warn_of_absurd_snr(problem)
         return problem
 

@@ -10,8 +10,9 @@ import typer
 import beamee
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.display import print_result
-from beamee.cli.options import Files, Force, Json, Seed, SumRate, System, grouped
+from beamee.cli.options import Files, Force, Json, MaxMin, Seed, SumRate, grouped, objective_of
 from beamee.cli.reading import Reading
+from beamee.cli.system import System
 from beamee.io.pictures import require_picture, write_picture
 from beamee.io.records import new_record, provenance, require_output
 from beamee.io.stored import parameter_fields, precoder_fields, read_start, result_fields
@@ -74,6 +75,7 @@ def solve(
     local: Local,
     files: Files = None,
     sum_rate: SumRate = False,
+    max_min: MaxMin = False,
     search: Annotated[
         bool, typer.Option("--search", help="Keep the best of many local solves.")
     ] = False,
@@ -115,7 +117,7 @@ def solve(
     if local.start is not None:
         options["start"] = read_start(local.start, problem)
     basis = reading.beam_basis(problem.n_beams) if precoders else None
-    objective = "sum_rate" if sum_rate else "ee"
+    objective = objective_of(sum_rate, max_min)
     if search:
         effort = 1.0 if effort is None else effort
         result = _search(problem, seed=seed, effort=effort, jobs=jobs, objective=objective)

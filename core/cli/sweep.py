@@ -11,12 +11,24 @@ import typer
 import beamee
 from beamee.batches import METHODS, Outcome
 from beamee.cli.console import compilation_note, note, print_json, progress
-from beamee.cli.options import Files, Force, Jobs, Json, Seed, SumRate, System, grouped, watts
+from beamee.cli.options import (
+    Files,
+    Force,
+    Jobs,
+    Json,
+    MaxMin,
+    Seed,
+    SumRate,
+    grouped,
+    objective_of,
+    watts,
+)
 from beamee.cli.reading import Reading
+from beamee.cli.system import System
 from beamee.io.atomic import require_writable, write_text
 from beamee.io.csv_text import csv_table
 from beamee.io.paths import expand
-from beamee.io.records import VERSION
+from beamee.io.records import CONSTRAINED_VERSION, VERSION
 from beamee.model.inputs import InputError, choice, count, number
 from beamee.model.problem import Problem
 from beamee.model.units import to_dbm
@@ -39,7 +51,6 @@ _COLUMNS = (
     "method",
     "objective",
     "message",
-    "format_version",
 )
 
 
@@ -65,12 +76,12 @@ def _row(name: str, budget: float, outcome: Outcome) -> dict[str, Any]:
         "drop": name,
         "p_max": budget,
         "p_max_dbm": round(to_dbm(budget), 9),
-        "format_version": VERSION,
     }
     if isinstance(outcome, Exception):
         return row | {"status": "error", "message": str(outcome)}
     row |= {
-        column: getattr(outcome, column) for column in (*_RESULT_COLUMNS, "method", "objective")
+        column: getattr(outcome, column)
+        for column in (*_RESULT_COLUMNS, "method", "objective", "value", "floor_share")
     }
     served = int(outcome.power.any(axis=1).sum())
     return row | {"users_served": served, "message": "" if outcome.converged else outcome.message}
@@ -99,6 +110,7 @@ def sweep(
     each: Annotated[bool, typer.Option("--each", help="Each file is a drop, not a user.")] = False,
     method: Annotated[str, typer.Option(help=f"{', '.join(METHODS)}.")] = "waterfill",
     sum_rate: SumRate = False,
+    max_min: MaxMin = False,
     jobs: Jobs = None,
     seed: Seed = 0,
     out: Annotated[
@@ -110,7 +122,10 @@ def sweep(
     """Solve over a range of budgets, or a list such as --p-max 10mW,1W, and write CSV."""
     budgets, system.p_max = _budgets(system.p_max, low, high, points), None
     choice("method", method, METHODS)
-    Problem([[[0.0]]], **system.given()), reading.options()  # A bad option is no fault of a drop.
+    scalars: dict[str, Any] = {
+        name: v for name, v in system.given().items() if isinstance(v, float)
+    }
+    Problem([[[0.0]]], **scalars), reading.options()  # A bad option is no fault of a drop.
     if out is not None:
         if out.suffix.lower() != ".csv":
             raise InputError(f"cannot write {out}: a sweep is stored as .csv")
@@ -136,7 +151,7 @@ def sweep(
     tasks: list[Callable[[], Problem]] = [
         partial(_with_budget, drop, budget) for _, drop in drops for budget in budgets
     ]
-    options: dict[str, Any] = {"objective": "sum_rate" if sum_rate else "ee"}
+    options: dict[str, Any] = {"objective": objective_of(sum_rate, max_min)}
     options |= {"seed": seed} if method == "search" else {}
     with progress(len(tasks)) as update, compilation_note():
         outcomes = beamee.solve_many(
@@ -144,12 +159,19 @@ def sweep(
         )
     labels = [(name, budget) for name, _ in drops for budget in budgets]
     rows = [_row(*label, outcome) for label, outcome in zip(labels, outcomes, strict=True)]
-    text = csv_table(_COLUMNS, ([row.get(column) for column in _COLUMNS] for row in rows))
+    constrained = max_min or any(
+        isinstance(drop, Problem) and drop.constrained for _, drop in drops
+    )
+    version = CONSTRAINED_VERSION if constrained else VERSION
+    columns = (*_COLUMNS, *["value", "floor_share"] * constrained)
+    text = csv_table(
+        (*columns, "format_version"), ([*map(row.get, columns), version] for row in rows)
+    )
     if out is not None:
         write_text(out, text, force)
     if as_json:
-        table = [{column: row.get(column) for column in _COLUMNS[:-1]} for row in rows]
-        print_json({"format": "beamee.sweep", "format_version": VERSION, "rows": table})
+        table = [{column: row.get(column) for column in columns} for row in rows]
+        print_json({"format": "beamee.sweep", "format_version": version, "rows": table})
     elif out is None:
         print(text, end="")
     failed = sum(row["status"] != "converged" for row in rows)

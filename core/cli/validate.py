@@ -37,6 +37,7 @@ def _print_report(report: dict[str, Any]) -> None:
             for name in (f"{level}_ee", f"{level}_power", f"{level}_value")
         ]
         for level in _POLISHED + _UNPOLISHED
+        if f"{level}_ee" in report["worst"]
     ]
     print_table(["Level", "EE", "Power (L1)", "Objective value"], rows)
     print("\nWorst relative errors by family; CVXPY is the conic solver with no polish")
@@ -84,6 +85,9 @@ def validate(
         str | None, typer.Option(help="Run on the Dask cluster at this address.")
     ] = None,
     solver: Solver = None,
+    constraints: Annotated[
+        bool, typer.Option("--constraints", help="Add random weights, floors and limits.")
+    ] = False,
     junit: Annotated[Path | None, typer.Option(help="Write a JUnit XML report here.")] = None,
     force: Force = False,
     as_json: Json = False,
@@ -96,10 +100,10 @@ def validate(
 
     count("--jobs", jobs)
     if folder is None:
-        campaign = Campaign(seed, largest, solver=solver)
+        campaign = Campaign(seed, largest, solver=solver, constraints=constraints)
     else:
         arguments = [str(folder), *reading.flags()]
-        campaign = Campaign(seed, largest, reading.folder(folder), arguments, solver)
+        campaign = Campaign(seed, largest, reading.folder(folder), arguments, solver, constraints)
     cases = max(45, len(campaign.channels)) if cases is None else count("--cases", cases)
     if cases < len(campaign.channels):
         note(f"warning: only the first {cases} of {len(campaign.channels)} files are tested")

@@ -22,6 +22,10 @@ from beamee.model.inputs import Array, InputError, real_array
 from beamee.workers.threads import preload
 
 VERSION = 1
+# A record with weights, constraints or max-min has this version, so that a release which knows
+# nothing of them refuses it.
+CONSTRAINED_VERSION = 2
+_CONSTRAINED_FIELDS = {"weights", "min_rates", "beam_max", "user_max", "limit_b", "value"}
 Record = dict[str, Any]
 _PACKAGES = ("beamee", "numpy", "scipy", "numba", "cvxpy", "clarabel", "scs")
 # The rank of each array whose first axis moves to the end in a .mat file
@@ -33,7 +37,9 @@ _MOVED = {
     "best_power": 2,
     "precoders": 3,
     "iterates": 3,
+    "limit_a": 3,
 }
+_PAGED = {"iterates", "limit_a"}  # (M, K, pages), so that each page is laid out as `power` is
 
 
 @functools.cache
@@ -54,7 +60,11 @@ def provenance(**settings: Any) -> dict[str, Any]:
 
 def new_record(kind: str, fields: Record, origin: Record) -> Record:
     """Wrap `fields` as the format "beamee.<kind>", with the provenance `origin`."""
-    header = {"format": f"beamee.{kind}", "format_version": VERSION}
+    beyond = _CONSTRAINED_FIELDS & fields.keys() or np.size(fields.get("noise", 0)) > 1
+    header = {
+        "format": f"beamee.{kind}",
+        "format_version": CONSTRAINED_VERSION if beyond else VERSION,
+    }
     return header | fields | {"provenance": json.dumps(jsonable(origin))}
 
 
@@ -99,8 +109,8 @@ def _write_mat(file: BinaryIO, record: Record) -> None:
             value = np.asarray(value) + 0.0  # MATLAB's integers would round what they touch.
         moved = name in _MOVED or (name.startswith("probe_") and np.ndim(value) == 2)
         variables[name] = np.moveaxis(value, 0, -1) if moved else value
-    if "iterates" in variables:  # (M, K, L + 1), so that each page is laid out as `power` is
-        variables["iterates"] = variables["iterates"].swapaxes(0, 1)
+    for name in _PAGED & variables.keys():
+        variables[name] = variables[name].swapaxes(0, 1)
     scipy.io.savemat(file, variables, do_compression=True)
 
 
@@ -135,10 +145,10 @@ def write_record(path: Path, record: Record, force: bool) -> None:
 
 def require_known_version(path: Path, version: Any) -> None:
     """Refuse a file from a later release."""
-    if version != VERSION:
+    if version not in (VERSION, CONSTRAINED_VERSION):
         raise InputError(
-            f"{path} has format version {version}, but this beamee reads version {VERSION}: "
-            "upgrade beamee"
+            f"{path} has format version {version}, but this beamee reads up to "
+            f"{CONSTRAINED_VERSION}: upgrade beamee"
         )
 
 
@@ -182,7 +192,7 @@ def array_field(contents: Contents, name: str) -> Array:
     if not contents.matlab:
         return array
     array = array.reshape(array.shape + (1,) * (_MOVED.get(name, 2) - array.ndim))
-    return np.ascontiguousarray(array.T if name == "iterates" else np.moveaxis(array, -1, 0))
+    return np.ascontiguousarray(array.T if name in _PAGED else np.moveaxis(array, -1, 0))
 
 
 def stored_provenance(contents: Contents) -> Record:

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +23,9 @@ from beamee.io.records import (
 )
 from beamee.model import precoding
 from beamee.model.certificate import ADVICE, Certificate
+from beamee.model.constraints import EXTRAS
 from beamee.model.inputs import Array, InputError, OmegaLike, choice, pad_users, real_array
+from beamee.model.prices import Multipliers
 from beamee.model.problem import PARAMETERS, Problem, shaped_power
 from beamee.model.result import Result, Status, Trace
 
@@ -33,8 +36,11 @@ _RESULT_FIELDS = (
 
 
 def parameter_fields(problem: Problem) -> Record:
-    """The scalars of a problem."""
-    return {name: getattr(problem, name) for name in PARAMETERS}
+    """All of a problem but its channel."""
+    fields = {name: getattr(problem, name) for name in PARAMETERS} | problem.extras
+    if limits := fields.pop("limits", None):
+        fields["limit_a"], fields["limit_b"] = map(np.array, zip(*limits, strict=True))
+    return fields
 
 
 def problem_fields(problem: Problem) -> Record:
@@ -46,6 +52,13 @@ def result_fields(result: Result) -> Record:
     """A result as fields, without its problem."""
     fields: Record = {"status": str(result.status)}
     fields |= {name: getattr(result, name) for name in _RESULT_FIELDS}
+    if (
+        result.problem.constrained
+        or result.objective == "max_min"
+        or "own_constraints" in result.settings
+    ):
+        fields |= {"value": result.value, "floor_share": result.floor_share}
+        fields |= {f"multiplier_{name}": value for name, value in result.multipliers.items()}
     if result.trace is not None:
         fields["iterates"] = result.trace.iterates
         for name, sequences in (("eta", result.trace.eta), ("mu", result.trace.mu)):
@@ -123,9 +136,22 @@ def stored_users(contents: Contents) -> list[Array]:
     return unpadded(array_field(contents, "omega"), vector_field(contents, "n_rx"), contents.path)
 
 
-def stored_parameters(contents: Contents) -> dict[str, float]:
-    """The system parameters of any record that holds them."""
-    return {name: scalar_field(contents, name) for name in PARAMETERS}
+def stored_parameters(contents: Contents) -> dict[str, Any]:
+    """All of a problem but its channel, from any record that holds one."""
+    found: dict[str, Any] = {
+        name: scalar_field(contents, name) for name in PARAMETERS if name != "noise"
+    }
+    noise = vector_field(contents, "noise")
+    found["noise"] = noise if len(noise) > 1 else scalar_field(contents, "noise")
+    for name in set(EXTRAS) & contents.variables.keys():
+        values = vector_field(contents, name)  # JSON writes infinity as null, which reads as NaN.
+        found[name] = np.where(np.isnan(values), np.inf, values) if name.endswith("max") else values
+    if "limit_b" in contents.variables:
+        pairs = array_field(contents, "limit_a"), vector_field(contents, "limit_b")
+        if len(pairs[0]) != len(pairs[1]):
+            raise InputError(f"{contents.path}: limit_a and limit_b do not fit each other")
+        found["limits"] = list(zip(*pairs, strict=True))
+    return {name: found[name] for name in (*PARAMETERS, *EXTRAS) if name in found}
 
 
 def stored_problem(contents: Contents) -> Problem:
@@ -142,6 +168,15 @@ def _stored_trace(contents: Contents) -> Trace | None:
         return tuple(np.split(vector_field(contents, name), ends)[:-1])
 
     return Trace(array_field(contents, "iterates"), sequences("eta"), sequences("mu"))
+
+
+def _stored_multipliers(contents: Contents) -> Multipliers | None:
+    """Those of a run with the user's own constraints, which the file does not hold."""
+    if "own_constraints" not in stored_provenance(contents)["settings"]:
+        return None
+    names = [name for name in EXTRAS if f"multiplier_{name}" in contents.variables]
+    found: Multipliers = {name: vector_field(contents, f"multiplier_{name}") for name in names}
+    return found | {"p_max": scalar_field(contents, "multiplier_p_max")}
 
 
 def load(path: PathLike) -> Problem | Result | Certificate:
@@ -182,6 +217,7 @@ def load(path: PathLike) -> Problem | Result | Certificate:
         _stored_trace(contents),
         stored_provenance(contents)["settings"],
         vector_field(contents, "optima") if "optima" in contents.variables else None,
+        _stored_multipliers(contents),
     )
 
 

@@ -50,7 +50,7 @@ def monte_carlo(
     power = allocation(problem, power)
     samples = count("samples", samples, least=2)
     rng = np.random.default_rng(count("seed", seed, least=0))
-    gain = problem.omega / problem.noise
+    gain = problem.gain
     kappa = 1 + interference_at(gain, power)
     rates, errors = np.zeros(problem.n_users), np.zeros(problem.n_users)
     for k in np.flatnonzero(power.any(axis=1)):

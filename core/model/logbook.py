@@ -26,7 +26,7 @@ class Iterate(NamedTuple):
 
     power: Array
     rates: Array
-    ee: float
+    ee: float  # or whatever else is being maximised
     stationarity: float
     etas: Array = np.empty(0)
     mus: Array = np.empty(0)
@@ -59,14 +59,23 @@ class Logbook:
             self.settings.progress(len(self._history) - 1, now.ee, now.stationarity)
         self.status = self._verdict(previous.stationarity)
 
-    def fail(self, detail: str) -> None:
+    @property
+    def gain(self) -> float:
+        """The relative rise of the objective in the last step; 1 before the first."""
+        return (
+            1 - self._history[-2] / self.last.ee if len(self._history) > 1 and self.last.ee else 1.0
+        )
+
+    def fail(self, detail: str, status: Status = Status.SOLVER_FAILED) -> None:
         """End the run, because a step could not be taken."""
-        self.status, self._detail = Status.SOLVER_FAILED, detail
+        self.status, self._detail = status, detail
 
     def _verdict(self, previous_stationarity: float) -> Status | None:
         """Step 14 of both algorithms: why to stop, if at all."""
         settings, now, history = self.settings, self.last, self._history
         out_of_steps = len(history) > settings.max_iterations
+        if now.ee >= settings.enough:
+            return Status.CONVERGED
         if now.stationarity <= settings.tolerance:
             # Beside a saddle the stationarity can be tiny but growing.
             growing = now.stationarity > max(previous_stationarity, _ROUNDING)

@@ -2,9 +2,16 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from beamee.model.constraints import FEASIBLE
+from beamee.model.goal import floor_share, goal_of, value_of
 from beamee.model.inputs import Array
+from beamee.model.linear_step import linear_step, slopes_at
+from beamee.model.prices import Binding, Multipliers, binding, in_users_units
 from beamee.model.problem import Problem
 
 
@@ -17,6 +24,8 @@ class Status(StrEnum):
     CYCLING = "cycling"
     SOLVER_FAILED = "solver_failed"
     STALLED = "stalled"
+    INFEASIBLE = "infeasible"
+    NO_FEASIBLE_POINT = "no_feasible_point"
 
     @property
     def advice(self) -> str:
@@ -41,6 +50,11 @@ _ADVICE = {
     Status.SOLVER_FAILED: (
         "No conic answer passed its residual checks; this is the best point before that. "
         "Try another solver or method='waterfill', and check the units of omega and noise."
+    ),
+    Status.INFEASIBLE: "It is proved that no allocation meets the constraints.",
+    Status.NO_FEASIBLE_POINT: (
+        "No allocation that meets the constraints was found, though one may exist; this is the "
+        "nearest. Try the search or another start, or ask for less."
     ),
     Status.STALLED: (
         "Rounding error stopped progress before the tolerance was met; this is the best point "
@@ -69,12 +83,14 @@ class Result:
     """An allocation, and how far it can be trusted.
 
     Attributes:
-        power: (K, M) diagonals of the Λ_k, W. Always feasible.
+        power: (K, M) diagonals of the Λ_k, W. Always within the budget and the limits; it misses
+            the floors only with the status "infeasible" or "no_feasible_point".
         ee: energy efficiency by the DE, bit/Hz/J.
         rates: (K,) DE rates, bit/s/Hz.
         stationarity: scale-free KKT residual, zero exactly at KKT points.
-        history: the objective at the start, then after each outer iteration.
-        objective: "ee", or "sum_rate"; `stationarity` and `history` refer to it.
+        history: the objective at the start, then after each outer iteration. With floors, it
+            begins at the first point that meets them.
+        objective: "ee", "sum_rate" or "max_min"; `value`, `stationarity` and `history` refer to it.
         solver: the conic back end, for method "reference".
         detail: particulars of a failure or of a change of solver, if there are any.
         settings: the tolerances, limits and seed of the run, which `beamee.save` stores.
@@ -96,6 +112,49 @@ class Result:
     trace: Trace | None = field(default=None, repr=False)
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
     optima: Array | None = field(default=None, repr=False)
+    # Given only with a user's own constraints. Otherwise they follow from the problem.
+    given_multipliers: Multipliers | None = field(default=None, repr=False)
+
+    @property
+    def value(self) -> float:
+        """What was maximised: the EE, sum rate or least rate, with the problem's weights."""
+        if self.objective == "ee" and self.problem.weights is None:
+            return self.ee
+        return value_of(self.problem, self.objective, self.rates, self.total_power)
+
+    @cached_property
+    def multipliers(self) -> Multipliers:
+        """By constraint, what `value` would gain for each watt, or bit/s/Hz, that it gave way.
+
+        The keys are "p_max" and the constraints' arguments of `Problem`. They are NaN if the floors
+        are not met.
+        """
+        if self.given_multipliers is not None:
+            return self.given_multipliers
+        problem, goal = self.problem, goal_of(self.problem, self.objective)
+        found = linear_step(problem, goal, self.power, slopes_at(problem, self.power))
+        known = np.nan if self.short_users else 1.0
+        return in_users_units(
+            problem, goal, self.total_power, known * found.floors, known * found.rows
+        )
+
+    @property
+    def binding(self) -> list[Binding]:
+        """The constraints that hold with equality, each with its multiplier."""
+        return binding(self.problem, self.power, self.rates, self.multipliers)
+
+    @property
+    def floor_share(self) -> float:
+        """The share of the floors that every user reaches, up to 1."""
+        return floor_share(self.problem, self.rates)
+
+    @property
+    def short_users(self) -> list[int]:
+        """The users, counted from 0, whose rate is below their floor."""
+        floors = self.problem.min_rates
+        return (
+            [] if floors is None else np.flatnonzero(self.rates < floors * (1 - FEASIBLE)).tolist()
+        )
 
     @property
     def converged(self) -> bool:

@@ -1,5 +1,6 @@
 """What a caller can ask of an iterative solver."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ class Settings:
     ee_tolerance: float | None = None
     trace: bool = False
     progress: Progress | None = None
+    enough: float = math.inf  # An MM run also ends once its objective reaches this.
 
     def __post_init__(self) -> None:
         choice("de", self.de, READINGS)

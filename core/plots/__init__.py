@@ -1,5 +1,21 @@
 """Pictures of a solution. Each function takes Matplotlib axes and returns them."""
 
-from beamee.plots.solution import allocation, convergence, overview, water_filling
+from beamee.plots.solution import (
+    allocation,
+    beam_powers,
+    convergence,
+    overview,
+    rates,
+    user_powers,
+    water_filling,
+)
 
-__all__ = ["allocation", "convergence", "overview", "water_filling"]
+__all__ = [
+    "allocation",
+    "beam_powers",
+    "convergence",
+    "overview",
+    "rates",
+    "user_powers",
+    "water_filling",
+]

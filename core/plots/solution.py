@@ -6,8 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from beamee.model.de import equivalent
-from beamee.model.inputs import InputError, count
-from beamee.model.rates import interference_price
+from beamee.model.goal import goal_of
+from beamee.model.inputs import Array, InputError, count
+from beamee.model.linear_step import linear_step, slopes_at
 from beamee.model.result import Result
 from beamee.model.units import format_power
 from beamee.plots.style import COLOURS, EE_LABEL, RATE_LABEL, axes, tidy
@@ -62,18 +63,16 @@ def water_filling(result: Result, ax: Axes | None = None, user: int | None = Non
     `user` is an index from 0; by default, the user with the most power. A beam's level is lower the
     more it disturbs the other users.
     """
-    problem = result.problem if result.objective == "ee" else result.problem.for_sum_rate()
+    problem = result.problem
     k = int(result.power.sum(axis=1).argmax()) if user is None else count("user", user, least=0)
     if k >= problem.n_users:
         raise InputError(f"user must be an index below K = {problem.n_users}, got {k}")
-    ax, gain, total = axes(ax), problem.omega / problem.noise, result.total_power
-    de = equivalent(gain, result.power)
-    price = interference_price(gain, de)
-    cost = problem.xi * result.sum_rate * np.log(2) / (problem.xi * total + problem.circuit_power)
-    if result.budget_binds:
-        marginal = de.gamma / (1 + de.gamma * result.power) - price
-        cost = max(cost, float(np.vdot(marginal, result.power)) / total)
-    floor, level = 1e3 / np.maximum(de.gamma[k], 1e-30), 1e3 / np.maximum(price[k] + cost, 1e-30)
+    ax, slopes = axes(ax), slopes_at(problem, result.power)
+    found = linear_step(problem, goal_of(problem, result.objective), result.power, slopes)
+    # The level is the user's weight over the price of a watt, with every multiplier in both.
+    price = np.maximum(found.weights[k] * slopes.own[k] - found.net[k], 1e-30)
+    gamma = equivalent(problem.gain, result.power).gamma[k]
+    floor, level = 1e3 / np.maximum(gamma, 1e-30), 1e3 * found.weights[k] / price
     power = 1e3 * result.power[k]
 
     used = np.flatnonzero(power) if power.any() else np.array([np.argmax(level / floor)])
@@ -104,7 +103,8 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     )
     ax.xaxis.set_major_locator(_whole_numbers())
     ax.legend(loc="lower right", fontsize="small")
-    label = EE_LABEL if result.objective == "ee" else RATE_LABEL
+    label = {"ee": EE_LABEL, "sum_rate": RATE_LABEL}.get(result.objective, "Least rate (bit/s/Hz)")
+    label = label if result.problem.weights is None else f"Weighted {label[0].lower()}{label[1:]}"
     return tidy(
         ax,
         xlabel="Round" if result.method == "search" else "Iteration",
@@ -113,11 +113,46 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     )
 
 
+def rates(result: Result, ax: Axes | None = None) -> Axes:
+    """Each user's rate, with its floor."""
+    limit = result.problem.min_rates
+    return _bars(axes(ax), result.rates, limit, "Floor", xlabel="User", ylabel="Rate (bit/s/Hz)")
+
+
+def user_powers(result: Result, ax: Axes | None = None) -> Axes:
+    """Each user's power, with its cap."""
+    limit = result.problem.user_max
+    return _bars(
+        axes(ax), result.power.sum(axis=1), limit, "Cap", xlabel="User", ylabel="Power (W)"
+    )
+
+
+def beam_powers(result: Result, ax: Axes | None = None) -> Axes:
+    """The power on each beam, with its cap."""
+    limit = result.problem.beam_max
+    return _bars(
+        axes(ax), result.power.sum(axis=0), limit, "Cap", xlabel="Beam", ylabel="Power (W)"
+    )
+
+
+def _bars(ax: Axes, values: Array, limit: Array | None, name: str, **labels: str) -> Axes:
+    edges = np.arange(len(values) + 1) + 0.5
+    ax.bar(edges[1:] - 0.5, values, width=0.8 if len(values) < 40 else 1, color=COLOURS[5])
+    if limit is not None:
+        shown = np.where(np.isfinite(limit), limit, np.nan)
+        ax.stairs(shown, edges, baseline=None, color=COLOURS[1], linewidth=2, label=name)
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderpad=0)
+    ax.xaxis.set_major_locator(_whole_numbers())
+    return tidy(ax, xlim=edges[[0, -1]], **labels)
+
+
 def overview(result: Result) -> Figure:
-    """All three pictures on one figure, which needs no display."""
-    figure = Figure(figsize=(10, 6.5), layout="constrained")
-    panels = figure.subplot_mosaic("AA;BC")
-    allocation(result, panels["A"])
-    water_filling(result, panels["B"])
-    convergence(result, panels["C"])
+    """The pictures on one figure, which needs no display. Constraints add a row."""
+    draws = {"A": allocation, "B": water_filling, "C": convergence}
+    layout = "AAAAAA;BBBCCC"
+    if result.problem.constrained or result.objective == "max_min":
+        draws, layout = draws | {"D": rates, "E": user_powers, "F": beam_powers}, layout + ";DDEEFF"
+    figure = Figure(figsize=(10, 3.25 * (layout.count(";") + 1)), layout="constrained")
+    for name, ax in figure.subplot_mosaic(layout).items():
+        draws[name](result, ax)  # type: ignore[operator]
     return figure

@@ -18,12 +18,21 @@ from beamee.workers.threads import Value, aside, aside_if, stop_flag
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Numba checks only the file of a cached function, not the files of the kernels it calls.
-# A digest of the whole package in the cache's name keeps an edit from running stale code.
-_SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
-_DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 # Up to this K²·N·M a call takes milliseconds, and handing it to another thread would not pay.
 _QUICK = 2**18
+
+
+def _digest(function: Callable[..., Any]) -> int:
+    """A digest of all the compiled source that `function` could reach.
+
+    Numba checks only the file of a cached function, not the files of the kernels that it calls.
+    This digest in the cache's name keeps an edit from running stale code.
+    """
+    fast, own = Path(__file__).parents[1], function.__module__.split(".")[-2:][0]
+    shared = [*fast.glob("compiler/*.py"), *fast.glob("kernels/*.py")]
+    nearby = (path.read_bytes() for path in sorted([*fast.glob("*.py"), *fast.glob(f"{own}/*.py")]))
+    sources = [path.read_bytes() for path in sorted(shared)]
+    return zlib.crc32(b"".join(sources + [text for text in nearby if b"compiler.jit" in text]))
 
 
 def _internal(function: F, **options: Any) -> F:
@@ -53,7 +62,7 @@ def unrolled(function: F) -> F:
 
 def cached(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    function.__qualname__ += f"_{_DIGEST:08x}"
+    function.__qualname__ += f"_{_digest(function):08x}"
     options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     try:
         return njit(cache=True, **options)(function)

@@ -34,7 +34,8 @@ class Curvature(NamedTuple):
 
 
 @kernel
-def _mode_weights(kind: int, point: Point) -> tuple[Array, Array]:
+def mode_weights(kind: int, point: Point) -> tuple[Array, Array]:
+    """The fields `concave` and `convex` of a Curvature."""
     users, modes = point.u.shape
     concave, convex = np.empty((users, modes, modes)), np.empty(users * modes)
     for k in range(users):
@@ -57,7 +58,7 @@ def curvature_at(objective: Objective, point: Point) -> Curvature:
     users, modes = point.u.shape
     beam_gain = objective.beam_gain
     first, beam = point.first, point.beam
-    concave, convex = _mode_weights(objective.kind, point)
+    concave, convex = mode_weights(objective.kind, point)
     diagonal, damping, scale = np.empty(len(beam)), np.empty(len(beam)), np.empty(len(beam))
     weight, weighted = np.empty(users * modes), np.empty(users * modes)
     for k in range(users):

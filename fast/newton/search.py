@@ -9,18 +9,17 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
-from beamee.fast.newton.solver import newton
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
-from beamee.model.result import Result
+from beamee.model.result import Result, Status
 from beamee.model.settings import Progress, Settings
 from beamee.workers.threads import in_threads
 
+Solver = Callable[[Problem, Array, Settings], Result]
 _NEWTON = Settings(tolerance=1e-9, max_iterations=2000)
 _SAME = 1e-8  # Optima closer than this in EE count as one.
 _ROUND = 24  # starts in a round
@@ -69,11 +68,20 @@ def _move(rng: Generator, problem: Problem, strength: Array, optimum: Array) -> 
     return power * min(1.0, problem.p_max / (power.sum() + 1e-300))
 
 
+def _score(result: Result) -> float:
+    """The objective. Allocations that miss the floors rank below all that meet them."""
+    return result.ee if result.status is not Status.NO_FEASIBLE_POINT else result.floor_share - 2
+
+
+def _beats(score: float, other: float) -> bool:
+    return score - other > _SAME * abs(other)
+
+
 def _elite(results: list[Result]) -> list[Result]:
     """The best distinct optima. Of equal ones, a converged one is kept, and then the highest."""
     elite: list[Result] = []
-    for result in sorted(results, key=lambda result: -result.ee):
-        if not elite or result.ee < elite[-1].ee * (1 - _SAME):
+    for result in sorted(results, key=_score, reverse=True):
+        if not elite or _beats(_score(elite[-1]), _score(result)):
             elite.append(result)
         elif result.converged and not elite[-1].converged:
             elite[-1] = result
@@ -86,7 +94,8 @@ def search(
     effort: float,
     jobs: int,
     progress: Progress | None,
-    waterfill: Callable[[Problem, Array, Settings], Result],
+    newton: Solver,
+    waterfill: Solver,
     deadline: float = math.inf,
 ) -> Result:
     """Run the search. See `beamee.search`. Work ends early at the monotonic `deadline`.
@@ -107,24 +116,30 @@ def search(
     def rounds() -> Iterator[list[Array]]:
         yield [default]
         with suppress(TimeoutError):
-            yield [waterfill(problem, default, Settings(progress=watch_clock)).power]
+            found = waterfill(problem, default, Settings(progress=watch_clock))
+            if problem.constrained:  # There Newton's method may leave a good start.
+                elite.append(found)
+            yield [found.power]
         for _ in range(math.ceil(_RESTART_ROUNDS * effort)):
             yield [_restart(rng, problem, strength) for _ in range(_ROUND)]
         patience, idle = _PATIENCE * effort * max(1, problem.n_users / 8), 0
         while idle < patience:
             # Half of the moves start from the best optimum, and the rest from the runners-up.
             parents = [elite[i // 2 % len(elite) if i % 2 else 0] for i in range(_ROUND)]
+            before = _score(elite[0])
             yield [_move(rng, problem, strength, parent.power) for parent in parents]
-            idle = 0 if history[-1] > history[-2] * (1 + _SAME) else idle + 1
+            idle = 0 if _beats(_score(elite[0]), before) else idle + 1
 
-    polish = partial(newton, problem, settings=_NEWTON)
+    def polish(start: Array) -> Result:
+        return newton(problem, start, _NEWTON)
+
     for starts in rounds():
         results = list(map(polish, starts)) if jobs == 1 else in_threads(polish, starts, jobs)
-        optima += [result.ee for result in results]
+        optima += [result.ee for result in results if _score(result) >= 0]
         elite = _elite(elite + results)
-        history.append(elite[0].ee)
+        history.append(float(elite[0].history[-1]) if _score(elite[0]) < 0 else elite[0].ee)
         if progress:
-            progress(len(history) - 1, elite[0].ee, elite[0].stationarity)
+            progress(len(history) - 1, history[-1], elite[0].stationarity)
         if time.monotonic() > deadline:
             break
     return replace(

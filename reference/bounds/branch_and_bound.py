@@ -13,9 +13,10 @@ from collections.abc import Callable
 import numpy as np
 
 from beamee.model.certificate import Certificate
+from beamee.model.evaluation import evaluate
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
-from beamee.model.rates import NATS_PER_BIT, evaluate
+from beamee.model.rates import NATS_PER_BIT
 from beamee.reference.bounds.boxes import (
     cut_hopeless_ends,
     link_modes,

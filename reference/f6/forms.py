@@ -20,7 +20,7 @@ _SPARE_FACTOR, _SPARE_ENTRIES = 1.5, 4
 _MOST_DRIFT = 1.5
 
 
-def _adder(groups: Indices, size: int, weights: Array) -> sparse.csr_array:
+def adder(groups: Indices, size: int, weights: Array) -> sparse.csr_array:
     """The matrix that adds a weighted vector up by group."""
     return sparse.csr_array((weights, (groups, np.arange(len(groups)))), (size, len(groups)))
 
@@ -37,6 +37,7 @@ class Program:
     ) -> None:
         self.surrogate, self.entries = surrogate, entries
         self.users, self.beams = np.nonzero(entries)
+        self.listeners = np.indices(surrogate.kappa.shape)[0].ravel()  # the user of each mode
         self.unit = self._unit(price, budget)
         self.x = cp.Variable(len(self.unit), nonneg=True)
         self.price = cp.Parameter(len(self.unit))
@@ -51,11 +52,18 @@ class Program:
             self.rate = self._exact()
         else:
             self.rate = self._frozen_log_det() if form == "log_det" else self._frozen()
+        self.problem = self._pose(budget)
+
+    def _pose(self, budget: float) -> cp.Problem:
         constraints = [(self.unit / budget) @ self.x <= 1] if np.isfinite(budget) else []
-        self.problem = cp.Problem(cp.Maximize(self.rate - self.price @ self.x), constraints)
+        return cp.Problem(cp.Maximize(self.rate - self.price @ self.x), constraints)
 
     def _unit(self, price: Array, budget: float) -> Array:
         return 1 / np.maximum(price[self.entries], 1 / budget)
+
+    def _sum(self, terms: cp.Expression | Array, users: Indices) -> cp.Expression:
+        """Add up terms, each of which belongs to one of `users`."""
+        return cp.sum(terms)
 
     def _exact(self) -> cp.Expression:
         """R⁺ = max over p of −Σ rel_entr(p, Wλ) − Σ p + Σ entr(1 − q) − Σ rel_entr(s, κ)."""
@@ -64,35 +72,35 @@ class Program:
         gain = self.received[self.users, :, np.arange(size)]  # (S, N)
         entry, mode = np.nonzero(gain)  # p_nm is left out where W_nm = 0
         if len(entry) == 0:
-            return cp.sum(cp.log(self.kappa)) + np.log(kappa).sum()
+            return self._sum(cp.log(self.kappa) + np.log(kappa).ravel(), self.listeners)
         p = cp.Variable(len(entry))
         ones = np.ones(len(entry))
-        q = _adder(entry, size, ones) @ p
-        s = 1 - _adder(self.users[entry] * kappa.shape[1] + mode, kappa.size, ones) @ p
+        q = adder(entry, size, ones) @ p
+        s = 1 - adder(self.users[entry] * kappa.shape[1] + mode, kappa.size, ones) @ p
         # log(W unit) and log κ^(ℓ) leave the cones as linear terms; with s = 1 − Σ p they merge.
+        linear = cp.multiply(np.log(gain[entry, mode]) - 1, p)
         return (
-            -cp.sum(cp.rel_entr(p, self.x[entry]))
-            + (np.log(gain[entry, mode]) - 1) @ p
-            + cp.sum(cp.entr(1 - q))
-            - cp.sum(cp.rel_entr(s, self.kappa))
-            + np.log(kappa).sum()
+            self._sum(linear - cp.rel_entr(p, self.x[entry]), self.users[entry])
+            + self._sum(cp.entr(1 - q), self.users)
+            + self._sum(np.log(kappa).ravel() - cp.rel_entr(s, self.kappa), self.listeners)
         )
 
-    def _frozen_terms(self) -> tuple[Array, Array, Array, Array, float]:
+    def _frozen_terms(self) -> tuple[Array, Array, Array, Array, cp.Expression]:
         """Coefficients that write 1 + γλ and γ̃ + κ as sums of order one, and the constant left."""
         de, kappa = self.surrogate.de, self.surrogate.kappa.ravel()
         snr, u = de.gamma[self.entries] * self.unit, de.u.ravel()
         heard = de.gamma_tilde.ravel() * u
-        constant = np.log1p(snr).sum() - np.log(u).sum() - heard.sum()
+        constant = self._sum(np.log1p(snr), self.users) - self._sum(
+            np.log(u) + heard, self.listeners
+        )
         return 1 / (1 + snr), snr / (1 + snr), heard, kappa * u, constant
 
     def _frozen(self) -> cp.Expression:
         """Proposition 2's determinants of diagonal matrices, as sums of logarithms."""
         one, gamma, gamma_tilde, weight, constant = self._frozen_terms()
         own = cp.log(one + cp.multiply(gamma, self.x))
-        return (
-            cp.sum(own) + cp.sum(cp.log(gamma_tilde + cp.multiply(weight, self.kappa))) + constant
-        )
+        heard = cp.log(gamma_tilde + cp.multiply(weight, self.kappa))
+        return self._sum(own, self.users) + self._sum(heard, self.listeners) + constant
 
     def _frozen_log_det(self) -> cp.Expression:
         """Proposition 2 literally: Σ log det(I + Γ_k Λ_k) + log det(Γ̃_k + K̄_k)."""

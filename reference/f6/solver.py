@@ -23,7 +23,7 @@ from beamee.reference.f6.verification import (
 )
 from beamee.workers.threads import aside_if
 
-_LARGE = 50_000  # coefficients of interference, K·N for each entry; see `Backend.run`
+LARGE = 50_000  # coefficients of interference, K·N for each entry; see `Backend.run`
 
 
 class F6Solver:
@@ -66,7 +66,7 @@ class F6Solver:
             violation = np.where(entries, 0, violations(sample, level, budget))
             if violation.max() <= (KKT / 100 if self.polish else KKT):
                 return sample
-            extra = _largest(violation, max(self._batch, int(entries.sum()) // 2))
+            extra = largest(violation, max(self._batch, int(entries.sum()) // 2))
             entries = entries | (extra & (violation > 0))
 
     def _first_entries(self, near: Sample) -> Mask:
@@ -75,7 +75,7 @@ class F6Solver:
         entries = (near.power > 0) & self._audible
         first_solve = self._program is None
         if not entries.any() or (first_solve and entries.sum() > 4 * self._batch):
-            return _largest(near.gradient, self._batch) & self._audible | _strongest(near)
+            return largest(near.gradient, self._batch) & self._audible | strongest(near)
         return entries
 
     def _solve_on(
@@ -83,7 +83,7 @@ class F6Solver:
     ) -> tuple[Sample, Mask]:
         """The verified optimum on `entries` or a few more, and the entries that were used."""
         price = surrogate.delta + level
-        backend, large = self.backend, surrogate.kappa.size * entries.sum() > _LARGE
+        backend, large = self.backend, surrogate.kappa.size * entries.sum() > LARGE
         usable: list[tuple[Answer, Mask]] = []
         for attempt, options in enumerate(backend.attempts(precise=not self.polish)):
             program = self._program
@@ -110,13 +110,14 @@ class F6Solver:
         return answer.sample, entries
 
 
-def _largest(values: Array, count: int) -> Mask:
+def largest(values: Array, count: int) -> Mask:
+    """Where the `count` largest values are."""
     mask = np.zeros(values.shape, dtype=bool)
     mask.flat[np.argsort(-values, axis=None, kind="stable")[:count]] = True
     return mask
 
 
-def _strongest(near: Sample) -> Mask:
+def strongest(near: Sample, allowed: Mask | bool = True) -> Mask:
     """Each user's best beam."""
-    gamma = near.de.gamma
+    gamma = near.de.gamma * allowed
     return (np.arange(gamma.shape[1]) == gamma.argmax(axis=1)[:, None]) & (gamma > 0)

@@ -30,6 +30,8 @@ class Sample:
     value: float
     gradient: Array
     delta: Array
+    parts: Array  # (K,): each user's part of the value
+    harm: Array  # (K, M): what that part loses for each watt of the others on each beam
 
     @property
     def own_gradient(self) -> Array:
@@ -45,7 +47,7 @@ class Surrogate:
 
     def __init__(self, problem: Problem, anchor: Array, frozen: bool = False) -> None:
         self.problem, self.anchor, self.frozen = problem, anchor, frozen
-        self.gain = problem.omega / problem.noise
+        self.gain = problem.gain
         self.de = equivalent(self.gain, anchor)  # Γ^(ℓ) and Γ̃^(ℓ)
         self.kappa = 1 + self.de.interference
         self.delta = sum_of_others(to_beams(self.gain, 1 / self.kappa))  # Δ^(ℓ)
@@ -61,19 +63,21 @@ class Surrogate:
             u = 1 / (1 + interference + self.de.gamma_tilde)
             de = Equivalent(interference, u, self.de.gamma, self.de.gamma_tilde)
             # R⁺ − R⁻ at the anchor's interference, to which `log_ratio` adds the change in R⁺
-            value, base = rates_in_nats(power, self.de).sum(), self.kappa + self.de.gamma_tilde
+            rates, base = rates_in_nats(power, self.de), self.kappa + self.de.gamma_tilde
             now = 1 / u
         else:
             de = equivalent(self.gain, power, (near.de if near else self.de).u)
-            value, base, now = rates_in_nats(power, de).sum(), self.kappa, 1 + de.interference
+            rates, base, now = rates_in_nats(power, de), self.kappa, 1 + de.interference
         rise = de.interference - self.de.interference
         log_ratio = np.where(
             now < base / 2, np.log(now / base), np.log1p(np.maximum(rise / base, -0.5))
         )
-        value += (log_ratio - rise / self.kappa).sum()  # Σ rise/κ is tr(Δ (Λ − Λ^(ℓ)))
+        bend = log_ratio - rise / self.kappa  # Σ rise/κ is tr(Δ (Λ − Λ^(ℓ)))
         # Δ minus the derivative of the others' R⁺, as one sum of 1/κ^(ℓ) − u
-        harm = sum_of_others(to_beams(self.gain, (rise + de.gamma_tilde) * de.u / self.kappa))
-        return Sample(power, de, float(value), de.gamma / (1 + de.gamma * power) - harm, self.delta)
+        harm = to_beams(self.gain, (rise + de.gamma_tilde) * de.u / self.kappa)
+        value, parts = float(rates.sum() + bend.sum()), rates + bend.sum(axis=1)
+        gradient = de.gamma / (1 + de.gamma * power) - sum_of_others(harm)
+        return Sample(power, de, value, gradient, self.delta, parts, harm)
 
     def curvature(self, sample: Sample, entries: Mask) -> Array:
         """Minus the Hessian on the (K, M) mask `entries`: a positive semidefinite matrix."""

@@ -22,6 +22,7 @@ from beamee.io.records import (
 )
 from beamee.io.stored import problem_fields, stored_problem
 from beamee.model.inputs import Array, InputError, choice
+from beamee.model.linear_step import slopes_at
 from beamee.model.problem import Problem, allocation
 from beamee.validation.judge.stages import probe_fields
 
@@ -40,7 +41,7 @@ class BankCase:
         power: Algorithm 1's (K, M) powers, W.
         ee: its EE, bit/Hz/J.
         best_power, best_ee: the best allocation known, and its EE.
-        upper_ee: a certified bound on the global optimum; None if there is none.
+        upper_ee: a certified bound on the global optimum of `value`; None if there is none.
         provenance: the settings and software that gave the answer.
         own_start: the start, unless it is the problem's default one.
     """
@@ -59,6 +60,22 @@ class BankCase:
     def start(self) -> Array:
         """The (K, M) powers that Algorithm 1 began with."""
         return self.problem.default_start() if self.own_start is None else self.own_start.copy()
+
+    @property
+    def value(self) -> float:
+        """`ee` with the problem's weights."""
+        return self._weighted(self.power, self.ee)
+
+    @property
+    def best_value(self) -> float:
+        """`best_ee` with the problem's weights."""
+        return self._weighted(self.best_power, self.best_ee)
+
+    def _weighted(self, power: Array, ee: float) -> float:
+        if self.problem.weights is None:
+            return ee
+        rates = slopes_at(self.problem, power).rates
+        return ee * float(self.problem.weights @ rates / (rates.sum() or 1.0))
 
 
 Bank = Iterable[BankCase] | BankCase | PathLike | None
@@ -111,7 +128,7 @@ def write_case(case: BankCase, path: Path, force: bool, probe: bool = True) -> N
         "best_ee": case.best_ee,
         "upper_ee": case.upper_ee,
     }
-    fields |= probe_fields(case.problem) if probe else {}
+    fields |= probe_fields(case.problem) if probe and case.problem.as_in_paper else {}
     write_record(path, new_record("case", fields, case.provenance), force)
 
 

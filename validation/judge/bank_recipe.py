@@ -1,6 +1,7 @@
 """How the shipped suites are made, and how a regenerated one is compared with it."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from beamee.validation.judge.building import GAP, Order, make_case
 _SEED = 2002
 _MOST_CERTIFIED_USERS = 4
 # (K, N, M) and parameters. K differs from M, so that a transposed answer cannot pass.
-_SETTINGS: dict[str, tuple[tuple[int, int, int], dict[str, float]]] = {
+_SETTINGS: dict[str, tuple[tuple[int, int, int], dict[str, Any]]] = {
     "low": ((2, 2, 4), {"p_max": 0.02}),
     "mid": ((3, 2, 8), {"p_max": 0.5, "xi": 2.5}),
     "high": ((3, 2, 12), {"p_max": 10.0, "p_c": 0.1}),

@@ -1,4 +1,7 @@
-"""Simple allocations to compare a solver with. Each takes a Problem and returns (K, M) watts."""
+"""Simple allocations to compare a solver with. Each takes a Problem and returns (K, M) watts.
+
+The first three are scaled down into a problem's limits, but know nothing of weights or floors.
+"""
 
 import numpy as np
 
@@ -9,9 +12,8 @@ from beamee.solving import solve
 
 def equal_power(problem: Problem) -> Array:
     """The whole budget, spread evenly over all users and beams."""
-    return np.full(
-        (problem.n_users, problem.n_beams), problem.p_max / (problem.n_users * problem.n_beams)
-    )
+    power = np.full((problem.n_users, problem.n_beams), problem.p_max)
+    return problem.rows.scaled_inside(power / power.size)
 
 
 def strongest_beams(problem: Problem) -> Array:
@@ -20,12 +22,12 @@ def strongest_beams(problem: Problem) -> Array:
     for row, matrix in zip(power, problem.users, strict=True):
         beams = np.argsort(-matrix.sum(axis=0), kind="stable")[: len(matrix)]
         row[beams] = problem.p_max / (problem.n_users * len(beams))
-    return power
+    return problem.rows.scaled_inside(power)
 
 
 def blind_water_filling(problem: Problem) -> Array:
     """The best EE if there were no interference, and each beam were a channel of its own."""
-    gain = problem.omega.sum(axis=1) / problem.noise
+    gain = problem.gain.sum(axis=1)
     if not gain.any():
         return gain
     floor = np.divide(1, gain, out=np.full(gain.shape, np.inf), where=gain > 0)
@@ -36,7 +38,7 @@ def blind_water_filling(problem: Problem) -> Array:
         power = np.maximum(level - depth, 0)
         eta = np.log1p(gain * power).sum() / (problem.xi * power.sum() + problem.circuit_power)
         level = min(full, 1 / (problem.xi * eta) - floor.min()) if problem.xi else full
-    return power
+    return problem.rows.scaled_inside(power)
 
 
 def sum_rate_design(problem: Problem) -> Array:

@@ -58,15 +58,15 @@ def make_case(order: Order, method: str, seed: int = 0, nodes: int | None = None
         raise InputError(
             f"Algorithm 1 did not converge on {name}: {result.status}. {result.message}"
         )
-    best = max(search(problem, seed), result, key=lambda found: found.ee)
+    best = max(search(problem, seed), result, key=lambda found: found.value)
     upper = None
     if nodes := _quick_nodes(problem) if nodes is None else nodes:
         bounds = certify(problem, GAP, time_limit=1e9, start=best.power, max_nodes=nodes)
         if bounds.status == "interrupted":
             raise KeyboardInterrupt
-        if bounds.lower > best.ee * (1 + 1e-9):
-            best = solve(problem, "newton", bounds.power)
-        upper = max(bounds.upper, best.ee) if bounds.closed else None
+        if bounds.lower > best.value * (1 + 1e-9):
+            best = solve(problem, start=bounds.power, tolerance=_TOLERANCE)
+        upper = max(bounds.upper, best.value) if bounds.closed else None
     origin = provenance(seed=seed, method=method, gap=GAP, solver=result.solver, **result.settings)
     return BankCase(
         name, problem, result.power, result.ee, best.power, best.ee, upper, origin, start

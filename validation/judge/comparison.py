@@ -41,7 +41,7 @@ class Comparison:
     """Each solver's results on the same cases.
 
     Attributes:
-        ee: by solver, the EE on each case in bit/Hz/J; NaN where there is no feasible answer.
+        ee: by solver, the EE on each case in bit/Hz/J, with any weights; NaN if it is infeasible.
         seconds: by solver, the time on each case; NaN where it is not known.
     """
 
@@ -52,7 +52,9 @@ class Comparison:
     @property
     def shortfall(self) -> dict[str, Array]:
         """By solver, 1 − EE / the best known EE on each case; 1 with no feasible answer."""
-        best = np.fmax.reduce(np.array([[case.best_ee for case in self.cases], *self.ee.values()]))
+        best = np.fmax.reduce(
+            np.array([[case.best_value for case in self.cases], *self.ee.values()])
+        )
         return {
             name: np.nan_to_num((best - ee) / np.where(best > 0, best, 1), nan=1.0)
             for name, ee in self.ee.items()
@@ -223,7 +225,7 @@ def compare_solvers(
             verdicts = judge_solver(solver, cases, tolerance=1e300).verdicts
         else:
             verdicts = judge_answers(solver, cases, tolerance=1e300).verdicts
-        ee[name] = np.array([v.ee if v.feasible else math.nan for v in verdicts])
+        ee[name] = np.array([v.value if v.feasible else math.nan for v in verdicts])
         seconds[name] = np.array([verdict.seconds for verdict in verdicts])
         if progress:
             progress(len(ee), len(everyone))

@@ -70,7 +70,7 @@ def _change(name: str, old: Verdict | None, new: Verdict | None, margin: float) 
         )
     ee = None
     if old.feasible and new.feasible:
-        ee = (new.ee - old.ee) / (old.ee or new.ee or 1.0)
+        ee = (new.value - old.value) / (old.value or new.value or 1.0)
         ee = ee if abs(ee) > margin else 0.0
     if old.kind == new.kind and old.feasible == new.feasible and not ee:
         return None

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamee.model.de import Equivalent, equivalent, sum_of_others, to_beams
-from beamee.model.inputs import Array, choice, number
-from beamee.model.problem import Problem, allocation
-from beamee.model.rates import NATS_PER_BIT, evaluate
+from beamee.model.evaluation import evaluate
+from beamee.model.inputs import Array, InputError, choice, number
+from beamee.model.problem import Problem, allocation, require_problem
+from beamee.model.rates import NATS_PER_BIT
 from beamee.model.settings import READINGS
 from beamee.workers.threads import preload
 
@@ -89,7 +90,7 @@ class Stages:
 
     def __init__(self, problem: Problem, power: Array, de: str, eta: float | None) -> None:
         self.problem, self.power, self.de = problem, power, de
-        fixed_point = equivalent(problem.omega / problem.noise, power)
+        fixed_point = equivalent(problem.gain, power)
         vars(self).update(printed_formulas(problem, power, fixed_point))
         self.gradient = evaluate(problem, power).gradient
         self.eta = self.ee if eta is None else eta
@@ -128,6 +129,11 @@ def stages(
         de: "exact", or "frozen" to keep Γ and Γ̃ at `power`. Only the four solutions differ.
         eta: the η of F6, in bit/Hz/J. Default: the EE at `power`.
     """
+    require_problem(problem)
+    if not problem.as_in_paper:
+        raise InputError(
+            "the stages are the paper's: one noise power, and no weights or constraints"
+        )
     eta = None if eta is None else number("eta", eta)
     return Stages(problem, allocation(problem, power), choice("de", de, READINGS), eta)
 

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamee.model.de import Equivalent, interference_at, to_beams, to_receiver
+from beamee.model.evaluation import evaluate
 from beamee.model.inputs import Array
-from beamee.model.rates import NATS_PER_BIT, evaluate
+from beamee.model.rates import NATS_PER_BIT
 from beamee.model.settings import READINGS
 from beamee.reference.f6.surrogate import Surrogate
 from beamee.validation.judge.stages import SOLUTIONS, Stages, printed_formulas, stages
@@ -27,7 +28,7 @@ class Suspect(NamedTuple):
 
 def _algorithm2(truth: Stages, interference: Array, jacobi: bool = False) -> Iterator[Equivalent]:
     """The iterates of Algorithm 2 from Φ = Φ̃ = I, as they stand after each of its two updates."""
-    gain, power = truth.problem.omega / truth.problem.noise, truth.power
+    gain, power = truth.problem.gain, truth.power
     u, phi = 1 / (1 + interference), np.ones_like(power)
     while True:
         gamma = to_beams(gain, u)
@@ -49,7 +50,7 @@ def _fixed_point(truth: Stages, interference: Array) -> Equivalent:
 
 def _formulas(truth: Stages, name: str) -> Iterator[Suspect]:
     problem, power = truth.problem, truth.power
-    gain, right = problem.omega / problem.noise, getattr(truth, name)
+    gain, right = problem.gain, getattr(truth, name)
     interference = interference_at(gain, power)
     if name in ("r_plus", "r_minus"):
         offset = np.array(problem.n_rx) * np.log2(problem.noise)

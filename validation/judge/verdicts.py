@@ -34,6 +34,7 @@ class Verdict:
             Algorithm 1 or, if less, against the optimum that MM climbs to from it.
         traceback: of a solver that raised.
         seconds: the solver's time, if it is known.
+        value: the EE with the problem's weights. The shortfalls and the loss refer to it.
         problem: a fingerprint of the problem.
     """
 
@@ -49,6 +50,7 @@ class Verdict:
     feasible: bool = False
     traceback: str = field(default="", repr=False)
     seconds: float = field(default=math.nan, compare=False)
+    value: float = math.nan
     problem: str = field(default="", repr=False)
 
     @property
@@ -81,8 +83,9 @@ class Verdict:
 
 def _false_claim(answer: Any, report: Report, accuracy: float | None) -> str:
     claimed = getattr(answer, "ee", None)
-    if claimed is None or relative_error(float(claimed), report.ee) <= max(
-        _CLAIM_LIMIT, accuracy or 0
+    limit = max(_CLAIM_LIMIT, accuracy or 0)
+    if claimed is None or any(
+        relative_error(float(claimed), ee) <= limit for ee in (report.ee, report.value)
     ):
         return ""
     in_nats = abs(float(claimed) - report.ee * math.log(2)) < 1e-3 * report.ee
@@ -94,7 +97,9 @@ def judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None)
     """`answer` is (K, M) powers, or an object with `.power` and perhaps `.ee`."""
     power = shaped_power(case.problem, getattr(answer, "power", answer))
     report = check(case.problem, power, tolerance)
-    shortfall, below_best = (1 - report.ee / ee if ee else 0.0 for ee in (case.ee, case.best_ee))
+    shortfall, below_best = (
+        1 - report.value / ee if ee else 0.0 for ee in (case.value, case.best_value)
+    )
     verdict = Verdict(
         case.name,
         "wrong",
@@ -103,6 +108,7 @@ def judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None)
         report.stationarity,
         global_shortfall=math.nan if case.upper_ee is None else below_best,
         feasible=report.feasible,
+        value=report.value,
     )
     if not report.feasible:
         return replace(
@@ -114,7 +120,7 @@ def judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None)
         same = abs(shortfall) <= _MATCH_EE and power_error(power, case.power) <= _MATCH_POWER
         kind = "match" if same else "different_optimum"
     else:
-        lost, kind = loss(case.problem, power, report.ee, case.ee, accuracy), "near_optimal"
+        lost, kind = loss(case.problem, power, report.value, case.value, accuracy), "near_optimal"
         verdict = replace(verdict, loss=lost)
         if accuracy is None or lost > accuracy:
             fault = "far_off" if lost > FAR_OFF else "false_claim" if claim else "unconverged"

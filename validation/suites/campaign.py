@@ -4,7 +4,7 @@ import hashlib
 import operator
 import shlex
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,8 +13,10 @@ from threadpoolctl import threadpool_limits
 from beamee.io.records import jsonable
 from beamee.model.inputs import Array, choice, count
 from beamee.reference.f6.backends import choose_solver
+from beamee.validation.suites import constrained_levels
 from beamee.validation.suites.campaign_log import CampaignLog, Outcome
 from beamee.validation.suites.cases import SIZES, Case, draw_case
+from beamee.validation.suites.constrained_cases import constrain
 from beamee.validation.suites.levels import compare
 from beamee.workers.cluster import on_cluster
 from beamee.workers.processes import apart
@@ -30,6 +32,7 @@ class Campaign:
     channels: Sequence[tuple[str, Sequence[Array]]] = ()
     channel_arguments: Sequence[str] = ()
     solver: str | None = None
+    constraints: bool = False
 
     def __post_init__(self) -> None:
         count("seed", self.seed, least=0)
@@ -43,24 +46,29 @@ class Campaign:
             name: hashlib.sha256(b"".join(matrix.tobytes() for matrix in omega)).hexdigest()[:16]
             for name, omega in self.channels
         }
-        named = {"solver": self.solver} if self.solver else {}
+        named: dict[str, Any] = {"solver": self.solver} if self.solver else {}
+        named |= {"constraints": True} if self.constraints else {}
         return {"seed": self.seed, "largest": self.largest, "channels": channels, **named}
 
     def case(self, index: int) -> Case:
         """The case with this index."""
-        return draw_case(self.seed, index, self.largest, self.channels)
+        case = draw_case(self.seed, index, self.largest, self.channels)
+        return constrain(case, self.seed, index) if self.constraints else case
 
     def replay(self, index: int) -> str:
         """The command that runs one case again."""
         flags = ["--seed", str(self.seed), "--largest", self.largest, "--case", str(index)]
         flags += ["--solver", self.solver] if self.solver else []
+        flags += ["--constraints"] * self.constraints
         return shlex.join(["beamee", "validate", *self.channel_arguments, *flags])
 
 
 def run_case(index: int, case: Case, solver: str | None) -> Outcome:
     """One case's outcome. It holds no timing, so that a rerun gives the same."""
     with threadpool_limits(1):  # The last bits of a BLAS result depend on its threads.
-        findings = compare(case, solver)
+        findings = (constrained_levels.compare if case.problem.constrained else compare)(
+            case, solver
+        )
     return jsonable(
         {
             "index": index,
@@ -108,7 +116,8 @@ def run_campaign(
         calls = [partial(run_case, i, campaign.case(i), campaign.solver) for i in pending]
         on_cluster(operator.call, calls, scheduler, keep)
     elif jobs > 1:
-        compare(draw_case(0, 0, "tiny"))  # Compile once here, not in every worker.
+        # Compile once here, not in every worker.
+        run_case(0, replace(campaign, seed=0, largest="tiny", channels=()).case(0), None)
         in_threads(run, pending, jobs, keep)
     else:
         for index in pending:

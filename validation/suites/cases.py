@@ -27,6 +27,7 @@ class Case:
     family: str
     problem: Problem
     start: Array
+    objective: str = "ee"
 
 
 def _draw_size(rng: Generator, largest: str) -> list[int]:

@@ -5,9 +5,10 @@ The polish would carry even a wrong cone form to the right optimum, so only this
 
 from typing import NamedTuple
 
+from beamee.model.evaluation import evaluate
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
-from beamee.model.rates import NATS_PER_BIT, evaluate
+from beamee.model.rates import NATS_PER_BIT
 from beamee.reference.algorithm1 import dinkelbach
 from beamee.reference.f6.solver import F6Solver
 from beamee.reference.f6.surrogate import Surrogate
@@ -15,9 +16,10 @@ from beamee.validation import subproblems
 
 EE_LIMIT = 1e-7
 POWER_LIMIT = 1e-3
+CONSTRAINED_LIMIT = 1e-6  # on the objective. Constraints make its error first order in the powers.
 VALUE_LIMIT = 1e-7  # relative to 1 nat plus the rate
 # A conic solver's errors are absolute: about 1e-10 nats. Below this rate they exceed EE_LIMIT.
-_LEAST_NATS = 1e-2
+LEAST_NATS = 1e-2
 
 
 class Step(NamedTuple):
@@ -30,7 +32,7 @@ class Step(NamedTuple):
 
 def resolves(problem: Problem, power: Array) -> bool:
     """Whether the rate at `power` is high enough to hold a conic solver to the relative limits."""
-    return bool(evaluate(problem, power).rates.sum() * NATS_PER_BIT >= _LEAST_NATS)
+    return bool(evaluate(problem, power).rates.sum() * NATS_PER_BIT >= LEAST_NATS)
 
 
 def step(problem: Problem, anchor: Array, frozen: bool, solver: str | None) -> Step:

@@ -24,7 +24,7 @@ def random_problem(seed: int, index: int, size: tuple[int, int, int] | None = No
 
 def _ees(problem: Problem, powers: Array) -> Array:
     """The EE of (B, K, M) allocations, by Algorithm 2's plain iteration on all at once."""
-    gain = problem.omega / problem.noise
+    gain = problem.gain
     others = np.einsum("kj,bjm->bkm", 1 - np.eye(problem.n_users), powers)
     snr = gain * powers[:, :, None] / (1 + np.einsum("knm,bkm->bkn", gain, others))[..., None]
     z, moving = np.ones(snr.shape[:3]), np.arange(len(snr))

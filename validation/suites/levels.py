@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from beamee.model.de import interference_at
+from beamee.model.evaluation import evaluate
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
-from beamee.model.rates import evaluate
 from beamee.model.result import Result
 from beamee.model.settings import READINGS
 from beamee.reference.algorithm1 import dinkelbach
@@ -58,9 +58,7 @@ def _optimum_error(problem: Problem, fast: Array, reference: Array, findings: Fi
     if error <= POWER_LIMIT or heard.all():
         return error
     findings.not_unique = True
-    kappas = [
-        1 + interference_at(problem.omega / problem.noise, power) for power in (fast, reference)
-    ]
+    kappas = [1 + interference_at(problem.gain, power) for power in (fast, reference)]
     return max(
         power_error(fast * heard, reference * heard), np.abs(kappas[0] / kappas[1] - 1).max()
     )

@@ -114,7 +114,7 @@ def test_the_conic_solver_alone_on_sionna_drops(shared, name, p_max):
 
 def test_a_large_program_gives_the_same_in_another_process(monkeypatch):
     here = beamee.solve(random_problem(), "reference", max_iterations=3, polish=False)
-    monkeypatch.setattr("beamee.reference.f6.solver._LARGE", 0)
+    monkeypatch.setattr("beamee.reference.f6.solver.LARGE", 0)
     apart = beamee.solve(random_problem(), "reference", max_iterations=3, polish=False)
     np.testing.assert_allclose(apart.power, here.power, rtol=1e-9)
 

@@ -1,0 +1,1 @@
+"""Beyond the paper: weights, rate floors, power limits and max-min. See docs/constraints.md."""
