@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 FILES := $(shell find core fast reference validation -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 LINKED := $(VENV)/linked-$(FILES)
 
-.PHONY: run test test-oldest lint expected bench bench-certify bench-interrupts setup clean
+.PHONY: run test test-oldest lint expected bench bench-certify bench-constrained bench-interrupts setup clean
 
 run: setup
 	$(BIN)/beamee compare
@@ -44,6 +44,9 @@ bench: $(VENV)/extra-bench setup
 
 bench-certify: setup
 	$(BIN)/python benchmarks/certify.py $(CHANNELS) $(ARGS)
+
+bench-constrained: setup
+	$(BIN)/python benchmarks/constrained.py $(CHANNELS) $(ARGS)
 
 bench-interrupts: setup
 	$(BIN)/python benchmarks/interrupts.py $(ARGS)

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from beamee.model.certificate import Certificate
-from beamee.model.inputs import InputError, choice, count, number
+from beamee.model.inputs import Array, InputError, choice, count, number
 from beamee.model.memory import shortage
 from beamee.model.problem import Problem, feasible_start, require_problem
 from beamee.model.result import Result
@@ -19,6 +19,7 @@ from beamee.posing import fast_solver, pose, reference_solver, restate
 DEFAULT_TOLERANCE = {"waterfill": 1e-6, "reference": 1e-6, "newton": 1e-9}
 # A solver's memory, for each entry of Ω and of Λ; `make bench` measures it.
 _BYTES_A_GAIN, _BYTES_A_POWER, _BYTES_A_POWER_IN_NEWTON = 16, 210, 90
+_CLIMB_STEPS = 100  # from a relaxed optimum, in `certify`
 _SLOW_FOR_CVXPY = 2**20  # K²·N·M, as with K = 32, N = 4 and M = 256
 
 
@@ -195,11 +196,18 @@ def certify(
     gap, time_limit = number("gap", gap, positive=True), number("time_limit", time_limit)
     seed, power = count("seed", seed, least=0), feasible_start(problem, start)
     nodes = math.inf if max_nodes is None else count("max_nodes", max_nodes)
-    from beamee.reference.bounds.branch_and_bound import certify as run
+    from beamee.reference.bounds import branch_and_bound
 
+    def climb(power: Array) -> Array:
+        return solve(problem, "newton", power, max_iterations=_CLIMB_STEPS).power
+
+    interrupted = False
     if start is None:
         try:
             power = _search(problem, "ee", seed, 1.0, 1, None, began + time_limit / 2).power
         except KeyboardInterrupt:
-            return run(problem, power, gap, time_limit, nodes, began, None, interrupted=True)
-    return run(problem, power, gap, time_limit, nodes, began, progress)
+            interrupted = True
+    limits = branch_and_bound.Limits(gap, began, time_limit, nodes)
+    return branch_and_bound.certify(
+        branch_and_bound.Run(problem, power, climb, limits), progress, interrupted
+    )

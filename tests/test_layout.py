@@ -28,8 +28,6 @@ ALLOWED = {
     "reference/f6/*.py": ["reference.f6", "model", "workers"],
     "reference/bounds/*.py": [
         "reference.bounds",
-        "reference.f6.surrogate",
-        "reference.f6.polish",
         "workers",
         "model",
     ],

@@ -1,5 +1,6 @@
 """Bounds on the global optimum."""
 
+import math
 from dataclasses import dataclass, field
 
 from beamee.model.inputs import Array
@@ -9,6 +10,11 @@ ADVICE = {
     "certified": "The gap is closed: no allocation beats this one by more than the gap.",
     "time_limit": "The bounds are valid, but the time or node limit came before the gap closed.",
     "interrupted": "The bounds are valid, but the run was interrupted before the gap closed.",
+    "infeasible": "It is proved that no allocation meets the floors.",
+    "no_feasible_point": (
+        "No allocation that meets the floors was found, so there is no lower bound. "
+        "If one exists, the upper bound holds for it."
+    ),
     "stalled": (
         "The bounds are valid, but more time will not close the gap: the problem is too large "
         "to branch on every mode, or the gap asked for is below what rounding allows."
@@ -20,11 +26,13 @@ ADVICE = {
 class Certificate:
     """The global maximum of the DE problem's EE lies between `lower` and `upper`, in bit/Hz/J.
 
+    With weights, both bounds are on the weighted EE.
+
     Attributes:
         power: feasible (K, M) powers in W, whose EE is `lower`.
         status: "certified" if the gap asked for is closed; else "time_limit", "interrupted" or
-            "stalled".
-        nodes: the number of boxes that were bounded.
+            "stalled". With floors, also "infeasible" or "no_feasible_point"; `power` misses them.
+        nodes: the number of regions that were bounded.
         history: rows of (seconds, nodes, lower, upper).
     """
 
@@ -39,7 +47,7 @@ class Certificate:
     @property
     def gap(self) -> float:
         """upper / lower − 1."""
-        return self.upper / self.lower - 1 if self.lower else 0.0
+        return self.upper / self.lower - 1 if self.lower else math.inf if self.upper else 0.0
 
     @property
     def closed(self) -> bool:

@@ -1,23 +1,34 @@
-"""Make, shrink and split boxes of interference."""
+"""Branch on boxes of interference: a range for each receive mode of each user."""
 
 import numpy as np
 
 from beamee.model.inputs import Array, Mask
-from beamee.reference.bounds.dual_bound import Boxes, Relaxation
-from beamee.reference.bounds.multipliers import Found
+from beamee.model.problem import Problem
+from beamee.reference.bounds.box_bound import Boxes, Relaxation
+from beamee.reference.bounds.box_multipliers import Found, improve
+from beamee.reference.bounds.tree import Nodes, Outcome
 
 _OUTWARD = 1e-12  # Every new end is moved outwards by this share, against rounding.
+_MOST_BOXED_MODES = 6
+_MOST_NUMBERS = 2e7  # in one box's largest array
+_BATCH_NUMBERS = 1e5
+_NARROWEST = 1e-7  # A range this narrow has a secant error below rounding.
+_AIM = 1.3  # Far from the target, aiming this factor below a box's bound lowers that bound most.
 
 
 def root_box(model: Relaxation, nu: float) -> Boxes:
     """The box of every κ that the power limit allows, with first multipliers."""
     users, modes, _ = model.gain.shape
     boxed, corners = model.upper.shape
-    most = model.most_power * model.load[:, :-1].max(axis=(0, 2)).reshape(users, boxed, 1)
+    most = model.most_power * model.load[:, : model.n_boxed].max(axis=(0, 2)).reshape(
+        users, boxed, 1
+    )
     high = 1 + most * (1 + _OUTWARD)
     high = np.where(most > 0, np.nextafter(high, np.inf), high)
-    prices = np.append(0.5 / high.ravel(), nu)[:, None]
-    return Boxes(np.ones_like(high), high, prices, np.full((users, modes, corners, 1), 0.5))
+    prices = np.concatenate([0.5 / high.ravel(), np.zeros(len(model.cost) - high.size - 1), [nu]])
+    return Boxes(
+        np.ones_like(high), high, prices[:, None], np.full((users, modes, corners, 1), 0.5)
+    )
 
 
 def cut_hopeless_ends(model: Relaxation, boxes: Boxes, values: Array, excess: Array) -> Boxes:
@@ -48,7 +59,7 @@ def link_modes(model: Relaxation, boxes: Boxes) -> tuple[Boxes, Mask]:
     One user's modes hear the same interfering powers, so the ratio of their interference lies
     within the ratios of their gains.
     """
-    gain = model.gain[:, : len(model.upper)]
+    gain = model.heard[:, : len(model.upper)]
     with np.errstate(all="ignore"):
         ratio = np.nan_to_num(gain[:, :, None] / gain[:, None], nan=0, posinf=np.inf).max(
             axis=3, initial=0
@@ -71,6 +82,7 @@ def split_scores(model: Relaxation, found: Found) -> Array:
     sensitivity = (weights * (1 - boxes.z[:, : len(model.upper)])).sum(axis=2)
     width = np.log(boxes.high / boxes.low)
     error = np.log1p(upper * np.expm1(width)) - upper * width
+    error *= model.user_weights(boxes.prices) / model.weights.max()
     return np.nan_to_num(sensitivity * error) + 1e-6 * width**2
 
 
@@ -84,3 +96,59 @@ def split(boxes: Boxes, scores: Array) -> Boxes:
         boxes._replace(low=np.where(chosen, middle, boxes.low)),
     )
     return Boxes(*(np.concatenate(pair, axis=-1) for pair in zip(*halves, strict=True)))
+
+
+def boxed_modes(problem: Problem) -> int:
+    """As many modes of each user as memory allows."""
+    users, modes, beams = problem.omega.shape
+    for boxed in range(min(modes, _MOST_BOXED_MODES) if users > 1 else 0, 0, -1):
+        multipliers = users * boxed + len(problem.rows.bound)
+        if users * multipliers * max(beams, modes * 2**boxed) <= _MOST_NUMBERS:
+            return boxed
+    return 0
+
+
+class BoxBrancher:
+    """Bounds and splits nodes that are boxes."""
+
+    def __init__(self, model: Relaxation, gap: float) -> None:
+        self.model, self.gap, self._like = model, gap, root_box(model, 1.0)
+        self.batch = max(1, int(_BATCH_NUMBERS / (model.gain[:, 0].size * model.upper.shape[1])))
+
+    def nodes(self, boxes: Boxes, bounds: Array) -> Nodes:
+        """Boxes as the tree holds them."""
+        low, high, prices, z = (array.reshape(array[..., 0].size, -1).T for array in boxes)
+        return Nodes(bounds, low, high, np.hstack([prices, z]))
+
+    def _boxes(self, nodes: Nodes) -> Boxes:
+        parts = (nodes.low, nodes.high, *np.hsplit(nodes.warm, [len(self._like.prices)]))
+        shapes = (array.shape[:-1] for array in self._like)
+        return Boxes(
+            *(np.ascontiguousarray(p.T).reshape(*s, -1) for p, s in zip(parts, shapes, strict=True))
+        )
+
+    def expand(self, nodes: Nodes, target: float, deadline: float) -> Outcome:
+        """Bound some boxes; close each, or give its two halves."""
+        model, boxes, inherited = self.model, self._boxes(nodes), nodes.bound
+        # With no feasible point yet, the aim is to show that a box is empty.
+        aim = np.maximum(target, inherited / _AIM) if target > 0 else 0 * inherited
+        excess = np.maximum(inherited - aim, self.gap * aim) * model.circuit
+        found = improve(model, boxes, aim, excess, deadline)
+        values = model.corner_values(found.boxes)
+        offset, nu = model.offset(found.boxes, values), found.boxes.prices[-1]
+        bounds = np.minimum(inherited, model.efficiency(offset, nu))
+
+        scores = split_scores(model, found)
+        promise = np.where(
+            bounds > target, bounds - scores.sum(axis=(0, 1)) / model.circuit, -np.inf
+        )
+        powers = [found.power[..., i] for i in sorted({promise.argmax(), bounds.argmax()})]
+        done = (bounds <= target) | (boxes.high <= boxes.low * (1 + _NARROWEST)).all(axis=(0, 1))
+        closed = float(bounds[done].max(initial=-np.inf))
+        if done.all():
+            return Outcome(nodes.take(~done), closed, powers)
+        excess = (offset - model.allowance(nu, target))[~done]
+        boxes = cut_hopeless_ends(model, found.boxes.take(~done), values[..., ~done], excess)
+        halves, inhabited = link_modes(model, split(boxes, scores[..., ~done]))
+        children = self.nodes(halves, np.tile(bounds[~done], 2)).take(inhabited)
+        return Outcome(children, max(closed, target), powers)

@@ -5,6 +5,8 @@ from beamee.model.goal import goal_of
 from beamee.model.rates import NATS_PER_BIT
 from beamee.model.result import Result, Status
 from beamee.posing import pose
+from beamee.reference.constrained.f6 import Step
+from beamee.reference.f6.surrogate import Surrogate
 from beamee.solving import solve
 from beamee.validation.checking import check
 from beamee.validation.distances import power_error, relative_error
@@ -13,6 +15,7 @@ from beamee.validation.suites.cases import Case, has_tied_users
 from beamee.validation.suites.levels import Findings
 
 _MOST_STEPS = 150  # A longer run is compared where both methods stand after this many.
+_EQUALLY_GOOD = 1e-8
 _NO_POINT = (Status.INFEASIBLE, Status.NO_FEASIBLE_POINT)
 
 
@@ -62,6 +65,12 @@ def _lockstep(case: Case, reference: Result, findings: Findings) -> None:
             findings.failures.append(f"lockstep, step {step}: the fast step was not solved")
             return
         error = relative_error(runner.value / NATS_PER_BIT, values[step])
+        if error > conic.CONSTRAINED_LIMIT:
+            f5 = Step(Surrogate(problem, iterates[step - 1]), goal, gain)
+            samples = map(f5.surrogate.at, (runner.power, iterates[step]))
+            apart = relative_error(*(f5.numerator(s) / f5.consumed(s) for s in samples))
+            if apart <= _EQUALLY_GOOD:  # Both solve F5, which is too flat here to tell them apart.
+                findings.not_unique, error = True, apart
         _record(
             findings, "lockstep", f"step {step}", error, power_error(runner.power, iterates[step])
         )

@@ -22,8 +22,8 @@ def random_problem(seed: int, index: int, size: tuple[int, int, int] | None = No
     return Problem(omega, p_max=10 ** rng.uniform(-2, 1))
 
 
-def _ees(problem: Problem, powers: Array) -> Array:
-    """The EE of (B, K, M) allocations, by Algorithm 2's plain iteration on all at once."""
+def grid_rates(problem: Problem, powers: Array) -> Array:
+    """The (B, K) rates of (B, K, M) allocations, by Algorithm 2's iteration on all at once."""
     gain = problem.gain
     others = np.einsum("kj,bjm->bkm", 1 - np.eye(problem.n_users), powers)
     snr = gain * powers[:, :, None] / (1 + np.einsum("knm,bkm->bkn", gain, others))[..., None]
@@ -33,9 +33,8 @@ def _ees(problem: Problem, powers: Array) -> Array:
         slack = 1 / (1 + np.einsum("bknm,bkn->bkm", own, old))
         z[moving] = 1 / (1 + np.einsum("bknm,bkm->bkn", own, slack))
         moving = moving[np.abs(z[moving] / old - 1).max(axis=(1, 2)) > 1e-9]
-    rates = np.log1p(np.einsum("bknm,bkn->bkm", snr, z)).sum(axis=(1, 2))
-    rates += (z - 1 - np.log(z)).sum(axis=(1, 2))
-    return rates / np.log(2) / (problem.xi * powers.sum(axis=(1, 2)) + problem.circuit_power)
+    rates = np.log1p(np.einsum("bknm,bkn->bkm", snr, z)).sum(axis=2)
+    return (rates + (z - 1 - np.log(z)).sum(axis=2)) / np.log(2)
 
 
 def best_on_grid(problem: Problem, points: int = 20_000) -> float:
@@ -45,9 +44,9 @@ def best_on_grid(problem: Problem, points: int = 20_000) -> float:
         steps += 1
     bars = np.array(list(combinations(range(steps + entries), entries)))
     shares = (np.diff(bars, axis=1, prepend=-1) - 1) / steps
-    return float(
-        _ees(problem, problem.p_max * shares.reshape(len(shares), problem.n_users, -1)).max()
-    )
+    powers = problem.p_max * shares.reshape(len(shares), problem.n_users, -1)
+    consumed = problem.xi * powers.sum(axis=(1, 2)) + problem.circuit_power
+    return float((grid_rates(problem, powers).sum(axis=1) / consumed).max())
 
 
 def local_optima(problem: Problem, rng: Generator, starts: int = 200) -> list[tuple[float, Array]]:

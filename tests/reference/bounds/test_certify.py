@@ -9,10 +9,11 @@ from scipy.optimize import brentq, minimize_scalar
 
 import beamee
 from beamee.model.de import interference_at
-from beamee.reference.bounds import branch_and_bound
+from beamee.reference.bounds.box_bound import Relaxation
+from beamee.reference.bounds.box_multipliers import improve
 from beamee.reference.bounds.boxes import cut_hopeless_ends, link_modes, root_box
-from beamee.reference.bounds.dual_bound import Relaxation
-from beamee.reference.bounds.multipliers import improve
+from beamee.reference.bounds.incumbent import Incumbent
+from beamee.reference.bounds.roots import most_useful_power
 from beamee.validation import load_bank
 from beamee.validation.suites import global_optimum
 
@@ -45,9 +46,7 @@ def test_the_most_useful_power_keeps_all_that_beats_the_incumbent(gain, share):
         return (-top - ee * problem.circuit_power) / (problem.xi * ee - price)
 
     crossing = brentq(lambda p: beamee.evaluate(problem, [[p]]).ee - ee, best.total_power, 1e4)
-    tree = branch_and_bound._Tree(problem, 1e-4, np.inf)
-    tree.incumbent = ee * np.log(2), best.power
-    limit = tree.most_useful_power(Relaxation(problem, 0, problem.p_max))
+    limit = most_useful_power(Relaxation(problem, 0, problem.p_max), ee * np.log(2), np.inf)
     assert crossing <= limit == pytest.approx(beyond(problem.xi * ee / 2), rel=1e-4)
 
 
@@ -75,11 +74,11 @@ def test_the_bound_holds_when_the_optimum_is_never_found(monkeypatch, seed):
     problem = random_problem(seed, (3, 2, 4), p_max=3.0)
     best = beamee.search(problem)
 
-    def hold(tree, _):
-        tree.incumbent = 0.999 * best.ee * np.log(2), best.power
+    def hold(incumbent, _):
+        incumbent.best = 0.999 * best.ee * np.log(2), best.power
         return False
 
-    monkeypatch.setattr(branch_and_bound._Tree, "offer", hold)
+    monkeypatch.setattr(Incumbent, "offer", hold)
     found = beamee.certify(problem, time_limit=1e6, max_nodes=2000, start=best.power)
     assert not found.closed and best.ee <= found.upper < 1.01 * best.ee
 
@@ -113,7 +112,8 @@ def test_a_failed_solve_closes_no_box(monkeypatch, junk):
         found.boxes.prices[:] = junk
         return found._replace(power=found.power * np.nan)
 
-    monkeypatch.setattr(branch_and_bound, "improve", failing)
+    monkeypatch.setattr("beamee.reference.bounds.boxes.improve", failing)
+    monkeypatch.setattr("beamee.reference.bounds.roots.improve", failing)
     found = beamee.certify(TRAP, time_limit=1e6, max_nodes=200, start=TRAP.default_start())
     assert not found.closed and beamee.search(TRAP).ee < found.upper < np.inf
 

@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from beamee.model.inputs import Array
-from beamee.reference.bounds.dual_bound import Boxes, Relaxation, per_user
+from beamee.reference.bounds.box_bound import Boxes, Relaxation, per_user
 from beamee.workers.threads import poll
 
 _CENTRING = 0.2  # Each step aims at this share of the duality gap.
 _TO_BOUNDARY = 0.9  # A step goes at most this far towards a bound, so as to stay inside.
 _STEPS, _THOROUGH_STEPS = 15, 60
+_OVERSHOOT, _RETREAT = 4.0, 0.7  # After a rise of this many gaps, go so far back to the best.
 _OPTIMISM = 1.5  # A box is given up if this many times the foreseen fall would not close it.
 
 
@@ -25,7 +26,7 @@ class Found(NamedTuple):
     """Boxes with their best multipliers, and the relaxed optimum in each."""
 
     boxes: Boxes
-    weights: Array  # (K, V, B)
+    weights: Array  # (K, V, B): θ
     power: Array  # (K, M, B)
 
 
@@ -102,7 +103,8 @@ class _Derivatives(NamedTuple):
 
 def _values(model: Relaxation, boxes: Boxes, kappa: Array, price: Array, local: _Local) -> Array:
     filled = (np.log(local.gamma / price) - local.share).sum(axis=1)
-    return filled + (boxes.z - 1 - np.log(boxes.z)).sum(axis=1) + model.credit(boxes, kappa)
+    own = filled + (boxes.z - 1 - np.log(boxes.z)).sum(axis=1)
+    return model.user_weights(boxes.prices) * own + model.credit(boxes, kappa)
 
 
 def _derivatives(
@@ -124,14 +126,20 @@ def _derivatives(
         [per_user(model.load * model.gain[:, n, None], bend) for n in range(modes)], axis=1
     )
     mixed *= (boxes.z / kappa)[:, :, None]  # −∂²h/∂log z ∂prices
-    response = _solve_small(
-        local.hessian, np.concatenate([mixed, -local.gradient[:, :, None]], axis=2)
-    )
-    direct = ((wet * weights[:, None]).sum(axis=2) / price[:, :, 0] ** 2).reshape(
-        -1, weights.shape[-1]
-    )
+    # A floor's multiplier raises its user's weight, which acts as all its prices falling alike.
+    weight, credit = model.user_weights(boxes.prices), model.credit(boxes, kappa)
+    for k, row in zip(model.floored.tolist(), model.floor_rows, strict=True):
+        slopes[k, row] = (values[k] - credit[k]) / weight[k] + local.share[k].sum(axis=0)
+        mixed[k, :, row] = -(mixed[k] * boxes.prices[:, None]).sum(axis=1) / weight[k]
+    pushes = [mixed / weight[:, None, None], -local.gradient[:, :, None]]
+    response = _solve_small(local.hessian, np.concatenate(pushes, axis=2))
+    price = price[:, :, 0]
+    direct = (wet * weights[:, None]).sum(axis=2) / (price * price * weight)  # (K, M, B)
     load = model.load.transpose(1, 0, 2).reshape(len(boxes.prices), -1)
-    curvature = (load * direct.T[:, None]) @ load.T
+    curvature = (load * direct.reshape(load.shape[1], -1).T[:, None]) @ load.T
+    for k, row in zip(model.floored.tolist(), model.floor_rows, strict=True):
+        curvature[:, row] = curvature[:, :, row] = -(model.load[k] @ (direct[k] * price[k])).T
+        curvature[:, row, row] = (direct[k] * price[k] ** 2).sum(axis=0)
     curvature -= _gram(
         np.moveaxis(mixed * weights[:, None, None], 2, 0), np.moveaxis(response[:, :, :-1], 2, 0)
     )
@@ -209,16 +217,15 @@ def improve(
         np.zeros((users, beams, count)),
     )
     lowest, active = np.full(count, np.inf), np.arange(count)
-    floor, cost = np.zeros(boxes.prices.shape), np.zeros((len(boxes.prices), 1))
-    floor[-1], cost[-1] = model.xi * target, model.most_power
+    floor, cost = np.zeros(boxes.prices.shape), model.cost[:, None]
+    floor[-1] = model.xi * target
     tau = excess / (best.weights[..., 0].size + len(floor))
     # Start clear of the lower bounds, by as much as costs about τ.
-    ranges = np.append(
-        (boxes.high - 1).reshape(-1, count), np.full((1, count), model.most_power), axis=0
-    )
+    ranges = np.repeat(np.abs(cost), count, axis=1)
+    ranges[: model.n_boxed] = (boxes.high - 1).reshape(-1, count)
     room = np.maximum(boxes.prices - floor, 0.1 * tau / np.maximum(ranges, 1e-9))
-    state = None
-    for iteration in range(_THOROUGH_STEPS if thorough else _STEPS):
+    state, patient = None, len(model.floored) > 0
+    for iteration in range(_THOROUGH_STEPS if thorough else _STEPS * (1 + patient)):
         poll()
         boxes = boxes._replace(prices=floor + room)
         kappa, price = model.corners(boxes), model.beam_prices(boxes.prices)
@@ -229,7 +236,7 @@ def improve(
             slack = values.max(axis=1, keepdims=True) - values + tau * values.shape[1] ** 0.5
             state = _Interior(1 / slack / (1 / slack).sum(axis=1, keepdims=True), slack, tau / room)
         h = _derivatives(model, boxes, kappa, price, local, values, state.weights)
-        over = values.max(axis=1).sum(axis=0) + model.most_power * room[-1] - target * model.circuit
+        over = values.max(axis=1).sum(axis=0) + model.cost @ room - target * model.circuit
         better = over < lowest[active]
         lowest[active[better]] = over[better]
         best.boxes.prices[:, active[better]], best.boxes.z[..., active[better]] = (
@@ -239,15 +246,21 @@ def improve(
         best.weights[..., active], best.power[..., active] = state.weights, h.power
 
         gap = state.gap(room)
-        move, state, fall = _newton(state, room, cost, h)
+        move, moved, fall = _newton(state, room, cost, h)
+        # A floor's multiplier meets no curvature while its user is dry, and so can overshoot.
+        lost = (over > lowest[active] + _OVERSHOOT * gap) & patient
+        state = _Interior(
+            *(np.where(lost, old, new) for old, new in zip(state, moved, strict=True))
+        )
+        move = np.where(lost, (best.boxes.prices[:, active] - boxes.prices) * _RETREAT, move)
         room = room + move
         step = (h.response[:, :, :-1] * move[:, None]).sum(axis=2) + h.response[:, :, -1]
-        boxes = boxes._replace(z=_moved(z, step))
+        boxes = boxes._replace(z=np.where(lost, best.boxes.z[..., active], _moved(z, step)))
         reachable = lowest[active] < _OPTIMISM * (gap + fall)
         going = (
             gap + fall > 1e-11 * target * model.circuit
             if thorough
-            else (over > 0) & (reachable | (iteration < 2))
+            else (over > 0) & (reachable | (iteration < (10 if patient else 2)))
         )
         going &= np.isfinite(room).all(axis=0)
         if not going.any() or time.monotonic() > deadline:

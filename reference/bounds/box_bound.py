@@ -1,0 +1,144 @@
+"""An upper bound on EE over a box of interference, by weak duality. docs/certify.md derives it.
+
+The bound is computed here, in plain NumPy, from multipliers that may come from anywhere:
+poor ones give a poor bound, never a wrong one. Arrays hold many boxes along their last axis.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from beamee.model.goal import goal_of
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+
+# Each sum is raised by this share of its terms' magnitudes, far above their rounding error.
+MARGIN = 1e-12
+_LEAST_WEIGHT = 1e-9  # of the largest. Raising a weight of zero can only raise the bound.
+
+
+class Boxes(NamedTuple):
+    """Ranges of κ with multipliers for them. L modes of each user are boxed; V = 2^L."""
+
+    low: Array  # (K, L, B)
+    high: Array  # (K, L, B)
+    prices: Array  # (D, B): y for each boxed κ, then one for each limit and floor, and last ν
+    z: Array  # (K, N, V, B): κu at each corner
+
+    def take(self, chosen: np.ndarray) -> "Boxes":
+        """Some of the boxes."""
+        return Boxes(*(array[..., chosen] for array in self))
+
+
+class Relaxation:
+    """A problem in which the `boxed` strongest modes of each user suffer interference.
+
+    Leaving out the other modes' interference only raises the rate. Powers are in watts.
+    """
+
+    def __init__(self, problem: Problem, boxed: int, most_power: float) -> None:
+        order = np.argsort(-problem.omega.sum(axis=2), axis=1, kind="stable")
+        self.heard = np.take_along_axis(problem.gain, order[:, :, None], axis=1)
+        self.gain = self.heard * problem.rows.allowed[:, None]  # of a user's own power
+        self.xi, self.circuit, self.most_power = problem.xi, problem.circuit_power, most_power
+        goal, (users, _, beams) = goal_of(problem), self.gain.shape
+        self.weights = np.maximum(goal.weights, _LEAST_WEIGHT * goal.weights.max())
+        self.floored = np.flatnonzero(goal.floors)
+        # (L, V): whether each corner has each boxed κ at its upper end
+        self.upper = np.array(list(product((False, True), repeat=boxed)), dtype=bool).T
+        # (K, D, M): what a watt on each entry adds to each boxed κ, to each limit, and to the total
+        others = ~np.eye(users, dtype=bool)[:, :, None, None]
+        cross = (others * self.heard[:, :boxed]).reshape(users, users * boxed, beams)
+        limits, none = _limit_shares(problem), np.zeros((users, len(self.floored), beams))
+        self.load = np.concatenate([cross, limits, none, np.ones((users, 1, beams))], axis=1)
+        self.n_boxed = users * boxed
+        self.floor_rows = self.n_boxed + limits.shape[1] + np.arange(len(self.floored))
+        # (D,): what each multiplier adds to the bound
+        self.cost = np.concatenate(
+            [
+                np.zeros(self.n_boxed),
+                np.ones(limits.shape[1]),
+                -goal.floors[self.floored],
+                [most_power],
+            ]
+        )
+
+    def user_weights(self, prices: Array) -> Array:
+        """(K, 1, B): each rate's weight, with its floor's multiplier."""
+        weights = np.repeat(self.weights[:, None], prices.shape[1], axis=1)
+        weights[self.floored] += prices[self.floor_rows]
+        return weights[:, None]
+
+    def corners(self, boxes: Boxes) -> Array:
+        """(K, N, V, B) values of κ."""
+        kappa = np.ones(boxes.z.shape)
+        ends = boxes.high[:, :, None], boxes.low[:, :, None]
+        kappa[:, : len(self.upper)] = np.where(self.upper[:, :, None], *ends)
+        return kappa
+
+    def beam_prices(self, prices: Array) -> Array:
+        """(K, M, 1, B) price of a watt on each entry, over its user's weight."""
+        return (self.load.transpose(0, 2, 1) @ prices / self.user_weights(prices))[:, :, None]
+
+    def gamma(self, u: Array) -> Array:
+        """(K, M, V, B) effective gains."""
+        return per_user(self.gain.transpose(0, 2, 1), u)
+
+    def credit(self, boxes: Boxes, kappa: Array) -> Array:
+        """(K, V, B) values of y·(κ − 1)."""
+        y = boxes.prices[: self.n_boxed].reshape(boxes.low.shape)
+        return (y[:, :, None] * (kappa[:, : len(self.upper)] - 1)).sum(axis=1)
+
+    def corner_values(self, boxes: Boxes) -> Array:
+        """(K, V, B) upper bounds on max over λ of w·R_k(λ, κ) − price·λ + y·(κ − 1).
+
+        They are infinite where the multipliers are not admissible.
+        """
+        kappa, z = self.corners(boxes), boxes.z
+        with np.errstate(all="ignore"):
+            # Water-filling in closed form: max of log(1 + γλ) − cλ is log x − 1 + 1/x at x = γ/c.
+            depth = np.maximum(self.gamma(z / kappa) / self.beam_prices(boxes.prices), 1)
+            filled, credit = np.log(depth).sum(axis=1), self.credit(boxes, kappa)
+            values = filled - ((depth - 1) / depth).sum(axis=1) + (z - 1 - np.log(z)).sum(axis=1)
+            values += MARGIN * (2 * filled + np.abs(np.log(z)).sum(axis=1) + values)
+            values = self.user_weights(boxes.prices) * values + credit * (1 + MARGIN)
+        admissible = (boxes.prices >= 0).all(axis=0) & (boxes.prices[-1] > 0)
+        return np.where(admissible & np.isfinite(values), values, np.inf)
+
+    def offset(self, boxes: Boxes, values: Array) -> Array:
+        """(B,) numbers for which Σ w·R <= offset + ν·P in each box, from its `corner_values`."""
+        cost = self.cost[:-1] + MARGIN * np.abs(self.cost[:-1])
+        with np.errstate(all="ignore"):
+            offset = values.max(axis=1).sum(axis=0) + cost @ boxes.prices[:-1]
+        return np.where(np.isfinite(offset), offset, np.inf)
+
+    def efficiency(self, offset: Array, nu: Array) -> Array:
+        """The most that EE can be, in nats/J, given that R <= offset + ν·P for total power P."""
+        return efficiency(offset, nu, self.most_power, self.xi, self.circuit)
+
+    def allowance(self, nu: Array, ee: float) -> Array:
+        """The largest `offset` at which `efficiency` is at most `ee`."""
+        return ee * self.circuit - np.maximum(nu - self.xi * ee, 0) * self.most_power
+
+
+def efficiency(offset: Array, nu: Array, most_power: float, xi: float, circuit: float) -> Array:
+    """The most that (offset + ν·P) / (ξ·P + circuit) can be, for P up to `most_power`."""
+    at_most = (offset + nu * most_power) / (xi * most_power + circuit)
+    bound = np.maximum(offset / circuit, at_most) * (1 + MARGIN)
+    return np.where(np.isfinite(bound), bound, np.inf)
+
+
+def _limit_shares(problem: Problem) -> Array:
+    """(K, J, M): the share of each limit that a watt takes. Limits of zero only forbid entries."""
+    rows = problem.rows
+    shares = np.zeros((len(rows.bound), rows.allowed.size))
+    shares[rows.row, rows.entry] = rows.weight
+    kept = np.flatnonzero(rows.bound)[1:]
+    return (shares[kept] / rows.bound[kept, None]).reshape(-1, *rows.allowed.shape).swapaxes(0, 1)
+
+
+def per_user(matrices: Array, values: Array) -> Array:
+    """Apply (K, I, J) matrices to (K, J, V, B) values."""
+    flat = matrices @ values.reshape(*values.shape[:2], -1)
+    return flat.reshape(*matrices.shape[:2], *values.shape[2:])

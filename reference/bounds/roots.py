@@ -1,0 +1,61 @@
+"""Bounds on the whole problem at once, from which the branching starts. EE is in nats/J here."""
+
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from beamee.model.goal import goal_of
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+from beamee.reference.bounds.box_bound import MARGIN, Boxes, Relaxation
+from beamee.reference.bounds.box_multipliers import Found, improve
+from beamee.reference.bounds.boxes import root_box
+from beamee.workers.threads import aside_if
+
+_QUICK = 2**20  # Beyond this K²·N·M, one NumPy call can keep Ctrl-C waiting.
+_MOST_ROUNDS = 30
+
+
+def slope_bound(problem: Problem) -> float:
+    """A rate is at most its slope at zero power, times the power."""
+    slope = float((goal_of(problem).weights[:, None] * problem.gain.sum(axis=1)).max())
+    return (
+        slope * problem.p_max / (problem.xi * problem.p_max + problem.circuit_power) * (1 + MARGIN)
+    )
+
+
+def _solve(model: Relaxation, box: Boxes, target: float, deadline: float) -> tuple[Found, Array]:
+    excess, large = np.array([target * model.circuit]), len(model.gain) * model.gain.size > _QUICK
+    found = aside_if(large, improve, model, box, np.array([target]), excess, deadline, True)
+    return found, model.offset(found.boxes, model.corner_values(found.boxes))
+
+
+def root_bounds(
+    model: Relaxation, target: float, gap: float, deadline: float
+) -> Iterator[tuple[float, Found]]:
+    """Ever better bounds on the box of all interference, by Dinkelbach's method from `target`."""
+    box = root_box(model, 1 / model.most_power)
+    for _ in range(_MOST_ROUNDS):
+        found, offset = _solve(model, box, target, deadline)
+        box, nu, total = found.boxes, found.boxes.prices[-1], found.power.sum()
+        bound = float(model.efficiency(offset, nu)[0])
+        yield bound, found
+        previous, target = (
+            target,
+            float(offset[0] + nu[0] * total) / (model.xi * total + model.circuit),
+        )
+        settled = not target > previous * (1 + 0.01 * gap) or bound < previous * (1 + 1e-9)
+        if settled or time.monotonic() > deadline:
+            return
+
+
+def most_useful_power(free: Relaxation, ee: float, deadline: float) -> float:
+    """A total power beyond which EE is below `ee`, even with no interference."""
+    if not ee > 0:
+        return free.most_power
+    found, offset = _solve(free, root_box(free, free.xi * ee), ee / 2, deadline)
+    steeper = free.xi * ee - found.boxes.prices[-1, 0]
+    limit = float(offset[0] - ee * free.circuit) / steeper if steeper > 0 else math.inf
+    return min(limit * (1 + 1e-9), free.most_power) if limit > 0 else free.most_power
