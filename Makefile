@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 FILES := $(shell find core fast reference validation -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 LINKED := $(VENV)/linked-$(FILES)
 
-.PHONY: run test test-oldest lint expected bench bench-certify bench-constrained bench-interrupts setup clean
+.PHONY: run test test-oldest lint expected bench bench-certify bench-constrained bench-interrupts check-sionna setup clean
 
 run: setup
 	$(BIN)/beamee compare
@@ -48,6 +48,13 @@ bench-certify: setup
 bench-constrained: setup
 	$(BIN)/python benchmarks/constrained.py $(CHANNELS) $(ARGS)
 
+# Sionna brings TensorFlow, so this has an environment of its own and is no part of CI.
+check-sionna:
+	$(PYTHON) -m venv .venv-sionna
+	rm -rf build/lib
+	.venv-sionna/bin/python -m pip install --quiet sionna-no-rt==1.2.2 .
+	.venv-sionna/bin/python benchmarks/sionna_check.py
+
 bench-interrupts: setup
 	$(BIN)/python benchmarks/interrupts.py $(ARGS)
 
@@ -66,4 +73,4 @@ $(VENV)/extra-%: pyproject.toml constraints.txt | $(BIN)/python
 	@rm -f $(VENV)/linked-* && touch $@ $(LINKED)
 
 clean:
-	rm -rf $(VENV) $(OLDEST) build dist *.egg-info
+	rm -rf $(VENV) $(OLDEST) .venv-sionna build dist *.egg-info

@@ -13,7 +13,6 @@ from beamee.batches import solve_many, sweep
 from beamee.channels.estimation import estimate_omega
 from beamee.channels.suburban import generate_omega
 from beamee.io.stored import load, save
-from beamee.loading import load_omega
 from beamee.model.ergodic import monte_carlo
 from beamee.model.evaluation import evaluate
 from beamee.model.inputs import InputError
@@ -21,6 +20,7 @@ from beamee.model.precoding import covariances, dft_basis, precoders
 from beamee.model.problem import Problem
 from beamee.model.result import Result, Status
 from beamee.model.units import parse_power
+from beamee.reading.pipeline import load_omega
 from beamee.solving import certify, search, solve
 from beamee.validation.checking import check
 from beamee.validation.judge.stages import stages

@@ -54,6 +54,7 @@ ALLOWED = {
     ],
     "core/model/*.py": ["model", "workers"],
     "core/channels/*.py": ["channels", "model"],
+    "core/reading/*.py": ["reading", "channels", "io", "model"],
     "core/plots/*.py": ["plots", "model"],
     "core/io/*.py": ["io", "model", "workers"],
     "core/workers/*.py": ["workers", "model.inputs"],

@@ -1,5 +1,6 @@
 """Fit the jointly correlated model H_k = U_k G_k Vᴴ, with Ω_k = E|G_k|²."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamee.channels.layouts import user_samples
+from beamee.channels.layouts import LAYOUTS, arrange, as_samples, by_layout, fft_factor, parse_axes
 from beamee.model.inputs import (
     Array,
     ComplexArray,
@@ -21,6 +22,13 @@ from beamee.model.inputs import (
 from beamee.model.precoding import unitary_basis
 
 _FIT_SAMPLES = 400
+# A linear array that is read as 8 × 8 fits only 23% better when read rightly.
+_CLEARLY_BETTER = 1.1
+_TRIAL_USERS, _TRIAL_SAMPLES = 4, 200  # enough to compare geometries
+NO_FFT_SIZE = (
+    "DeepMIMO divides the power by its number of subcarriers, 512 by default, so Ω is that much "
+    "too low: give that number with --fft-size (fft_size=), or 1 if the scale is right as it is"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +54,7 @@ class _Beams:
         if array is not None and basis is not None:
             raise InputError("give either the array geometry or a basis, not both")
         if array is not None and np.ndim(array) != 1:
-            raise InputError(f"array must be (rows, columns), got {array!r}")
+            raise InputError(f"array must be sizes such as (8, 16), got {array!r}")
         self.size = size
         self.matrix = None if basis is None else unitary_basis(basis, size)
         self.shape = (size,) if array is None else tuple(count("an array size", n) for n in array)
@@ -121,9 +129,11 @@ def _correlations(name: str, value: Any) -> list[ComplexArray]:
     return matrices
 
 
-def _from_correlations(
+def from_correlations(
     transmit: Any, receive: Any, array: Sequence[int] | None, basis: ArrayLike | None
 ) -> Estimate:
+    """Estimate in the Kronecker model. With no `receive`, the users have one antenna."""
+    receive = np.eye(1) if receive is None else receive
     senders, receivers = _correlations("transmit", transmit), _correlations("receive", receive)
     if len(receivers) == 1:
         receivers *= len(senders)
@@ -152,23 +162,37 @@ def estimate(
     basis: ArrayLike | None = None,
     transmit: Any = None,
     receive: Any = None,
+    axes: str | None = None,
+    fft_size: int | None = None,
 ) -> Estimate:
     """Estimate Ω from channel samples or correlation matrices, and report the model's fit.
 
     Args:
         h: complex samples, by default (K, samples, N, M); or a list with one array a user.
-        layout: "samples", "quadriga-coeff", "quadriga-fr", "sionna" or "deepmimo".
-        array: (rows, columns) of a planar array, numbered row by row. Default: a linear array.
+        layout: "samples", or a simulator's, such as "sionna-cir"; see docs/channels.md.
+        axes: in place of `layout`, a letter for each axis: K, N, M, S to average, or P to add.
+        fft_size: for "deepmimo", which divides the power by it.
+        array: the panel's sizes, from the index that changes most slowly in the antennas'
+            numbering to the fastest. Default: a linear array.
         basis: your own unitary V, in place of `array`.
         transmit, receive: in place of `h`, each user's correlations in the Kronecker model
-            H = receive^(1/2) · iid · transmit^(1/2). One `receive` may serve all users.
+            H = receive^(1/2) · iid · transmit^(1/2). One `receive` may serve all users,
+            and none means one antenna each.
     """
-    given = (h is not None, transmit is not None, receive is not None)
-    if given == (True, False, False):
-        return from_samples(user_samples(h, layout), array, basis)
-    if given == (False, True, True):
-        return _from_correlations(transmit, receive, array, basis)
-    raise InputError("give either channel samples, or both transmit and receive correlations")
+    if h is None and transmit is not None:
+        return from_correlations(transmit, receive, array, basis)
+    if h is None or transmit is not None or receive is not None:
+        raise InputError(
+            "give either channel samples, or transmit and perhaps receive correlations"
+        )
+    if axes is not None and layout != "samples":
+        raise InputError("give either a layout or axes, not both")
+    found = by_layout(h, layout, False) if axes is None else arrange(h, parse_axes(axes), False)
+    if LAYOUTS[layout].over_fft_size and fft_size is None:
+        warnings.warn(NO_FFT_SIZE, stacklevel=2)
+    return from_samples(
+        as_samples(found, fft_factor(None if axes else layout, fft_size)), array, basis
+    )
 
 
 def estimate_omega(h: Any = None, layout: str = "samples", **options: Any) -> Omega:
@@ -177,16 +201,21 @@ def estimate_omega(h: Any = None, layout: str = "samples", **options: Any) -> Om
 
 
 def better_geometry(
-    users: Sequence[ComplexArray], found: Estimate
-) -> tuple[tuple[int, int], float] | None:
-    """Any (rows, columns) that fit clearly better than `found` does, with their mean fit."""
-    size = users[0].shape[-1]
-    usable = np.flatnonzero(np.isfinite(found.fit))[:8]
-    if len(usable) == 0:
+    users: Sequence[ComplexArray],
+    found: Estimate,
+    array: Sequence[int] | None,
+    basis: ArrayLike | None,
+) -> tuple[tuple[int, ...], float, float] | None:
+    """A panel that fits clearly better than the one in use, with the present fit and its own."""
+    size, usable = users[0].shape[-1], np.flatnonzero(np.isfinite(found.fit))[:_TRIAL_USERS]
+    if len(usable) == 0 or _CLEARLY_BETTER * found.fit[usable].mean() >= 1:  # None could.
         return None
-    few = [
-        users[k][np.random.default_rng(0).permutation(len(users[k]))[:_FIT_SAMPLES]] for k in usable
+    rng = np.random.default_rng(0)
+    few = [users[k][rng.permutation(len(users[k]))[:_TRIAL_SAMPLES]] for k in usable]
+    present = float(from_samples(few, array, basis).fit.mean())
+    shapes: list[tuple[int, ...]] = [
+        (n, size // n) for n in range(1, max(size, 2)) if size % n == 0
     ]
-    shapes = [(rows, size // rows) for rows in range(1, max(size, 2)) if size % rows == 0]
+    shapes += [(2, n, rest // 2) for n, rest in shapes if n > 1 and rest % 2 == 0 and rest > 2]
     fit, shape = max((float(from_samples(few, shape).fit.mean()), shape) for shape in shapes)
-    return (shape, fit) if fit > 1.1 * found.fit[usable].mean() else None
+    return (shape, present, fit) if fit > _CLEARLY_BETTER * present else None

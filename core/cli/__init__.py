@@ -24,6 +24,7 @@ from beamee.cli import (
     compare,
     diagnose,
     figures,
+    inspect,
     judge,
     solve,
     streams,
@@ -47,6 +48,7 @@ app.command()(sweep.sweep)
 app.command()(compare.compare)
 app.command()(channels.generate)
 app.command()(channels.estimate)
+app.command()(inspect.inspect)
 app.command()(check.check)
 app.command()(certify.certify)
 app.command()(figures.figures)

@@ -4,27 +4,24 @@ import math
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 from beamee.channels import concentration
-from beamee.channels import estimate as estimate_model
-from beamee.channels.statistics import with_path_loss
 from beamee.channels.suburban import generate_omega
 from beamee.cli.console import note, print_json, print_table, progress
 from beamee.cli.options import Force, Json, Seed, grouped
 from beamee.cli.reading import Reading, parse_path_loss
 from beamee.io.atomic import prepare_folder
-from beamee.io.files import Contents, read_file
+from beamee.io.files import read_file
 from beamee.io.records import require_output
 from beamee.io.stored import save_channel
-from beamee.loading import Loaded
 from beamee.model.inputs import Array, InputError, choice, count, dimensions
 
 _FORMATS = ".mat, .npz or .json"
 
 
-def _print_users(users: list[Array], fit: Array | None = None) -> None:
+def print_users(users: list[Array], fit: Array | None = None) -> None:
+    """Print each user's gain and spread."""
     print(dimensions([len(matrix) for matrix in users], users[0].shape[1]))
     header = ["User", "Mean gain (dB)", "Beams with 90%", "Strongest mode"]
     rows = [
@@ -78,31 +75,8 @@ def generate(
     if as_json:
         print_json({"files": [str(path) for path in paths]})
     elif drops is None:
-        _print_users(list(first))
+        print_users(list(first))
     note(f"Wrote {out}." if drops is None else f"Wrote {drops} drops to {out}.")
-
-
-def _correlations(contents: Contents, name: str) -> Any:
-    value = contents.get(contents.find(name))
-    stacked_last = contents.matlab and isinstance(value, np.ndarray) and value.ndim == 3
-    return np.moveaxis(value, -1, 0) if stacked_last else value
-
-
-def _from_correlations(
-    files: list[Path], transmit: str | None, receive: str | None, reading: Reading
-) -> Loaded:
-    if transmit is None or receive is None or len(files) > 1:
-        raise InputError("correlation matrices need one file, and both --transmit and --receive")
-    contents, options = read_file(files[0]), reading.options()
-    senders, receivers = _correlations(contents, transmit), _correlations(contents, receive)
-    found = estimate_model(
-        transmit=senders, receive=receivers, array=options.array, basis=options.basis
-    )
-    users = list(found.omega)
-    return Loaded(
-        users if options.path_loss is None else with_path_loss(users, options.path_loss),
-        estimate=found,
-    )
 
 
 @grouped
@@ -122,16 +96,21 @@ def estimate(
     """Estimate coupling matrices from channel samples or correlations, and report the fit."""
     if out is not None:
         require_output(out, force, csv=False)
-    if transmit is None and receive is None:
-        loaded = reading.load(files, samples=True)
+    if receive is not None and transmit is None and reading.var is None:
+        raise InputError("--receive needs --transmit")
+    if transmit is None:
+        channel = reading.channel(files, samples=True, receive=receive)
     else:
-        loaded = _from_correlations(files, transmit, receive, reading)
-    assert loaded.estimate is not None
+        axes = reading.axes or ("MMK" if read_file(files[0]).matlab else "KMM")
+        channel = reading.channel(files, var=transmit, axes=axes, receive=receive)
+    users = list(channel.users)
+    if channel.fit is None:
+        raise InputError(f"{files[0]} holds Ω already")
     if out is not None:
         settings = {"files": [path.name for path in files], "reading": reading.flags()}
-        save_channel(loaded.users, out, force, settings, fit=loaded.estimate.fit)
+        save_channel(users, out, force, settings | channel.geometry.stored(), fit=channel.fit)
         note(f"Wrote {out}.")
     if as_json:
-        print_json({"omega": loaded.users, "fit": loaded.estimate.fit})
+        print_json({"omega": users, "fit": channel.fit})
     else:
-        _print_users(loaded.users, loaded.estimate.fit)
+        print_users(users, channel.fit)

@@ -22,11 +22,11 @@ from beamee.cli.options import (
 from beamee.cli.reading import Reading
 from beamee.cli.system import System
 from beamee.io.files import read_file
-from beamee.io.omega import unused_parameters
 from beamee.io.records import stored_kind, stored_provenance, text_field
 from beamee.io.stored import read_power, stored_parameters
 from beamee.model.inputs import InputError
 from beamee.model.units import format_share
+from beamee.reading.finding import unused_parameters
 from beamee.validation.checking import TOLERANCE
 from beamee.validation.judge.report import wrapped
 

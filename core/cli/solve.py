@@ -11,7 +11,7 @@ import beamee
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.display import print_result
 from beamee.cli.options import Files, Force, Json, MaxMin, Seed, SumRate, grouped, objective_of
-from beamee.cli.reading import Reading
+from beamee.cli.reading import Reading, problem_on
 from beamee.cli.system import System
 from beamee.io.pictures import require_picture, write_picture
 from beamee.io.records import new_record, provenance, require_output
@@ -113,10 +113,11 @@ def solve(
         require_output(out, force)
     if plot is not None:
         require_picture(plot, force)
-    problem = reading.problem(files, system, count("--seed", seed, least=0))
+    channel = reading.channel(files, count("--seed", seed, least=0))
+    problem = problem_on(channel, system)
     if local.start is not None:
         options["start"] = read_start(local.start, problem)
-    basis = reading.beam_basis(problem.n_beams) if precoders else None
+    basis = channel.geometry.basis(problem.n_beams) if precoders else None
     objective = objective_of(sum_rate, max_min)
     if search:
         effort = 1.0 if effort is None else effort
@@ -128,6 +129,7 @@ def solve(
         "files": [path.name for path in files or []],
         "reading": reading.flags(),
         "seed": seed,
+        **channel.geometry.stored(),
     }
     if out is not None:
         beamee.save(result, out, force=force, precoders=precoders, basis=basis, settings=settings)

@@ -125,7 +125,7 @@ def sweep(
     scalars: dict[str, Any] = {
         name: v for name, v in system.given().items() if isinstance(v, float)
     }
-    Problem([[[0.0]]], **scalars), reading.options()  # A bad option is no fault of a drop.
+    Problem([[[0.0]]], **scalars), reading.options  # A bad option is no fault of a drop.
     if out is not None:
         if out.suffix.lower() != ".csv":
             raise InputError(f"cannot write {out}: a sweep is stored as .csv")

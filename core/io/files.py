@@ -3,7 +3,9 @@
 import codecs
 import json
 import re
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +13,14 @@ import numpy as np
 
 from beamee.io.atomic import PathLike
 from beamee.io.json_files import convert, read_json
+from beamee.io.mat4 import is_mat4, read_mat4
+from beamee.io.notes import Note
 from beamee.io.numpy_files import read_npy, read_npz
 from beamee.io.octave_text import is_octave_text, read_octave_text
 from beamee.io.paths import SUFFIXES
-from beamee.io.tables import read_table
-from beamee.io.values import MAX_TEXT_BYTES, Unreadable, Variables, flatten
+from beamee.io.tables import Blocks, read_tables
+from beamee.io.tree import describe, flatten, is_path, path_to_one_row, select
+from beamee.io.values import MAX_TEXT_BYTES, Grid, Unreadable, Variables
 from beamee.model.inputs import InputError
 from beamee.workers.threads import preload
 
@@ -39,25 +44,52 @@ class NoArrays(InputError):
     """A readable file that holds settings or notes rather than data."""
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Contents:
-    """A file's variables by name. `matlab` says that its arrays have MATLAB's axis order."""
+    """An opened file.
+
+    Attributes:
+        tree: its values, at any depth of cells and structs.
+        matlab: its arrays have MATLAB's axis order, and may lack trailing axes of length 1.
+        by_scipy: it is a .mat file that Python wrote, so they may have NumPy's order after all.
+        blocks: for text, how the rows of its one table are grouped.
+    """
 
     path: Path
-    variables: Variables
-    matlab: bool
-    notes: list[str] = field(default_factory=list)
+    tree: Variables
+    matlab: bool = False
+    notes: tuple[Note, ...] = ()
+    by_scipy: bool = False
+    blocks: Blocks | None = None
+
+    @cached_property
+    def variables(self) -> Variables:
+        """The values by dotted name."""
+        return flatten(self.tree)
 
     def named(self, *names: str) -> list[str]:
         """The variables with one of these names, in any letter case, in a struct or not."""
         wanted = {name.lower() for name in names}
-        return [
-            key for key in self.variables if {key.lower(), key.lower().rpartition(".")[2]} & wanted
-        ]
+        ends = tuple(f".{name}" for name in wanted)
+        return [key for key in self.variables if f".{key.lower()}".endswith(ends)]
 
     def get(self, name: str) -> Any:
         """A variable's value, or the reason why it was not loaded."""
-        value = self.variables[name]
+        try:
+            value = self.variables[name] if name in self.variables else select(self.tree, name)
+        except InputError as error:
+            raise InputError(f"{self.path}: cannot use {name!r}: {error}") from None
+        if isinstance(value, dict):
+            raise InputError(f"{self.path}: {name!r} is a struct; add one of {', '.join(value)}")
+        if isinstance(value, Grid) or (
+            isinstance(value, list) and any(isinstance(item, list | Grid) for item in value)
+        ):
+            one_row = path_to_one_row(self.tree, re.sub(r"[({\[].*?[\]})]", "", name))
+            raise InputError(
+                f"{self.path}: cannot use {name!r}: it is {describe(value)}, and such nesting has "
+                "no one order of users. Take one row of cells, as in "
+                f"--var '{one_row}' (var=)"
+            )
         for item in value if isinstance(value, list) else [value]:
             if isinstance(item, Unreadable):
                 raise InputError(f"{self.path}: cannot use {name!r}: {item.reason}")
@@ -69,7 +101,7 @@ class Contents:
         """The name of the variable `var`, else of a `usual` one or of the only candidate."""
         if var is not None and not isinstance(var, str):
             raise InputError(f"var must be a name, got {var!r}")
-        if var in self.variables:
+        if var in self.variables or (var is not None and is_path(var)):
             return str(var)
         matches = self.named(var) if var is not None else self.named(*usual)
         if var is None and not any(_rank(self.variables[name]) for name in matches):
@@ -106,7 +138,7 @@ def _rank(value: Any) -> int:
         return 2 * any(_rank(item) for item in value)
     if isinstance(value, np.ndarray):
         return min(2, sum(size > 1 for size in value.shape)) if value.dtype.kind in "biufc" else 0
-    return 2 * isinstance(value, Unreadable)
+    return 2 * isinstance(value, Unreadable | Grid)
 
 
 def _shape(value: Any) -> str:
@@ -131,6 +163,17 @@ def decoded(data: bytes) -> str:
         return data.decode("latin-1")
 
 
+def _json_in_any_code_page(path: Path, text: str) -> Variables:
+    """In East Asian code pages, the second byte of a character may be a backslash."""
+    try:
+        return read_json(text)
+    except json.JSONDecodeError:
+        for encoding in () if text.isascii() else ("cp932", "gb18030", "big5", "cp949"):
+            with suppress(json.JSONDecodeError, UnicodeDecodeError):
+                return read_json(path.read_bytes().decode(encoding))
+        raise
+
+
 def _read_text(path: Path) -> Contents:
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise InputError(f"it is too large: the size limit for text is {MAX_TEXT_BYTES >> 20} MiB")
@@ -138,14 +181,15 @@ def _read_text(path: Path) -> Contents:
     if is_octave_text(text):
         return Contents(path, read_octave_text(text), True)
     if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*\[)", text):
-        return Contents(path, read_json(text), False)
+        return Contents(path, _json_in_any_code_page(path, text), False)
     if text.startswith('# format = "beamee.'):
         fields = re.findall(r"^# (\w+) = (.*)$", text, re.MULTILINE)
         variables = {name: convert(json.loads(value)) for name, value in fields}
         power = np.loadtxt(text.splitlines(), delimiter=",", ndmin=2)
         return Contents(path, variables | {"power": power}, False)
-    notes: list[str] = []
-    return Contents(path, {"table": read_table(text, notes)}, False, notes)
+    notes: list[Note] = []
+    table, blocks = read_tables(text, notes)
+    return Contents(path, {"table": table}, False, tuple(notes), blocks=blocks)
 
 
 def _read(path: Path) -> Contents:
@@ -167,7 +211,9 @@ def _read(path: Path) -> Contents:
         preload("scipy.io")
         from beamee.io.mat5 import read_mat5
 
-        return Contents(path, read_mat5(path), True)
+        return Contents(path, read_mat5(path), True, by_scipy=b"MAT-file Platform: " in head[:40])
+    if is_mat4(head):
+        return Contents(path, read_mat4(path), True)
     for mark, reason in _FOREIGN.items():
         if head.startswith(mark):
             raise InputError(reason)
@@ -186,7 +232,7 @@ def read_file(path: PathLike) -> Contents:
         raise InputError(f"cannot read {path}: {reason}")
     try:
         contents = _read(path)
-        contents.variables = flatten(contents.variables)
+        contents.variables  # noqa: B018 (A fault in the tree is a fault of the file.)
     except (InputError, PermissionError) as error:
         raise InputError(f"cannot read {path}: {error}") from None
     except MemoryError:

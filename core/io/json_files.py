@@ -36,5 +36,5 @@ def convert(value: Any) -> Any:
 
 def read_json(text: str) -> Variables:
     """The members of a JSON object, or a bare array named "array"."""
-    content = convert(json.loads(text, object_pairs_hook=_unique))
+    content = convert(json.loads(text, strict=False, object_pairs_hook=_unique))
     return content if isinstance(content, dict) else {"array": content}

@@ -71,7 +71,8 @@ def _inspect(content: memoryview, order: str, allowance: Allowance, depth: int =
             raise ValueError(f"an element has the unknown type {part_type}")
 
 
-def _convert(value: Any) -> Any:
+def from_scipy(value: Any) -> Any:
+    """What `loadmat` gave, as a value of our tree."""
     if scipy.sparse.issparse(value):
         value.check_format()
         return value.toarray()
@@ -79,10 +80,10 @@ def _convert(value: Any) -> Any:
         return Unreadable("it is a MATLAB object; save a plain numeric array")
     if value.dtype.names:
         fields = value.dtype.names
-        items = [{name: _convert(item[name]) for name in fields} for item in value.ravel()]
+        items = [{name: from_scipy(item[name]) for name in fields} for item in value.ravel()]
         return items[0] if len(items) == 1 else cell(items, value.shape)
     if value.dtype == object:
-        return cell([_convert(item) for item in value.ravel()], value.shape)
+        return cell([from_scipy(item) for item in value.ravel()], value.shape)
     return "\n".join(value.ravel()) if value.dtype.kind == "U" else value
 
 
@@ -114,7 +115,7 @@ def _next_variable(file: BinaryIO, header: bytes, order: str, allowance: Allowan
         _inspect(memoryview(data)[8:], order, allowance)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return _convert(scipy.io.loadmat(io.BytesIO(header + data)).get(name))
+            return from_scipy(scipy.io.loadmat(io.BytesIO(header + data)).get(name))
 
     variables = {name: or_unreadable(load)} if name else {}
     file.seek(start + size)

@@ -45,7 +45,9 @@ class _Parser:
         else:
             shape = [int(keys.get("rows", 1)), int(keys.get("columns", 1))]
         if kind == "cell":
-            return name, cell([item for _, item in self.members(math.prod(shape), depth)], shape)
+            return name, cell(
+                [item for _, item in self.members(math.prod(shape), depth)], shape, "F"
+            )
         if kind in ("struct", "scalar struct"):
             fields = dict(self.members(int(keys["length"]), depth))
             single = kind == "struct" and math.prod(shape) == 1

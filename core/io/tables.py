@@ -1,10 +1,12 @@
-"""Read one matrix from CSV, TSV or whitespace text, as people and spreadsheets save it."""
+"""Read matrices from CSV, TSV or whitespace text, as people and spreadsheets save it."""
 
 import csv
 import re
+from typing import NamedTuple
 
 import numpy as np
 
+from beamee.io.notes import Note
 from beamee.model.inputs import Array, InputError
 
 _NUMBER = re.compile(
@@ -18,6 +20,11 @@ _INDEX_TITLE = re.compile(
 )
 _GAP = re.compile(r"#?n/?a|null|none|#[\w/]+[!?]|[-?]", re.IGNORECASE)  # a missing value
 _COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[\w/]+[!?]))")
+_USER_TITLE = re.compile(
+    r"\W*(user|ue|ut)[ _:=#]*\d+\W*(of \d+)?\W*"  # a title on its own
+    r"|\s*(#|%|//).*\b(user|ue|ut)[\W_]*\d.*",
+    re.IGNORECASE,
+)
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -36,12 +43,12 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
-def _split(text: str) -> list[Row]:
+def _split(text: str, first_line: int) -> list[Row]:
     """Split into cells by the delimiter that yields the most rows of numbers."""
     text = text.translate({0x2212: "-", 0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x1A: None})
     lines = [
         (number, line)
-        for number, line in enumerate(text.splitlines(), 1)
+        for number, line in enumerate(text.split("\n"), first_line)
         if line.strip() and not _COMMENT.match(line)
     ]
 
@@ -79,7 +86,7 @@ def _counts_up(cells: list[str]) -> bool:
     return any(values == list(range(first, first + len(cells))) for first in (0, 1))
 
 
-def _is_numbering(cells: list[str], others: list[str], what: str, notes: list[str]) -> bool:
+def _is_numbering(cells: list[str], others: list[str], what: str, notes: list[Note]) -> bool:
     """Whether `cells`, a first row or column, number the `others` rather than hold data."""
     if not (others and all(map(_is_number, cells + others))):
         return False
@@ -96,7 +103,7 @@ def _is_numbering(cells: list[str], others: list[str], what: str, notes: list[st
     if not all(map(str.isdigit, cells)):
         return False
     if len(cells) == 1 or all(map(str.isdigit, others)):
-        notes.append(f"warning: the {shown} could be a numbering, and was read as data")
+        notes.append(Note("text", f"the {shown} could be a numbering, and was read as data", True))
         return False
     if len(cells) == 2:
         raise InputError(
@@ -109,11 +116,11 @@ def _value(text: str) -> float:
     return float(re.sub("[dD]", "e", text.replace(",", ".")))
 
 
-def _without_labels(rows: list[Row], notes: list[str]) -> list[Row]:
+def _without_labels(rows: list[Row], notes: list[Note]) -> list[Row]:
     """Drop titles, a header row, empty margins and a column of row labels."""
     header: list[str] = []
     while rows and _is_heading(rows[0][1]):
-        notes.append(f"line {rows[0][0]} was skipped as a heading")
+        notes.append(Note("text", f"line {rows[0][0]} was skipped as a heading"))
         header, rows = rows[0][1], rows[1:]
     if not rows:
         raise InputError("it holds no rows of numbers")
@@ -123,7 +130,7 @@ def _without_labels(rows: list[Row], notes: list[str]) -> list[Row]:
     first, body = rows[0][1], [text for _, cells in rows[1:] for text in cells[1:]]
     corner = not _is_number(first[0]) and len(first) > 1 and _counts_up(first[1:]) and body
     if corner or (len(first) > 1 and _is_numbering(first, body, "row", notes)):
-        notes.append(f"line {rows[0][0]} was skipped as column numbers")
+        notes.append(Note("text", f"line {rows[0][0]} was skipped as column numbers"))
         header, rows = first, rows[1:]
 
     labels, body = (
@@ -143,7 +150,7 @@ def _without_labels(rows: list[Row], notes: list[str]) -> list[Row]:
         or ((titled or untitled) and all(map(str.isdigit, labels)))
         or _is_numbering(labels, body, "column", notes)
     ):
-        notes.append("the first column was skipped as row labels")
+        notes.append(Note("text", "the first column was skipped as row labels"))
         return [(number, cells[1:]) for number, cells in rows]
     return rows
 
@@ -157,9 +164,7 @@ def _require_one_decimal_mark(rows: list[Row]) -> None:
         raise InputError(f"the comma in {commas[0]!r} may mark decimals or thousands: use a point")
 
 
-def read_table(text: str, notes: list[str]) -> Array:
-    """The matrix in `text`. What was skipped or assumed is added to `notes`."""
-    rows = _without_labels(_split(text), notes)
+def _matrix(rows: list[Row]) -> Array:
     for number, cells in rows:
         for column, entry in enumerate(cells, 1):
             if not _is_number(entry):
@@ -174,3 +179,45 @@ def read_table(text: str, notes: list[str]) -> Array:
             )
     _require_one_decimal_mark(rows)
     return np.array([[_value(entry) for entry in cells] for _, cells in rows])
+
+
+class Blocks(NamedTuple):
+    """Groups of a table's rows, which empty lines or titles such as "# user 2" set apart."""
+
+    heights: tuple[int, ...]
+    titled: bool  # each has its user's title
+    closed: bool  # an empty line follows the last one too
+
+
+def _block_texts(text: str) -> tuple[list[tuple[int, str]], bool]:
+    """Each block's first line number and text, and whether titles split them."""
+    lines = text.split("\n")
+    titles = [index for index, line in enumerate(lines) if _USER_TITLE.fullmatch(line)]
+    cuts = titles if len(titles) > 1 else [i for i, line in enumerate(lines) if not line.strip()]
+    spans = zip([0, *(cut + 1 for cut in cuts)], [*cuts, len(lines)], strict=True)
+    return [(start + 1, "\n".join(lines[start:end])) for start, end in spans], len(titles) > 1
+
+
+def read_tables(text: str, notes: list[Note]) -> tuple[Array, Blocks | None]:
+    """All rows of numbers in `text`, and their blocks. What was skipped is added to `notes`."""
+    texts, titled = _block_texts(text)
+    parts = [rows for first, part in texts if (rows := _split(part, first))]
+    parts = [rows for rows in parts if not all(_is_heading(cells) for _, cells in rows)]
+    closed = bool(re.search(r"\n[ \t]*\n\s*\Z", text))
+    try:
+        if not titled:
+            rows = _without_labels(_split(text, 1), notes)
+            kept = {number for number, _ in rows}
+            heights = [height for part in parts if (height := sum(n in kept for n, _ in part))]
+            return _matrix(rows), Blocks(tuple(heights), False, closed) if len(
+                heights
+            ) > 1 else None
+    except InputError:
+        # Each block may have a header of its own; if not, the first complaint stands.
+        if len(parts) < 2 or not all(_is_heading(part[0][1]) for part in parts):
+            raise
+        notes.clear()
+    blocks = [_without_labels(part, notes) for part in parts or [[]]]
+    return _matrix([row for rows in blocks for row in rows]), Blocks(
+        tuple(map(len, blocks)), True, closed
+    )

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 from beamee.model.inputs import InputError
 from beamee.model.memory import shortage
@@ -23,8 +25,15 @@ class Unreadable:
     reason: str
 
 
-# A reader returns a dict of values. A value is an array, a str, an Unreadable, a list of values
-# (a cell array) or a dict of values (a struct).
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A cell array with several rows and columns, which has no one order of users."""
+
+    cells: np.ndarray
+
+
+# A reader returns a tree: a dict of values. A value is an array, a str, an Unreadable, a list or a
+# Grid of values (a cell array), or a dict of values (a struct).
 Variables = dict[str, Any]
 
 
@@ -64,23 +73,12 @@ def or_unreadable(load: Callable[..., Any], *arguments: Any) -> Any:
         return Unreadable(str(error))
 
 
-def cell(items: list[Any], shape: Iterable[int]) -> Any:
-    """A cell array as a list. A grid of cells has no one order of users."""
+def cell(items: list[Any], shape: Iterable[int], order: Literal["C", "F"] = "C") -> Any:
+    """A cell array: a list if it is one row or column, and else a Grid."""
     sizes = tuple(int(size) for size in shape)
-    if sum(size > 1 for size in sizes) > 1:
-        return Unreadable(f"it is a cell array of shape {sizes}, not one row or one column")
-    return items
-
-
-def flatten(variables: Variables, prefix: str = "") -> Variables:
-    """Name struct fields "struct.field". A list of structs becomes a list for each field."""
-    flat: Variables = {}
-    for name, value in variables.items():
-        if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-            shared = [key for key in value[0] if all(key in item for item in value)]
-            value = {key: [item[key] for item in value] for key in shared}
-        if isinstance(value, dict):
-            flat |= flatten(value, f"{prefix}{name}.")
-        else:
-            flat[prefix + name] = value
-    return flat
+    if sum(size > 1 for size in sizes) <= 1:
+        return items
+    cells = np.empty(len(items), dtype=object)
+    for index, item in enumerate(items):
+        cells[index] = item
+    return Grid(cells.reshape(sizes, order=order))

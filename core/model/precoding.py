@@ -19,7 +19,7 @@ def dft_basis(*shape: int) -> ComplexArray:
     """The unitary V of a uniform linear array (M) or planar array (rows, columns).
 
     For a linear array, H @ V equals numpy.fft.fft(H, norm="ortho"). A planar array's antennas
-    are numbered row by row.
+    are numbered with the last index changing fastest. A third size can count polarisations.
     """
     basis = np.ones((1, 1), dtype=complex)
     for size in shape:

@@ -1,5 +1,6 @@
 """Pictures of a solution. Each function takes Matplotlib axes and returns them."""
 
+from beamee.plots.channel import beam_gains
 from beamee.plots.solution import (
     allocation,
     beam_powers,
@@ -12,6 +13,7 @@ from beamee.plots.solution import (
 
 __all__ = [
     "allocation",
+    "beam_gains",
     "beam_powers",
     "convergence",
     "overview",

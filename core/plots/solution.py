@@ -11,9 +11,10 @@ from beamee.model.inputs import Array, InputError, count
 from beamee.model.linear_step import linear_step, slopes_at
 from beamee.model.result import Result
 from beamee.model.units import format_power
+from beamee.plots.channel import beam_gains
 from beamee.plots.style import COLOURS, EE_LABEL, RATE_LABEL, axes, tidy
 
-_RANGE_DB = 30
+_MOST_BARS = 16, 300  # users and beams
 
 
 def _whole_numbers() -> MaxNLocator:
@@ -22,37 +23,30 @@ def _whole_numbers() -> MaxNLocator:
 
 def allocation(result: Result, ax: Axes | None = None) -> Axes:
     """One row a user: its beam gains in grey, and its powers as bars over them."""
-    ax, (users, beams) = axes(ax), result.power.shape
-    gains = np.array([matrix.mean(axis=0) for matrix in result.problem.users])
-    decibels = 10 * np.log10(np.maximum(gains, 1e-300))
-    peaks = decibels.max(axis=1)[gains.any(axis=1)] if gains.any() else np.zeros(1)
-    image = ax.imshow(
-        decibels,
-        cmap="Greys",
-        alpha=0.65,
-        vmin=min(peaks.max() - _RANGE_DB, peaks.min() - 10),
-        vmax=peaks.max(),
-        origin="lower",
-        aspect="auto",
-        interpolation="nearest",
-        extent=(0.5, beams + 0.5, 0.5, users + 0.5),
-    )
-    ax.figure.colorbar(image, ax=ax, label="Beam gain (dB)", pad=0.01)
+    ax = beam_gains(result.problem.users, ax)
+    ax.images[-1].set_alpha(0.45)
     k, m = np.nonzero(result.power)
     tallest = result.power.max()
-    ax.bar(
-        m + 1,
-        0.9 * result.power[k, m] / (tallest or 1),
-        bottom=k + 0.5,
-        width=0.8,
-        color=COLOURS[1],
+    # With many users a bar has no room, and with many beams no width; so each also gets a mark.
+    heights = 0.9 * result.power[k, m] / (tallest or 1)
+    label = f"Power (tallest bar: {format_power(tallest)})"
+    ax.bar(m + 1, heights, bottom=k + 0.5, width=0.8, color=COLOURS[1], label=label)
+    if result.power.shape[1] > _MOST_BARS[1] or len(result.power) > _MOST_BARS[0]:
+        area = 4 + 30 * heights
+        ax.scatter(
+            m + 1, k + 1, area, color=COLOURS[1], linewidths=0, label="Beams in use, by power"
+        )
+    ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=2,
+        frameon=False,
+        borderpad=0,
+        fontsize="small",
     )
-    ax.hlines(np.arange(1, users) + 0.5, 0.5, beams + 0.5, color="0.7", linewidth=0.5)
-    ax.xaxis.set_major_locator(_whole_numbers())
-    ax.yaxis.set_major_locator(_whole_numbers())
-    title = f"Beam powers (tallest bar: {format_power(tallest)})"
-    ax.set(
-        xlabel="Beam", ylabel="User", title=title, xlim=(0.5, beams + 0.5), ylim=(0.5, users + 0.5)
+    ax.set_title("")
+    ax.set_title(
+        f"{result.problem.dimensions}, budget {format_power(result.problem.p_max)}", loc="left"
     )
     return ax
 
@@ -84,7 +78,9 @@ def water_filling(result: Result, ax: Axes | None = None, user: int | None = Non
     edges = np.append(shown + 0.5, shown[-1] + 1.5)
     ax.stairs(levels, edges, baseline=None, color=COLOURS[0], linewidth=2, label="Water level")
     ax.xaxis.set_major_locator(_whole_numbers())
-    ax.legend(loc="upper center", ncols=3, fontsize="small", framealpha=1)
+    ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=3, fontsize="small", frameon=False
+    )
     title = f"Water-filling for user {k + 1}"
     ax.set(xlabel="Beam", ylabel="Power (mW)", title=title, xlim=edges[[0, -1]], ylim=(0, top))
     return ax

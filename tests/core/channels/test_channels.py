@@ -31,6 +31,7 @@ def test_the_model_is_recovered_and_a_wrong_geometry_shows(basis, options):
     assert found.fit[0] > 0.95 and estimate(samples(basis), basis=np.eye(6)).fit[0] < 0.75
 
 
+@pytest.mark.filterwarnings("ignore:DeepMIMO divides")
 def test_every_layout_gives_the_same():
     h = np.concatenate([samples(beamee.dft_basis(6), 12), samples(np.eye(6), 12)])
     grid = h.reshape(2, 3, 4, 2, 6)  # (user, a, b, rx, tx)
@@ -52,7 +53,7 @@ def test_every_layout_gives_the_same():
         ({"h": np.ones((1, 2, 1, 4)), "array": (3, 2)}, "4 antennas"),
         ({"h": np.ones((1, 1, 1, 2, 4, 1, 1)), "layout": "sionna"}, "one base"),
         ({"h": [np.ones((2, 1, 4)), np.ones((2, 1, 5))]}, "same number"),
-        ({"transmit": np.eye(2)}, "both"),
+        ({"receive": np.eye(2)}, "transmit"),
         ({"transmit": np.triu(np.ones((2, 2))), "receive": np.eye(1)}, "Hermitian"),
         ({"transmit": -np.eye(2), "receive": np.eye(1)}, "semidefinite"),
     ],

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import scipy.io
 from helpers import random_omega
+from matlab_files import cell, save_v73
 
 import beamee
 
@@ -26,40 +27,6 @@ def assert_users(found, expected, rtol=0):
     for ours, theirs in zip(found, expected, strict=True):
         assert ours.shape == theirs.shape
         np.testing.assert_allclose(ours, theirs, rtol=rtol)
-
-
-def cell(items, shape):
-    array = np.empty(len(items), dtype=object)
-    for index, item in enumerate(items):
-        array[index] = item
-    return array.reshape(shape)
-
-
-def save_v73(path, variables):
-    """MATLAB's layout: a 512-byte header, reversed axes, and cells as references."""
-
-    def put(group, name, value):
-        if isinstance(value, dict):
-            node = group.create_group(name)
-            for key, item in value.items():
-                put(node, key, item)
-            return node
-        value = np.atleast_2d(value)
-        if value.dtype == object:
-            pool = group.file.require_group("#refs#")
-            links = [put(pool, str(len(pool)), item).ref for item in value.flat]
-            return group.create_dataset(
-                name, data=np.array(links, h5py.ref_dtype).reshape(value.shape).T
-            )
-        if np.iscomplexobj(value):
-            value = np.rec.fromarrays([value.real, value.imag], names="real,imag")
-        return group.create_dataset(name, data=value.T)
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            put(file, name, value)
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 
 
 @pytest.fixture(params=["v6", "v7", "v7.3", "octave text"])

@@ -1,0 +1,83 @@
+"""`beamee inspect`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import beamee
+from beamee.cli.channels import print_users
+from beamee.cli.console import note, print_json, print_table
+from beamee.cli.options import Force, Json, grouped
+from beamee.cli.reading import Reading
+from beamee.io.files import read_file
+from beamee.io.pictures import require_picture, write_picture
+from beamee.io.tree import describe
+from beamee.model.inputs import InputError
+from beamee.reading.channel import Channel
+from beamee.reading.pipeline import read_contents, scaled
+from beamee.validation.judge.report import wrapped
+
+_MOST_LISTED = 60
+
+
+def _as_json(channel: Channel) -> dict[str, Any]:
+    with np.errstate(divide="ignore"):
+        gains = [10 * np.log10(user.mean()) for user in channel.users]
+    return {
+        "how": channel.how,
+        "notes": [remark._asdict() for remark in channel.notes],
+        "n_rx": [len(user) for user in channel.users],
+        "n_beams": channel.users[0].shape[1],
+        "gains_db": gains,
+        "fit": channel.fit,
+    }
+
+
+@grouped
+def inspect(
+    reading: Reading,
+    file: Annotated[Path, typer.Argument(help="Any file that may hold a channel.")],
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the beam gains: .png, .pdf or .svg.")
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """List a file's variables, and show how it would be read and why."""
+    if plot is not None:
+        require_picture(plot, force)
+    contents, options = read_file(file), reading.options
+    variables = {name: describe(value) for name, value in contents.variables.items()}
+    try:
+        channel, refusal = scaled(read_contents(contents, options), options), None
+    except InputError as error:
+        channel, refusal = None, str(error)
+    if as_json:
+        print_json(
+            {"variables": variables, "refusal": refusal} | (_as_json(channel) if channel else {})
+        )
+    else:
+        rows = list(variables.items())
+        more = [(f"and {len(rows) - _MOST_LISTED} more", "")] * (len(rows) > _MOST_LISTED)
+        print_table(("Variable", "Content"), rows[:_MOST_LISTED] + more, left=(0, 1))
+        lines = [f"It is not read as a channel. {refusal}"]
+        if channel:
+            lines = [
+                f"{step[0].upper()}{step[1:]}.".replace("Beamee", "beamee") for step in channel.how
+            ]
+            lines += map(str, channel.notes)
+        print("", *(part for line in lines for part in wrapped(line)), "", sep="\n")
+        if channel:
+            print_users(list(channel.users), channel.fit)
+    if plot is not None and channel is None:
+        note(f"warning: there is no channel to draw, so {plot} is not written")
+    elif plot is not None and channel is not None:
+        draw = beamee.plots.beam_gains
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(9, 4), layout="constrained")
+        draw(channel.users, figure.subplots())
+        write_picture(figure, plot, force)
+        note(f"Wrote {plot}.")

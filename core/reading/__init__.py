@@ -1,0 +1,9 @@
+"""From anyone's file to coupling matrices, in four steps; pipeline.py joins them.
+
+1. Open (`beamee.io`): any format becomes a tree of named arrays.
+2. Find (finding.py): pick the variable.
+3. Interpret (interpreting.py): what it is, and what each axis means.
+4. Reduce (reducing.py) to Ω, and run the plausibility checks of doubts.py.
+
+A reading is right, or has a warning that names the doubt and what settles it, or is refused.
+"""

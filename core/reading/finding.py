@@ -1,0 +1,121 @@
+"""Step 2: pick the variable that holds the channel."""
+
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from beamee.io.files import Contents
+from beamee.io.notes import Note
+from beamee.io.tree import complex_pairs
+from beamee.reading.channel import Options
+
+SAMPLE_NAMES = ("h", "coeff", "fr", "hfr", "h_freq", "channel", "channels")
+CORRELATION_NAMES = ("r", "rt", "rtx", "r_t", "r_tx", "r_bs", "rbs")
+_PARAMETER = re.compile(
+    r"p_?(max|c|s|t|tx|total)(_?(dbm|w))?|noise\w*|sigma\w*|n0|xi|snr\w*|path_?loss\w*"
+)
+
+
+class Variable(NamedTuple):
+    """The chosen value, and why it was chosen."""
+
+    name: str
+    value: Any
+    why: str
+    notes: tuple[Note, ...]
+    guessed: bool
+
+    @property
+    def leaf(self) -> str:
+        """The last part of the name, without indices and in lower case."""
+        return re.sub(r"[({\[].*?[\]})]", "", self.name).lower().rpartition(".")[2]
+
+    @property
+    def arrays(self) -> list[Any]:
+        """The one array, or those in its cells."""
+        return self.value if isinstance(self.value, list) else [self.value]
+
+
+def _could_be_channel(value: Any) -> bool:
+    """A real vector or matrix named h is more likely a height."""
+    if isinstance(value, list):
+        return any(map(_could_be_channel, value))
+    return not isinstance(value, np.ndarray | str) or np.iscomplexobj(value) or np.ndim(value) > 2
+
+
+def _joined(contents: Contents, var: str | None) -> tuple[Contents, dict[str, Note]]:
+    """The file with each real and imaginary part made one variable, and a note for each."""
+    variables = dict(contents.variables)
+    notes: dict[str, Note] = {}
+    for name, (real, imaginary, value) in complex_pairs(contents.variables).items():
+        if (var or "").lower() in (real.lower(), imaginary.lower()):
+            text = f"{var!r} is only one part of a complex array; --var {name} takes both"
+            notes |= dict.fromkeys((real, imaginary), Note("variable", text, True))
+        elif real in variables and imaginary in variables:
+            del variables[real], variables[imaginary]
+            variables[name], notes[name] = (
+                value,
+                Note("variable", f"joined {real!r} and {imaginary!r}"),
+            )
+    return (replace(contents, tree=variables) if notes else contents), notes
+
+
+def unused_parameters(contents: Contents) -> list[str]:
+    """The variables that look like system parameters, or are scalars beside the matrices."""
+    return [
+        name
+        for name, value in contents.variables.items()
+        if _PARAMETER.fullmatch(leaf := name.lower().rpartition(".")[2])
+        or (
+            isinstance(value, np.ndarray)
+            and value.size == 1
+            and leaf not in ("k", "n", "m", "n_rx")
+        )
+    ]
+
+
+def find(contents: Contents, options: Options) -> Variable:
+    """By `var`; else by a usual name, at any depth; else the only thing that looks like data."""
+    contents, joins = _joined(contents, options.var)
+    wants_samples = options.samples or options.layout is not None
+    usual: tuple[str, ...] = ("omega",)
+    if wants_samples or not contents.named("omega"):
+        for names in (SAMPLE_NAMES, CORRELATION_NAMES):
+            if any(_could_be_channel(contents.variables[name]) for name in contents.named(*names)):
+                usual = names
+                break
+        else:
+            usual = SAMPLE_NAMES if wants_samples else usual
+    name = contents.find(options.var, *usual)
+    notes, named = [joins[name]] if name in joins else [], name in contents.named(*usual)
+    rivals = [
+        key
+        for key, value in contents.variables.items()
+        if key not in (name, "n_rx", options.receive)
+        and (isinstance(value, list) or np.size(value) > 1)
+    ]
+    sure = options.var is not None or (named and usual != CORRELATION_NAMES)
+    if not sure and len(contents.variables) > 1:
+        notes.append(
+            Note("variable", f"using the variable {name!r}; --var chooses another", bool(rivals))
+        )
+    if unused := [
+        other for other in unused_parameters(contents) if other not in (name, options.receive)
+    ]:
+        notes.append(
+            Note(
+                "parameters", f"parameters in the file are not used: {', '.join(unused[:20])}", True
+            )
+        )
+    why = (
+        "it was asked for"
+        if options.var
+        else "it has a usual name"
+        if named
+        else "it is the only thing like a channel"
+    )
+    return Variable(
+        name, contents.get(name), why, tuple(notes), bool(rivals) and not (sure or named)
+    )

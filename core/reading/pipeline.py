@@ -1,0 +1,163 @@
+"""The four steps for one file, and the joining of several."""
+
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beamee.channels.layouts import LAYOUTS
+from beamee.channels.statistics import with_path_loss
+from beamee.io.atomic import PathLike
+from beamee.io.files import Contents, read_file
+from beamee.io.notes import Note
+from beamee.io.paths import expand
+from beamee.io.records import stored_kind, stored_provenance
+from beamee.io.stored import stored_parameters, stored_users
+from beamee.model.inputs import InputError, Omega, coupling_matrices, stacked
+from beamee.reading.channel import Channel, Geometry, Options
+from beamee.reading.finding import find
+from beamee.reading.interpreting import interpret
+from beamee.reading.reducing import reduce
+
+_KINDS = {"omega": "Ω", "samples": "channel samples", "correlations": "transmit correlations"}
+
+
+def _stored_geometry(settings: dict[str, Any]) -> Geometry:
+    if isinstance(stored := settings.get("geometry"), dict):
+        return Geometry(stored.get("array"), bool(stored.get("own")))
+    # Files from release 0.1 have only the command's flags.
+    flags = dict(str(flag).partition("=")[::2] for flag in settings.get("reading", []))
+    sizes = [int(size) for size in re.findall(r"[0-9]+", flags.get("--array", ""))]
+    return Geometry(sizes or None, "--basis" in flags)
+
+
+def _stored(contents: Contents, kind: str, options: Options) -> Channel:
+    if options.db or options.axes or options.fft_size:
+        raise InputError(
+            f"{contents.path} was stored by beamee, so --db, --axes and --fft-size do not apply"
+        )
+    given = options.geometry.array is not None or options.geometry.own
+    return Channel(
+        tuple(stored_users(contents)),
+        options.geometry if given else _stored_geometry(stored_provenance(contents)["settings"]),
+        how=(f"beamee stored it, as a {kind}",),
+        parameters={} if kind == "channel" else stored_parameters(contents),
+    )
+
+
+def read_contents(contents: Contents, options: Options) -> Channel:
+    """Find, interpret and reduce."""
+    kind = stored_kind(contents)
+    if (
+        kind is not None
+        and not (options.samples or options.layout)
+        and options.var in (None, "omega")
+    ):
+        return _stored(contents, kind, options)
+    variable = find(contents, options)
+    try:
+        meaning = interpret(variable, contents, options)
+        channel = reduce(meaning, contents, options)
+        coupling_matrices(channel.users)
+    except InputError as error:
+        hint = ". It was picked for want of a usual name: see beamee inspect" * variable.guessed
+        raise InputError(f"{contents.path}: cannot use {variable.name!r}: {error}{hint}") from None
+    axes = (
+        f"{meaning.layout}: ({LAYOUTS[meaning.layout].words})" if meaning.layout else meaning.axes
+    )
+    how = (
+        f"the variable is {variable.name!r}, because {variable.why}",
+        f"it holds {_KINDS[meaning.kind]} as {axes}, because {meaning.why}",
+    )
+    made = (Note("axes", f"estimated Ω from the samples in {variable.name!r}, as {axes}"),) * (
+        meaning.kind == "samples"
+    )
+    notes = contents.notes + variable.notes + made + meaning.notes + channel.notes
+    return replace(
+        channel, geometry=options.geometry, notes=notes, how=how, guessed=variable.guessed
+    )
+
+
+def _one_user_each(paths: list[Path], parts: list[Channel]) -> Channel:
+    for path, part in zip(paths, parts, strict=True):
+        if len(part.users) > 1:
+            raise InputError(
+                f"several files mean one user each, but {path} holds {len(part.users)} users"
+            )
+        if (beams := part.users[0].shape[1]) != (first := parts[0].users[0].shape[1]):
+            raise InputError(
+                f"all users need the same number of beams M, "
+                f"but {paths[0]} has {first} and {path} has {beams}"
+            )
+    order = Note("variable", f"users in order: {', '.join(path.name for path in paths)}")
+    fits = [part.fit[0] for part in parts if part.fit is not None]
+    return replace(
+        parts[0],
+        users=tuple(part.users[0] for part in parts),
+        notes=(*(note for part in parts for note in part.notes), order),
+        parameters={},
+        fit=np.array(fits) if len(fits) == len(parts) else None,
+    )
+
+
+def read_channel(path: PathLike | Iterable[PathLike], options: Options) -> Channel:
+    """Read one file, or one file a user."""
+    paths, parts = expand(path), []
+    for item in paths:
+        part = read_contents(read_file(item), options)
+        # With one file a user, a lone user is just what is expected.
+        notes = [note for note in part.notes if len(paths) == 1 or note.topic != "users"]
+        parts.append(
+            replace(part, notes=tuple(n._replace(text=f"{n.text} ({item.name})") for n in notes))
+        )
+    return scaled(parts[0] if len(parts) == 1 else _one_user_each(paths, parts), options)
+
+
+def scaled(channel: Channel, options: Options) -> Channel:
+    """`channel` with the path loss that was asked for, if any."""
+    if options.path_loss is None:
+        return channel
+    return replace(channel, users=tuple(with_path_loss(channel.users, options.path_loss)))
+
+
+def load_omega(
+    path: PathLike | Iterable[PathLike],
+    *,
+    var: str | None = None,
+    axes: str | None = None,
+    db: bool = False,
+    path_loss: float | None = None,
+    layout: str | None = None,
+    array: Sequence[int] | None = None,
+    basis: ArrayLike | None = None,
+    fft_size: int | None = None,
+) -> Omega:
+    """Read coupling matrices: a (K, N, M) array, or a list of K matrices if the N_k differ.
+
+    The file may hold Ω, channel samples or transmit correlations. A doubtful reading gives a
+    warning that names the option which settles it.
+
+    Args:
+        path: a .mat, .npz, .npy, .json, HDF5 or text file; or several files, or a folder, with
+            one user each. Names that differ only in a number are put in numeric order.
+        var: the variable, or a path such as "bs{1}.ue.Omega" or "h[0:1]". Default: "omega" in any
+            letter case and at any depth, or the only candidate.
+        axes: a letter for each axis: K, N, M, S to average, or P to add. Default for Ω: "NMK" in
+            MATLAB and Octave files, else "KNM".
+        db: the values are in decibels.
+        path_loss: scale each user's mean entry to this many dB; the paper has -120.
+        layout, array, basis, fft_size: for channel samples; see `channels.estimate`.
+    """
+    geometry = Geometry(array, basis is not None, basis)
+    channel = read_channel(path, Options(var, axes, db, path_loss, layout, geometry, fft_size))
+    for note in channel.notes:
+        if note.doubt:
+            warnings.warn(note.text, stacklevel=2)
+    if channel.parameters:
+        warnings.warn("parameters in the file are not used; beamee.load reads them", stacklevel=2)
+    return stacked(list(channel.users))
