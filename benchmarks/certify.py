@@ -1,7 +1,7 @@
 """Every figure of docs/certify.md.
 
 Usage: python benchmarks/certify.py [FOLDER] [--only PART ...] [--jobs J]. FOLDER holds the
-QuaDRiGa drops for the part `paper_size`. Exits with 1 if an upper bound is ever exceeded.
+QuaDRiGa drops for the last two parts. Exits with 1 if an upper bound is ever exceeded.
 """
 
 import argparse
@@ -50,7 +50,7 @@ def sized_case(size: tuple[int, int, int], index: int) -> list[float]:
         beamee.solve(problem, "newton").ee,
         beamee.search(problem).ee,
     ]
-    found = beamee.certify(problem)
+    found = beamee.certify(problem, jobs=1)
     return [found.closed, found.history[-1, 0], found.nodes, *(1 - np.array(local) / found.lower)]
 
 
@@ -76,24 +76,38 @@ def sizes(run: Parallel, _: Path) -> None:
         print(f"| {name} | {(gaps <= 1e-4).sum()} of {len(gaps)} | {gaps.max():.2%} |")
 
 
-def paper_case(path: Path, p_max: float) -> str:
-    found = beamee.certify(beamee.Problem(np.load(path)["omega"], p_max))
-    return f"closed in {found.history[-1, 0]:.1f} s" if found.closed else f"{found.gap:.2%}"
+def gap_after(found: beamee.Certificate, seconds: float) -> str:
+    if found.closed and found.gap <= 1e-4 and found.history[-1, 0] <= seconds:
+        return f"closed in {found.history[-1, 0]:.1f} s"
+    _, nodes, lower, upper = found.history[found.history[:, 0] <= seconds + 0.5][-1]
+    return f"{upper / lower - 1:.2%} ({nodes:,.0f})"
 
 
-def paper_size(run: Parallel, folder: Path) -> None:
+def drops(folder: Path) -> list[tuple[str, np.ndarray]]:
+    """The paper-size drops in `folder`, or generated ones. Their slabs are compiled first."""
     paths = [path for path in sorted(folder.glob("*k8_m128*.npz")) if "samples" not in path.name]
-    if not paths:
-        print(f"No paper-size drops in {folder}: pass CHANNELS=folder.")
-        return
-    print("| Drop | 10 mW | 1 W | 100 W |\n|---|---|---|---|")
-    cells = run(delayed(paper_case)(path, p_max) for path in paths for p_max in (0.01, 1.0, 100.0))
-    for row, path in enumerate(paths):
-        print(f"| `{path.stem}` | {' | '.join(cells[3 * row : 3 * row + 3])} |")
+    found = [(path.stem, np.load(path)["omega"]) for path in paths]
+    beamee.certify(beamee.Problem(beamee.generate_omega(), 100.0), max_nodes=200)
+    return found or [(f"seed {seed}", beamee.generate_omega(seed=seed)) for seed in range(4)]
+
+
+def paper_size(_: Parallel, folder: Path) -> None:
+    """One case at a time, on all cores."""
+    print("| Drop | 1 W | 100 W |\n|---|---|---|")
+    for name, omega in drops(folder):
+        runs = (beamee.certify(beamee.Problem(omega, p_max)) for p_max in (1.0, 100.0))
+        print(f"| `{name}` | {' | '.join(gap_after(run, 60) for run in runs)} |", flush=True)
+
+
+def ten_minutes(_: Parallel, folder: Path) -> None:
+    name, omega = next(drop for drop in drops(folder) if not drop[0].startswith("los"))
+    found = beamee.certify(beamee.Problem(omega), gap=0.01, time_limit=600)
+    print(f"{name}: {gap_after(found, 60)} after 60 s")
+    print(f"{gap_after(found, 600)} after {found.history[-1, 0]:.0f} s")
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (soundness, sizes, paper_size)}
+    parts = {part.__name__: part for part in (soundness, sizes, paper_size, ten_minutes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

@@ -10,6 +10,7 @@ from importlib import import_module
 from types import ModuleType
 
 from beamee.batches import solve_many, sweep
+from beamee.certifying import certify
 from beamee.channels.estimation import estimate_omega
 from beamee.channels.suburban import generate_omega
 from beamee.io.stored import load, save
@@ -21,7 +22,7 @@ from beamee.model.problem import Problem
 from beamee.model.result import Result, Status
 from beamee.model.units import parse_power
 from beamee.reading.pipeline import load_omega
-from beamee.solving import certify, search, solve
+from beamee.solving import search, solve
 from beamee.validation.checking import check
 from beamee.validation.judge.stages import stages
 from beamee.workers.threads import preload

@@ -1,15 +1,13 @@
 """The front door to the local solvers. It checks the input and imports a solver only when used."""
 
 import math
-import time
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from beamee.model.certificate import Certificate
-from beamee.model.inputs import Array, InputError, choice, count, number
+from beamee.model.inputs import InputError, choice, count, number
 from beamee.model.memory import shortage
 from beamee.model.problem import Problem, feasible_start, require_problem
 from beamee.model.result import Result
@@ -19,7 +17,6 @@ from beamee.posing import fast_solver, pose, reference_solver, restate
 DEFAULT_TOLERANCE = {"waterfill": 1e-6, "reference": 1e-6, "newton": 1e-9}
 # A solver's memory, for each entry of Ω and of Λ; `make bench` measures it.
 _BYTES_A_GAIN, _BYTES_A_POWER, _BYTES_A_POWER_IN_NEWTON = 16, 210, 90
-_CLIMB_STEPS = 100  # from a relaxed optimum, in `certify`
 _SLOW_FOR_CVXPY = 2**20  # K²·N·M, as with K = 32, N = 4 and M = 256
 
 
@@ -147,12 +144,12 @@ def search(
     """
     require_problem(problem)
     seed, effort = count("seed", seed, least=0), number("effort", effort, positive=True)
-    result = _search(problem, objective, seed, effort, count("jobs", jobs), progress)
+    result = search_until(problem, objective, seed, effort, count("jobs", jobs), progress)
     result.settings.update(seed=seed, effort=effort)
     return result
 
 
-def _search(
+def search_until(
     problem: Problem,
     objective: str,
     seed: int,
@@ -161,53 +158,10 @@ def _search(
     progress: Progress | None,
     deadline: float = math.inf,
 ) -> Result:
+    """`search` with checked arguments, which ends early at `deadline` on the monotonic clock."""
     _require_memory(problem, jobs)
     newton, waterfill = (fast_solver(name, problem, objective) for name in ("newton", "waterfill"))
     from beamee.fast.newton.search import search as run
 
     found = run(pose(problem, objective), seed, effort, jobs, progress, newton, waterfill, deadline)
     return restate(found, problem, objective)
-
-
-def certify(
-    problem: Problem,
-    gap: float = 1e-4,
-    time_limit: float = 60.0,
-    *,
-    start: ArrayLike | None = None,
-    seed: int = 0,
-    max_nodes: int | None = None,
-    progress: Progress | None = None,
-) -> Certificate:
-    """Bound the global maximum of the DE problem's EE from both sides.
-
-    The bounds are valid at any size, also at the time limit and after Ctrl-C.
-
-    Args:
-        gap: stop once upper <= lower * (1 + gap).
-        time_limit: in seconds.
-        start: feasible (K, M) powers as the first incumbent. Default: the result of `search`
-            with this `seed`, which may use half of the time.
-        max_nodes: also stop after about this many nodes, which is the same on every machine.
-        progress: called now and then with (nodes, lower, upper).
-    """
-    began = time.monotonic()
-    require_problem(problem)
-    gap, time_limit = number("gap", gap, positive=True), number("time_limit", time_limit)
-    seed, power = count("seed", seed, least=0), feasible_start(problem, start)
-    nodes = math.inf if max_nodes is None else count("max_nodes", max_nodes)
-    from beamee.reference.bounds import branch_and_bound
-
-    def climb(power: Array) -> Array:
-        return solve(problem, "newton", power, max_iterations=_CLIMB_STEPS).power
-
-    interrupted = False
-    if start is None:
-        try:
-            power = _search(problem, "ee", seed, 1.0, 1, None, began + time_limit / 2).power
-        except KeyboardInterrupt:
-            interrupted = True
-    limits = branch_and_bound.Limits(gap, began, time_limit, nodes)
-    return branch_and_bound.certify(
-        branch_and_bound.Run(problem, power, climb, limits), progress, interrupted
-    )

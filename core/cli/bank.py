@@ -111,7 +111,7 @@ def make(
             force=force,
             progress=lambda done, _: update("cases", done),
         )
-    note(f"{sum(case.upper_ee is not None for case in cases)} have a certified global optimum.")
+    note(f"{sum(case.certified for case in cases)} have a certified global optimum.")
     _told([out / f"{case.name}.{format}" for case in cases], out, as_json)
 
 

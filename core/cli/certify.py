@@ -8,12 +8,14 @@ import typer
 import beamee
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.display import print_problem
-from beamee.cli.options import Files, Force, Json, Seed, grouped
+from beamee.cli.options import Files, Force, Jobs, Json, Seed, grouped
 from beamee.cli.reading import Reading
 from beamee.cli.system import System
 from beamee.io.files import read_file
+from beamee.io.pictures import require_picture, write_plot
 from beamee.io.records import require_output
 from beamee.io.stored import certificate_fields, read_power
+from beamee.model.inputs import InputError
 from beamee.startup import INTERRUPTED
 
 
@@ -28,6 +30,14 @@ def certify(
         Path | None, typer.Option(help="A file with a known allocation.", show_default="search")
     ] = None,
     seed: Seed = 0,
+    jobs: Jobs = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(help="Keep the open nodes here; if it exists, go on from it.")
+    ] = None,
+    max_memory: Annotated[float, typer.Option(help="Gigabytes for the open nodes.")] = 2.0,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw both bounds against time: .png, .pdf or .svg.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="Store the bounds: .mat, .npz, .json or .csv.")
     ] = None,
@@ -37,6 +47,10 @@ def certify(
     """Bound the global optimum from both sides. Ctrl-C stops early, with valid bounds."""
     if out is not None:
         require_output(out, force)
+    if plot is not None:
+        require_picture(plot, force)
+    if checkpoint is not None and checkpoint.resolve() in [p.resolve() for p in (out, plot) if p]:
+        raise InputError(f"the checkpoint needs a file of its own, not {checkpoint}")
     problem = reading.problem(files, system, seed)
     power = None if start is None else read_power(read_file(start), problem)
     with progress() as update, compilation_note():
@@ -44,11 +58,24 @@ def certify(
         def show(nodes: int, lower: float, upper: float) -> None:
             update(f"{lower:.7g} <= EE <= {upper:.7g} after {nodes} nodes")
 
-        found = beamee.certify(problem, gap, time_limit, start=power, seed=seed, progress=show)
+        found = beamee.certify(
+            problem,
+            gap,
+            time_limit,
+            start=power,
+            seed=seed,
+            jobs=jobs,
+            checkpoint=checkpoint,
+            max_memory=max_memory,
+            progress=show,
+        )
     if out is not None:
         settings = {"gap": gap, "time_limit": time_limit, "seed": seed}
         beamee.save(found, out, force=force, settings=settings)
         note(f"Wrote {out}.")
+    if plot is not None:
+        write_plot(lambda ax: beamee.plots.bounds(found, ax), plot, force)
+        note(f"Wrote {plot}.")
     if as_json:
         print_json(certificate_fields(found))
     else:

@@ -12,7 +12,7 @@ from beamee.cli.console import note, print_json, print_table
 from beamee.cli.options import Force, Json, grouped
 from beamee.cli.reading import Reading
 from beamee.io.files import read_file
-from beamee.io.pictures import require_picture, write_picture
+from beamee.io.pictures import require_picture, write_plot
 from beamee.io.tree import describe
 from beamee.model.inputs import InputError
 from beamee.reading.channel import Channel
@@ -74,10 +74,5 @@ def inspect(
     if plot is not None and channel is None:
         note(f"warning: there is no channel to draw, so {plot} is not written")
     elif plot is not None and channel is not None:
-        draw = beamee.plots.beam_gains
-        from matplotlib.figure import Figure
-
-        figure = Figure(figsize=(9, 4), layout="constrained")
-        draw(channel.users, figure.subplots())
-        write_picture(figure, plot, force)
+        write_plot(lambda ax: beamee.plots.beam_gains(channel.users, ax), plot, force)
         note(f"Wrote {plot}.")

@@ -1,10 +1,12 @@
 """Write Matplotlib figures to files."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from beamee.io.atomic import atomic_file, require_writable
 from beamee.model.inputs import InputError
+from beamee.workers.threads import preload
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -24,3 +26,13 @@ def write_picture(figure: Any, path: Path, force: bool, dpi: int = 130) -> None:
 
     with atomic_file(path, force) as file, rc_context({"pdf.fonttype": 42}):
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=dpi)
+
+
+def write_plot(draw: Callable[[Any], object], path: Path, force: bool) -> None:
+    """Store what `draw` puts on one pair of axes."""
+    preload("matplotlib.figure")
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    draw(figure.subplots())
+    write_picture(figure, path, force)

@@ -108,7 +108,8 @@ class Problem:
                 "it keeps rising as the transmit power falls to zero"
             )
         if not self.silent:
-            gain = float((padded.max(axis=(1, 2)) / self.noise).max())
+            with np.errstate(over="ignore"):
+                gain = float((padded.max(axis=(1, 2)) / self.noise).max())
             for snr in (gain, gain * self.p_max, gain * self.default_total):
                 if not 1 / _SNR_LIMIT < snr < _SNR_LIMIT:
                     raise InputError(

@@ -1,5 +1,6 @@
 """Pictures of a solution. Each function takes Matplotlib axes and returns them."""
 
+from beamee.plots.certificate import bounds
 from beamee.plots.channel import beam_gains
 from beamee.plots.solution import (
     allocation,
@@ -15,6 +16,7 @@ __all__ = [
     "allocation",
     "beam_gains",
     "beam_powers",
+    "bounds",
     "convergence",
     "overview",
     "rates",

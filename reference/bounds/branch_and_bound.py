@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -20,12 +21,21 @@ from beamee.reference.bounds.box_bound import Boxes, Relaxation
 from beamee.reference.bounds.boxes import BoxBrancher, boxed_modes
 from beamee.reference.bounds.incumbent import Climb, Incumbent
 from beamee.reference.bounds.roots import most_useful_power, root_bounds, slope_bound
-from beamee.reference.bounds.tree import Outcome, Tree
-from beamee.workers.threads import in_threads
+from beamee.reference.bounds.sharing import TRIAL, next_tree
+from beamee.reference.bounds.slab_bound import SlabRelaxation
+from beamee.reference.bounds.tree import Brancher, Nodes, Outcome, Tree
+from beamee.workers.processes import apart
+from beamee.workers.threads import in_threads, preload
 
 _INSIDE_GAP = 0.999  # Nodes close just inside the gap, so that rounding cannot leave it open.
 _BELOW_ZERO = -1e-300  # With no feasible point, only a node that is proved empty can close.
 _DEFECT = 1e-9  # A bound this far below a feasible EE is no rounding error.
+_SECONDS_ALONE = 3.0  # Worker processes take a second to start, which a short run does not repay.
+_WIDE = 1.02  # Slabs are tried only while the bounds are this factor apart,
+_MOST_FOR_SLABS = 2**26  # and up to this K·N·M².
+_MOST_BATCHES = (
+    16  # in a round. Their number does not depend on `jobs`, so neither does the result.
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,11 @@ class Limits:
         return self.began + self.seconds
 
 
+def _expand(brancher: Brancher, nodes: Nodes, target: float, deadline: float) -> Outcome:
+    with np.errstate(all="ignore"):  # A failed solve leaves NaN, which closes no node.
+        return brancher.expand(nodes, target, deadline)
+
+
 class Run:
     """The state of one certification."""
 
@@ -54,6 +69,8 @@ class Run:
         self.upper, self.nodes, self.most_power = slope_bound(problem), 0, problem.p_max
         self.trees: dict[str, Tree] = {}
         self.history: list[tuple[float, float, float, float]] = []
+        self._earlier_seconds, self._earlier_nodes = 0.0, 0  # before resuming
+        self._alone_until = time.monotonic() + _SECONDS_ALONE
 
     @property
     def target(self) -> float:
@@ -65,7 +82,8 @@ class Run:
     @property
     def spent(self) -> bool:
         """Whether the time or the nodes have run out."""
-        return time.monotonic() > self.limits.deadline or self.nodes >= self.limits.nodes
+        nodes = self.nodes - self._earlier_nodes
+        return time.monotonic() > self.limits.deadline or nodes >= self.limits.nodes
 
     def tighten(self, bound: float) -> None:
         """Take a new upper bound. One below a feasible EE is a defect, not a proof."""
@@ -81,7 +99,8 @@ class Run:
         """Add the bounds to the history, and return them in bit/Hz/J."""
         lower = self.incumbent.ee / NATS_PER_BIT
         upper = max(self.upper / NATS_PER_BIT, lower)
-        self.history.append((time.monotonic() - self.limits.began, self.nodes, lower, upper))
+        seconds = self._earlier_seconds + time.monotonic() - self.limits.began
+        self.history.append((seconds, self.nodes, lower, upper))
         return lower, upper
 
     def _bound_root(self, model: Relaxation, deadline: float) -> Boxes:
@@ -114,38 +133,85 @@ class Run:
     def _beyond_most_power(self) -> float:
         return self.incumbent.ee if self.most_power < self.problem.p_max else -math.inf
 
-    def brancher(self, kind: str) -> BoxBrancher:
-        """The brancher of a tree."""
+    def brancher(self, kind: str) -> Any:
+        """The brancher of "boxes" or of "slabs"."""
+        if kind == "slabs":
+            preload("beamee.reference.bounds.slabs")
+            from beamee.reference.bounds.slabs import SlabBrancher
+
+            return SlabBrancher(SlabRelaxation(self.problem, self.most_power))
         model = Relaxation(self.problem, boxed_modes(self.problem), self.most_power)
         return BoxBrancher(model, self.limits.gap)
 
+    def _slabs_may_help(self) -> bool:
+        """With one mode a user, a slab is a box."""
+        omega, boxes = self.problem.omega, self.trees.get("boxes")
+        suited = omega.shape[1] > 1 and omega.size * omega.shape[2] <= _MOST_FOR_SLABS
+        wide = self.upper > _WIDE * self.incumbent.ee > 0
+        return suited and wide and boxes is not None and boxes.work >= TRIAL
+
     def branch(self, report: Callable[[], None]) -> None:
-        """Work in rounds, with one batch of nodes for each core."""
+        """Work in rounds, each on one tree."""
         while self.upper > self.target and not self.spent:
             report()
-            tree = self.trees.get("boxes")
-            if tree is None or not tree.waiting:
+            if "slabs" not in self.trees and self._slabs_may_help():
+                slabs = self.brancher("slabs")
+                root = slabs.root(self.trees["boxes"].progress[0][1])
+                self.trees["slabs"] = Tree(slabs, root, self._beyond_most_power)
+            if (tree := next_tree(self.trees, self.incumbent.ee)) is None:
                 return
             self._round(tree)
 
     def _round(self, tree: Tree) -> None:
         limits, target, size = self.limits, self.target, tree.brancher.batch
+        count = min(2 * (tree.waiting // (8 * size)), _MOST_BATCHES) or 1
+        batches = [tree.draw(size) for _ in range(count)]
+        jobs = min(limits.jobs, count) if time.monotonic() > self._alone_until else 1
 
         def expand(keys: list[int]) -> Outcome:
-            with np.errstate(all="ignore"):  # A failed solve leaves NaN, which closes no node.
-                return tree.brancher.expand(tree.nodes(keys), target, limits.deadline)
+            task = tree.brancher, tree.nodes(keys), target, limits.deadline
+            return _expand(*task) if jobs == 1 else apart(_expand, *task)
 
-        batches = [keys for _ in range(limits.jobs) if (keys := tree.draw(size))]
-        for keys, outcome in zip(batches, in_threads(expand, batches, limits.jobs), strict=True):
+        outcomes = in_threads(expand, batches, jobs)
+        for keys, outcome in zip(batches, outcomes, strict=True):
             tree.settle(keys, outcome)
             self.nodes += len(keys)
-            # A relaxed optimum seldom meets the floors, so with floors it must be climbed from.
-            promising = [power for power in outcome.powers if self.incumbent.offer(power)]
-            for power in promising or outcome.powers[:1]:
-                self.incumbent.climb_from(power)
-        tree.fit(limits.memory / 2)
-        tree.progress.append(tree.upper)
+        # A relaxed optimum seldom meets the floors, so with floors it must be climbed from.
+        powers = [power for outcome in outcomes[:2] for power in outcome.powers]
+        for power in [power for power in powers if self.incumbent.offer(power)] or powers[:1]:
+            self.incumbent.climb_from(power)
+        tree.fit(limits.memory / 4)  # There are two trees, and `state` copies them.
+        tree.progress.append((tree.work + sum(map(len, batches)) / size, tree.upper))
         self.tighten(tree.upper)
+
+    def state(self) -> dict[str, Any]:
+        """All that `resume` needs, as the fields of a checkpoint."""
+        fields = {
+            "gap": self.limits.gap,
+            "power": self.incumbent.best[1],
+            "upper": self.upper,
+            "most_power": self.most_power,
+            "history": np.array(self.history),
+        }
+        for kind, tree in self.trees.items():
+            parts = {"closed": tree.closed, "progress": np.reshape(tree.progress, (-1, 2))}
+            for name, value in (tree.nodes()._asdict() | parts).items():
+                fields[f"{kind}_{name}"] = value
+        return fields
+
+    def resume(self, fields: dict[str, Any]) -> None:
+        """Go on from a `state` of the same problem. This empties `fields` of its nodes."""
+        self.incumbent.offer(fields["power"])
+        self.history = [tuple(row) for row in fields["history"].tolist()]
+        self._earlier_seconds = self.history[-1][0]
+        self.nodes = self._earlier_nodes = int(self.history[-1][1])
+        self.most_power = float(fields["most_power"])
+        self.tighten(float(fields["upper"]))
+        for kind in ("boxes", "slabs"):
+            if f"{kind}_bound" in fields:
+                nodes = Nodes(*(fields.pop(f"{kind}_{name}") for name in Nodes._fields))
+                closed, progress = float(fields[f"{kind}_closed"]), fields[f"{kind}_progress"]
+                self.trees[kind] = Tree(self.brancher(kind), nodes, closed, progress.tolist())
 
     def certificate(self, status: str) -> Certificate:
         """The bounds as they stand. `status` says why the run ended, if the gap is still open."""

@@ -28,6 +28,10 @@ class Nodes(NamedTuple):
         """Some of the nodes."""
         return Nodes(*(array[chosen] for array in self))
 
+    def like(self, rows: Sequence[tuple[Any, ...]]) -> "Nodes":
+        """Other nodes of the same kind, from a tuple for each."""
+        return Nodes(*map(np.array, zip(*rows, strict=True))) if rows else self.take([])
+
 
 class Outcome(NamedTuple):
     """What became of some nodes."""
@@ -47,13 +51,12 @@ class Brancher(Protocol):
 
 
 class Tree:
-    """The open nodes of one brancher. `progress` has its upper bound after each batch."""
+    """The open nodes of one brancher. `progress` has (batches done, upper bound) by round."""
 
-    def __init__(
-        self, brancher: Brancher, nodes: Nodes, closed: float, progress: Sequence[float] = ()
-    ) -> None:
-        self.brancher, self.closed, self.progress = brancher, closed, list(progress)
-        self._none = nodes.take(slice(0))
+    def __init__(self, brancher: Brancher, nodes: Nodes, closed: float, progress: Any = ()) -> None:
+        self.brancher, self.closed = brancher, closed
+        self.progress: list[tuple[float, float]] = [(work, upper) for work, upper in progress]
+        self._none = nodes.take([])
         self._bytes = _OVERHEAD + sum(
             array.itemsize * math.prod(array.shape[1:]) for array in nodes
         )
@@ -71,7 +74,7 @@ class Tree:
     def nodes(self, keys: Sequence[int] | None = None) -> Nodes:
         """Open nodes; by default all."""
         rows = [self._open[key] for key in (self._open if keys is None else keys)]
-        return Nodes(*map(np.array, zip(*rows, strict=True))) if rows else self._none
+        return self._none.like(rows)
 
     @property
     def waiting(self) -> int:
@@ -82,6 +85,16 @@ class Tree:
     def upper(self) -> float:
         """The bound on the global optimum, once all that were drawn are settled."""
         return max(-self._queue[0][0] if self._queue else -math.inf, self.closed)
+
+    @property
+    def live(self) -> bool:
+        """Whether more work can lower `upper`."""
+        return self.upper > self.closed
+
+    @property
+    def work(self) -> float:
+        """How many batches have been done."""
+        return self.progress[-1][0] if self.progress else 0.0
 
     def draw(self, most: int) -> list[int]:
         """The keys of the nodes with the highest bounds. They stay open until `settle`."""

@@ -141,7 +141,7 @@ def test_a_grid_on_a_tiny_case(seed):
     rates = global_optimum.grid_rates(plain, grid)
     fairest = beamee.search(plain, objective="max_min", effort=0.2)
     assert 0.8 * fairest.value < rates.min(axis=1).max() <= fairest.value
-    problem = plain.replace(weights=[1, 2], min_rates=0.6 * fairest.value, user_max=0.55)
+    problem = plain.replace(weights=[1, 2], min_rates=0.4 * fairest.value, user_max=0.55)
     allowed = (rates >= problem.min_rates).all(axis=1) & (grid.sum(axis=2) <= 0.55).all(axis=1)
     best = (rates @ [1, 2] / (5 * grid.sum(axis=(1, 2)) + 12))[allowed].max()
     bounds = beamee.certify(problem, start=problem.default_start())

@@ -41,7 +41,8 @@ class BankCase:
         power: Algorithm 1's (K, M) powers, W.
         ee: its EE, bit/Hz/J.
         best_power, best_ee: the best allocation known, and its EE.
-        upper_ee: a certified bound on the global optimum of `value`; None if there is none.
+        upper_ee: a proved bound on the global optimum of `value`; None if there is none. In the
+            paper suite it may lie well above `best_value`: see `certified`.
         provenance: the settings and software that gave the answer.
         own_start: the start, unless it is the problem's default one.
     """
@@ -70,6 +71,11 @@ class BankCase:
     def best_value(self) -> float:
         """`best_ee` with the problem's weights."""
         return self._weighted(self.best_power, self.best_ee)
+
+    @property
+    def certified(self) -> bool:
+        """Whether `best_power` is proved to be globally optimal, to 1e-4."""
+        return self.upper_ee is not None and self.upper_ee <= self.best_value * (1 + 1e-4)
 
     def _weighted(self, power: Array, ee: float) -> float:
         if self.problem.weights is None:

@@ -15,6 +15,8 @@ from beamee.validation.judge.building import GAP, Order, make_case
 
 _SEED = 2002
 _MOST_CERTIFIED_USERS = 4
+PAPER_NODES = 3000
+_OPEN_GAP_DRIFT = 0.2  # Rounding may reorder the nodes, and so change an open gap by a share of it.
 # (K, N, M) and parameters. K differs from M, so that a transposed answer cannot pass.
 _SETTINGS: dict[str, tuple[tuple[int, int, int], dict[str, Any]]] = {
     "low": ((2, 2, 4), {"p_max": 0.02}),
@@ -60,10 +62,14 @@ def orders(suite: str) -> list[Order]:
 
 
 def generate_bank(suite: str) -> Iterator[BankCase]:
-    """Solve each problem with the CVXPY reference, and certify the small ones whatever it takes."""
+    """Solve each problem with the CVXPY reference, and certify the small ones whatever it takes.
+
+    The paper suite gets the upper bounds that a fixed number of nodes gives.
+    """
     for order in orders(suite):
         small = order.problem.n_users <= _MOST_CERTIFIED_USERS
-        yield make_case(order, "reference", nodes=10**7 if small else 0)
+        nodes = 10**7 if small else PAPER_NODES if suite == "paper" else 0
+        yield make_case(order, "reference", nodes=nodes)
 
 
 def _difference(new: BankCase, old: BankCase) -> str | None:
@@ -74,7 +80,8 @@ def _difference(new: BankCase, old: BankCase) -> str | None:
         return f"EE differs by {ee:.1e} and power by {power:.1e}"
     if not relative_error(new.best_ee, old.best_ee) <= EE_LIMIT:
         return "the best EE differs"
-    if not relative_error(new.upper_ee or 0, old.upper_ee or 0) <= GAP:
+    drift = _OPEN_GAP_DRIFT * (1 - old.best_ee / old.upper_ee) if old.upper_ee else 0
+    if not relative_error(new.upper_ee or 0, old.upper_ee or 0) <= GAP + drift:
         return "the upper bound differs"
     return None
 

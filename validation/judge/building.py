@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamee.batches import cores
+from beamee.certifying import certify
 from beamee.io.atomic import PathLike, prepare_folder
 from beamee.io.records import provenance
 from beamee.model.inputs import Array, InputError, choice, count
 from beamee.model.problem import Problem, feasible_start, require_problem
-from beamee.solving import certify, search, solve
+from beamee.solving import search, solve
 from beamee.validation.checking import check
 from beamee.validation.judge.bank import (
     FORMATS,
@@ -51,7 +52,10 @@ def _quick_nodes(problem: Problem) -> int:
 
 
 def make_case(order: Order, method: str, seed: int = 0, nodes: int | None = None) -> BankCase:
-    """Run Algorithm 1 and the search, and try for a certificate with this many nodes."""
+    """Run Algorithm 1 and the search, and bound the optimum with this many nodes.
+
+    By default there are only a few, and the bound is kept only if they close the gap.
+    """
     name, problem, start = order
     result = solve(problem, method, start, tolerance=_TOLERANCE)
     if not check(problem, result.power, _GOOD_ENOUGH):
@@ -59,14 +63,14 @@ def make_case(order: Order, method: str, seed: int = 0, nodes: int | None = None
             f"Algorithm 1 did not converge on {name}: {result.status}. {result.message}"
         )
     best = max(search(problem, seed), result, key=lambda found: found.value)
-    upper = None
+    upper, keep_open = None, nodes is not None
     if nodes := _quick_nodes(problem) if nodes is None else nodes:
-        bounds = certify(problem, GAP, time_limit=1e9, start=best.power, max_nodes=nodes)
+        bounds = certify(problem, GAP, time_limit=1e9, start=best.power, max_nodes=nodes, jobs=1)
         if bounds.status == "interrupted":
             raise KeyboardInterrupt
         if bounds.lower > best.value * (1 + 1e-9):
             best = solve(problem, start=bounds.power, tolerance=_TOLERANCE)
-        upper = max(bounds.upper, best.value) if bounds.closed else None
+        upper = max(bounds.upper, best.value) if bounds.closed or keep_open else None
     origin = provenance(seed=seed, method=method, gap=GAP, solver=result.solver, **result.settings)
     return BankCase(
         name, problem, result.power, result.ee, best.power, best.ee, upper, origin, start

@@ -106,7 +106,7 @@ def judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None)
         report.ee,
         shortfall,
         report.stationarity,
-        global_shortfall=math.nan if case.upper_ee is None else below_best,
+        global_shortfall=below_best if case.certified else math.nan,
         feasible=report.feasible,
         value=report.value,
     )

@@ -60,6 +60,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.filterwarnings("ignore:it reads as K=3, N=1, M=1")  # More users than beams is a doubt.
 def test_matlab_forms(save_mat, form):
     variables, expected = FORMS[form]
     assert_users(beamee.load_omega(save_mat(variables)), expected, 1e-7 * (form == "single"))
@@ -145,6 +146,7 @@ TEXTS = {
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("form", TEXTS)
+@pytest.mark.filterwarnings("ignore:it has empty lines")
 def test_text_as_people_save_it(tmp_path, form, encoding):
     (tmp_path / "user.txt").write_bytes(TEXTS[form].encode(encoding))
     assert_users(

@@ -114,7 +114,7 @@ def test_a_failed_solve_closes_no_box(monkeypatch, junk):
 
     monkeypatch.setattr("beamee.reference.bounds.boxes.improve", failing)
     monkeypatch.setattr("beamee.reference.bounds.roots.improve", failing)
-    found = beamee.certify(TRAP, time_limit=1e6, max_nodes=200, start=TRAP.default_start())
+    found = beamee.certify(TRAP, time_limit=1e6, max_nodes=200, jobs=1, start=TRAP.default_start())
     assert not found.closed and beamee.search(TRAP).ee < found.upper < np.inf
 
 

@@ -1,0 +1,268 @@
+"""A compiled search for a slab's multipliers. No bound rests on it: slab_bound.py checks them.
+
+A high y_km helps, since it raises the other users' prices. So the best y_km is the highest that
+keeps the two vertices on beam m below their user's level, and one level at each end fixes all M
+of them. A `sweep` finds how far each vertex lies above a typical one of its end. With those
+distances held fixed, `descend` needs to move only the 2K levels and ν.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numba import njit
+
+from beamee.model.inputs import Array
+
+F = TypeVar("F", bound=Callable[..., Any])
+_NEWTON_STEPS = 30
+
+
+def _compiled(function: F) -> F:
+    """For Python to call, from any thread."""
+    try:
+        return njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # No folder is writable: compile in every process.
+        return njit(nogil=True, error_model="numpy")(function)
+
+
+def _inner(function: F) -> F:
+    """For compiled code to call. It compiles sooner with no way in from Python."""
+    return njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+
+@_inner
+def _solve(matrix: Array, vector: Array) -> float:
+    """Overwrite `vector` with H⁻¹g, given H's lower triangle. Returns gᵀH⁻¹g."""
+    size, decrement = len(vector), 0.0
+    for j in range(size):
+        for i in range(size - 1, j, -1):
+            factor = matrix[i, j] / matrix[j, j]
+            vector[i] -= factor * vector[j]
+            for n in range(j + 1, i + 1):
+                matrix[i, n] -= factor * matrix[n, j]
+        decrement += vector[j] ** 2 / matrix[j, j]
+    for j in range(size - 1, -1, -1):
+        for i in range(j + 1, size):
+            vector[j] -= matrix[i, j] * vector[i]
+        vector[j] /= matrix[j, j]
+    return decrement
+
+
+@_inner
+def _surplus(
+    worth: Array, signature: Array, total: float, z: Array, tolerance: float, x: Array, work: Array
+) -> float:
+    """max of R − c·λ at κ = 1 + total·signature, by Newton's method on log z. `worth` is W/c.
+
+    It updates z, and leaves each beam's γ/c in x.
+    """
+    modes, beams = worth.shape
+    u, p, step, before, hessian = work[0], work[1], work[2], work[3], work[4:]
+    last = value = math.inf
+    for remaining in range(_NEWTON_STEPS, -1, -1):
+        value, product = 0.0, 1.0
+        for m in range(beams):
+            x[m] = 0.0
+        for n in range(modes):
+            u[n] = scale = z[n] / (1 + total * signature[n])
+            step[n], value, product = z[n] - 1, value + z[n] - 1, product / z[n]
+            for j in range(modes):
+                hessian[n, j] = 0.0
+            for m in range(beams):
+                x[m] += worth[n, m] * scale
+        for m in range(beams):
+            if x[m] > 1:
+                dry = 1 / x[m]
+                value, product = value + dry - 1, product * x[m]
+                if product > 1e200:
+                    value, product = value + math.log(product), 1.0
+                for n in range(modes):
+                    p[n] = share = worth[n, m] * u[n] * dry
+                    step[n] += (1 - dry) * share
+                    for j in range(n + 1):
+                        hessian[n, j] += (2 * dry - 1) * share * p[j]
+        value += math.log(product)
+        if not remaining:
+            break
+        if value > last:  # The step was too long.
+            for n in range(modes):
+                z[n] = math.sqrt(z[n] * before[n])
+            continue
+        for n in range(modes):
+            hessian[n, n] += step[n] + 1
+        if not _solve(hessian, step) > 2 * tolerance:
+            break
+        last = value
+        for n in range(modes):
+            before[n], move = z[n], min(abs(step[n]), 2.0)
+            factor = 1 + move * (1 + move / 2)
+            z[n] = z[n] / factor if step[n] > 0 else min(z[n] * factor, 1.0)
+    return value
+
+
+@_inner
+def _set_worth(gain: Array, weight: float, price: Array, worth: Array) -> None:
+    for n in range(len(gain)):
+        for m in range(len(price)):
+            worth[n, m] = gain[n, m] * weight / price[m]
+
+
+@_inner
+def _set_prices(y: Array, nu: float, price: Array) -> bool:
+    """c_km = ν + Σ_{j≠k} y_jm, and whether all are positive."""
+    positive = True
+    for m in range(y.shape[1]):
+        total = nu
+        for k in range(len(y)):
+            total += y[k, m]
+        for k in range(len(y)):
+            price[k, m] = total - y[k, m]
+            positive &= price[k, m] > 0
+    return positive
+
+
+@_compiled
+def sweep(
+    gain: Array,
+    weights: Array,
+    signature: Array,
+    totals: Array,
+    y: Array,
+    nu: float,
+    z: Array,
+    warm: bool,
+    tolerance: float,
+) -> Array:
+    """(K, T, V): each user's best w·R − c·λ, at each of its T totals and V signatures."""
+    users, modes, beams = gain.shape
+    price, worth, x = np.empty((users, beams)), np.empty((modes, beams)), np.empty(beams)
+    work, values = np.empty((modes + 4, modes)), np.empty(z.shape[:3])
+    _set_prices(y, nu, price)
+    for k in range(users):
+        _set_worth(gain[k], weights[k], price[k], worth)
+        for t in range(z.shape[1]):
+            for v in range(z.shape[2]):
+                same = v > 0 and totals[k, t] == 0  # With no interference there is one vertex.
+                if same or (v > 0 and not warm):
+                    for n in range(modes):
+                        z[k, t, v, n] = z[k, t, v - 1, n]
+                if same:
+                    values[k, t, v] = values[k, t, 0]
+                else:
+                    values[k, t, v] = weights[k] * _surplus(
+                        worth, signature[k, v], totals[k, t], z[k, t, v], tolerance, x, work
+                    )
+    return values
+
+
+@_inner
+def _smoothed_bound(point: Array, fixed: Any, slope: Array) -> float:
+    """The bound on EE times the circuit power, with each maximum rounded off over `width` nats.
+
+    `point` holds each end's level above its typical vertex, then log ν. This fills in y, the
+    relaxed optimum's `power`, each end's share of that optimum, and the gradient `slope`.
+    """
+    gain, weights, a, typical, ends, above, xi, circuit, most_power, width = fixed[:10]
+    z, y, power, shares = fixed[10:]
+    users, modes, beams = gain.shape
+    nu, at_low = math.exp(point[-1]), np.zeros((users, beams))
+    for k in range(users):
+        low, high = ends[k, 0], ends[k, 1]
+        for m in range(beams):
+            most = (point[2 * k + 1] - above[k, 1, m]) / high if high > 0 else 0.0
+            if low > 0:
+                apart = most - (point[2 * k] - above[k, 0, m]) / low
+                spread = math.sqrt(apart**2 + (width / high) ** 2)
+                most, at_low[k, m] = most - (apart + spread) / 2, (1 + apart / spread) / 2
+            y[k, m] = a[k, m] * most
+    price, worth, x = np.empty((users, beams)), np.empty((modes, beams)), np.empty((2, beams))
+    if not _set_prices(y, nu, price):
+        return math.inf
+    work, pair, sent = np.empty((modes + 4, modes)), np.empty(2), np.zeros(beams)
+    value = slope[-1] = 0.0
+    for k in range(users):
+        _set_worth(gain[k], weights[k], price[k], worth)
+        for t in range(2):
+            found = _surplus(worth, typical[k], ends[k, t], z[k, t], 1e-7, x[t], work)
+            pair[t] = weights[k] * found + (point[2 * k + t] if ends[k, t] > 0 else 0.0)
+        spread = math.sqrt((pair[1] - pair[0]) ** 2 + width**2)
+        value += (pair[0] + pair[1] + spread) / 2
+        shares[k, 1] = (1 + (pair[1] - pair[0]) / spread) / 2
+        shares[k, 0] = 1 - shares[k, 1]
+        for m in range(beams):
+            dry = shares[k, 0] / max(x[0, m], 1.0) + shares[k, 1] / max(x[1, m], 1.0)
+            power[k, m] = max(1 - dry, 0.0) * weights[k] / price[k, m]
+            sent[m] += power[k, m]
+    for k in range(users):
+        pair[0] = pair[1] = 0.0
+        for m in range(beams):
+            heard = a[k, m] * (sent[m] - power[k, m])
+            pair[0] += heard * at_low[k, m]
+            pair[1] += heard * (1 - at_low[k, m])
+            slope[-1] -= nu * power[k, m]
+        for t in range(2):
+            slope[2 * k + t] = shares[k, t] - pair[t] / ends[k, t] if ends[k, t] > 0 else 0.0
+    # So far this is the bound at no power. At the most power it is higher by `more`.
+    lever = most_power / (xi * most_power + circuit)
+    more = lever * (nu * circuit - xi * value)
+    spread = math.sqrt(more**2 + (width / 8) ** 2)
+    lever *= (1 + more / spread) / 2
+    for i in range(len(slope)):
+        slope[i] *= 1 - lever * xi
+    slope[-1] += lever * nu * circuit
+    return value + (more + spread) / 2
+
+
+@_compiled
+def descend(point: Array, inverse: Array, steps: int, enough: float, fixed: Any) -> float:
+    """BFGS on `_smoothed_bound`, which moves `point`. `inverse` is the first guess at H⁻¹.
+
+    The line search bisects for the weak Wolfe conditions, which suits a function with near-kinks.
+    """
+    size = len(point)
+    slope, trial, new = np.zeros(size), np.empty(size), np.zeros(size)
+    step, image = np.empty(size), np.empty(size)
+    value, idle = _smoothed_bound(point, fixed, slope), 0
+    for _ in range(steps if value < math.inf else 0):
+        descent = 0.0
+        for i in range(size):
+            step[i] = 0.0
+            for j in range(size):
+                step[i] -= inverse[i, j] * slope[j]
+            descent += step[i] * slope[i]
+        short, long, length, reached, curvature = 0.0, math.inf, 1.0, math.inf, 0.0
+        for _ in range(20):
+            for i in range(size):
+                trial[i] = point[i] + length * step[i]
+            reached, curvature = _smoothed_bound(trial, fixed, new), -descent
+            for i in range(size):
+                curvature += step[i] * new[i]
+            if not reached <= value + 1e-4 * length * descent:
+                long = length
+            elif curvature < -0.1 * descent:
+                short = length
+            else:
+                break
+            length = 3 * length if long == math.inf else short + 0.35 * (long - short)
+        else:
+            break
+        stretch = 0.0
+        for i in range(size):
+            image[i] = 0.0
+            for j in range(size):
+                image[i] += inverse[i, j] * (new[j] - slope[j])
+            stretch += image[i] * (new[i] - slope[i])
+        for i in range(size):
+            point[i], slope[i] = trial[i], new[i]
+            for j in range(size):
+                inverse[i, j] += (
+                    (length + stretch / curvature) * step[i] * step[j]
+                    - image[i] * step[j]
+                    - step[i] * image[j]
+                ) / curvature
+        value, idle = reached, idle + 1 if value - reached < enough else 0
+        if idle == 3:
+            break
+    return _smoothed_bound(point, fixed, slope)

@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+from helpers import random_problem
+
+import beamee
+from beamee.reference.bounds import branch_and_bound, sharing, slabs
+from beamee.reference.bounds.incumbent import Incumbent
+from beamee.reference.bounds.slab_bound import Slab, SlabRelaxation
+from beamee.reference.bounds.slabs import SlabBrancher
+from beamee.reference.bounds.tree import Tree
+from beamee.validation.suites import global_optimum
+
+
+def totals(model, power):
+    return (model.a * (power.sum(axis=0) - power)).sum(axis=1)
+
+
+def trials(seed):
+    """Allocations, with slabs around them and tuned, careless and arbitrary multipliers."""
+    rng, problem = np.random.default_rng(seed), global_optimum.random_problem(3, seed, (3, 2, 3))
+    problem = problem.replace(weights=rng.uniform(0.5, 2, 3)) if seed % 2 else problem
+    model = SlabRelaxation(problem, problem.p_max)
+    for trial in range(12):
+        power = rng.dirichlet(np.full(9, 0.1)).reshape(3, 3) * problem.default_total
+        power = beamee.solve(problem, "newton", power).power if trial % 3 else power
+        widths = 1 + 10 ** rng.uniform(-4, 0.5, (3, 2))
+        ends = totals(model, power)[:, None] * widths ** [-1, 1]
+        found = beamee.evaluate(problem, power)
+        ee = found.value * np.log(2)
+        tuned = Slab(ends, np.zeros((3, 3)), problem.xi * ee, None)
+        for _ in range(3):
+            tuned = SlabBrancher(model).improve(ends, tuned.y, tuned.nu, ee).slab
+        for spread in (0, 0.02, 2):
+            y, nu, z = (part * rng.lognormal(0, spread, np.shape(part)) for part in tuned[1:])
+            yield model, Slab(ends, y, nu, z), power, found
+
+
+@pytest.fixture(scope="module")
+def drawn():
+    return [trial for seed in range(27) for trial in trials(seed)]
+
+
+def excess(model, slab, power, found):
+    return model.bound(slab) / (found.value * np.log(2)) - 1
+
+
+def sound(model, slab, power, found):
+    """Whether the bound is above the EE, and each user's best vertex above its own bracket."""
+    y = slab.y * (model.a > 0)
+    price, others = slab.nu + y.sum(axis=0) - y, power.sum(axis=0) - power
+    brackets = model.weights * found.rates * np.log(2) + (y * others - price * power).sum(axis=1)
+    peaks = model.vertex_values(slab).max(axis=(1, 2))
+    return np.all(brackets <= peaks) and excess(model, slab, power, found) >= 0
+
+
+def test_the_bound_lies_above_each_allocation_in_a_slab(drawn):
+    assert all(sound(*trial) for trial in drawn)
+    assert sum(excess(*trial) < 0.01 for trial in drawn) > 30
+
+
+@pytest.mark.parametrize("vertex", [(0, 0, 0), (0, 1, 0), (1, 1, 2), (2, 0, 1)])
+def test_a_skipped_vertex_is_caught(monkeypatch, drawn, vertex):
+    whole = SlabRelaxation.vertex_values
+
+    def skipping(model, slab):
+        values = whole(model, slab)
+        values[vertex] = -1e9
+        return values
+
+    monkeypatch.setattr(SlabRelaxation, "vertex_values", skipping)
+    assert not all(sound(*trial) for trial in drawn)
+
+
+@pytest.mark.parametrize("factors", [(1.05, 1), (1, 0.95)])
+def test_an_end_moved_inwards_is_caught(drawn, factors):
+    moved = (
+        (model, slab._replace(ends=slab.ends * factors), *rest) for model, slab, *rest in drawn
+    )
+    assert not all(sound(*trial) for trial in moved)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_a_tree_of_slabs_keeps_the_optimum(seed):
+    problem = global_optimum.random_problem(4, seed, (3, 2, 6))
+    best = beamee.search(problem)
+    ee, brancher = best.ee * np.log(2), SlabBrancher(SlabRelaxation(problem, problem.p_max))
+    tree, at_best = (
+        Tree(brancher, brancher.root(3 * ee), -np.inf),
+        totals(brancher.model, best.power),
+    )
+    uppers = []
+    for _ in range(25):
+        keys = tree.draw(8)
+        tree.settle(keys, brancher.expand(tree.nodes(keys), 0.99 * ee, np.inf))
+        uppers.append(tree.upper)
+    nodes = tree.nodes()
+    holding = ((nodes.low <= at_best) & (at_best <= nodes.high)).all(axis=1)
+    assert ee <= nodes.bound[holding].max(initial=tree.closed) <= tree.upper
+    assert tree.upper - ee < 0.5 * max(uppers[0] - ee, 0.02 * ee)
+
+
+@pytest.mark.parametrize("junk", [np.nan, -1.0, 0.0, np.inf])
+def test_a_fault_in_the_compiled_search_costs_only_tightness(monkeypatch, junk):
+    def failing(point, inverse, steps, enough, fixed):
+        fixed[-3][:] = junk
+        return 0.0
+
+    monkeypatch.setattr(slabs, "descend", failing)
+    monkeypatch.setattr(branch_and_bound, "TRIAL", 1)
+    monkeypatch.setattr(Incumbent, "climb_from", lambda *_: None)
+    problem = random_problem(0, (4, 3, 12), p_max=10.0)
+    found = beamee.certify(problem, start=problem.default_start(), max_nodes=150, jobs=1)
+    assert beamee.search(problem).ee <= found.upper < np.inf
+
+
+def test_slabs_narrow_the_gap_with_any_number_of_cores(monkeypatch):
+    monkeypatch.setattr(branch_and_bound, "_SECONDS_ALONE", 0)
+    problem = beamee.Problem(beamee.generate_omega(), p_max=1.0)
+    monkeypatch.setattr(branch_and_bound, "TRIAL", 2)
+    monkeypatch.setattr(sharing, "TRIAL", 2)
+    options = {"start": beamee.search(problem).power, "max_nodes": 300, "time_limit": 1e6}
+    one, two = (beamee.certify(problem, jobs=jobs, **options) for jobs in (1, 2))
+    monkeypatch.setattr(branch_and_bound, "_MOST_FOR_SLABS", 0)
+    assert one.gap == two.gap < 0.7 * beamee.certify(problem, **options).gap
