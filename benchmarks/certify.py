@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 import beamee
+from beamee.model.certificate import Certificate
 from beamee.validation.suites.global_optimum import best_on_grid, local_optima, random_problem
 
 # (K, N, M) and the number of cases
@@ -76,7 +77,7 @@ def sizes(run: Parallel, _: Path) -> None:
         print(f"| {name} | {(gaps <= 1e-4).sum()} of {len(gaps)} | {gaps.max():.2%} |")
 
 
-def gap_after(found: beamee.Certificate, seconds: float) -> str:
+def gap_after(found: Certificate, seconds: float) -> str:
     if found.closed and found.gap <= 1e-4 and found.history[-1, 0] <= seconds:
         return f"closed in {found.history[-1, 0]:.1f} s"
     _, nodes, lower, upper = found.history[found.history[:, 0] <= seconds + 0.5][-1]

@@ -4,6 +4,7 @@ The bound is computed here, in plain NumPy, from multipliers that may come from 
 poor ones give a poor bound, never a wrong one. Arrays hold many boxes along their last axis.
 """
 
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -64,8 +65,16 @@ class Relaxation:
             ]
         )
 
+    @cached_property
+    def pairs(self) -> Array:
+        """(K, N², M) products of two modes' gains."""
+        users, _, beams = self.gain.shape
+        return (self.gain[:, :, None] * self.gain[:, None]).reshape(users, -1, beams)
+
     def user_weights(self, prices: Array) -> Array:
         """(K, 1, B): each rate's weight, with its floor's multiplier."""
+        if not len(self.floored):
+            return self.weights[:, None, None]
         weights = np.repeat(self.weights[:, None], prices.shape[1], axis=1)
         weights[self.floored] += prices[self.floor_rows]
         return weights[:, None]

@@ -41,31 +41,29 @@ class _Local(NamedTuple):
 
 def _solve_small(matrix: Array, right: Array) -> Array:
     """Solve (K, N, N, V, B) positive definite systems for (K, N, R, V, B), all at once."""
-    matrix, right = matrix.copy(), right.copy()
-    for n in range(matrix.shape[1]):
-        pivot = 1 / matrix[:, n, n, None]
-        matrix[:, n] *= pivot
-        right[:, n] *= pivot
-        for other in range(matrix.shape[1]):
+    modes, both = matrix.shape[1], np.concatenate([matrix, right], axis=2)
+    for n in range(modes):
+        row = both[:, n, n + 1 :]
+        row *= 1 / both[:, n, n, None]
+        for other in range(modes):
             if other != n:
-                factor = matrix[:, other, n, None].copy()
-                matrix[:, other] -= factor * matrix[:, n]
-                right[:, other] -= factor * right[:, n]
-    return right
+                both[:, other, n + 1 :] -= both[:, other, n, None] * row
+    return both[:, :, modes:]
 
 
 def _water_fill(model: Relaxation, price: Array, kappa: Array, z: Array) -> _Local:
-    users, modes, beams = model.gain.shape
+    users, modes, _ = model.gain.shape
     u = z / kappa
     gamma = np.maximum(model.gamma(u), price)  # A dry beam acts as one exactly at the level.
     inverse = 1 / gamma
     share = (gamma - price) * inverse
     pulled = u * per_user(model.gain, share * inverse)
-    pairs = (model.gain[:, :, None] * model.gain[:, None]).reshape(users, -1, beams)
-    hessian = per_user(pairs, ((share > 0) - 2 * share) * inverse * inverse)
+    hessian = per_user(model.pairs, ((share > 0) - 2 * share) * inverse * inverse)
     hessian = hessian.reshape(users, modes, *z.shape[1:]) * u[:, :, None] * u[:, None]
-    hessian[:, range(modes), range(modes)] += pulled + z
-    return _Local(gamma, share, hessian, pulled + z - 1)
+    pulled += z
+    for n in range(modes):
+        hessian[:, n, n] += pulled[:, n]
+    return _Local(gamma, share, hessian, pulled - 1)
 
 
 def _moved(z: Array, step: Array) -> Array:
@@ -87,7 +85,7 @@ def _settle(
 def _gram(left: Array, right: Array) -> Array:
     """Σ over the middle axes of outer products of (D, ..., B) arrays, as (B, D, D)."""
     flat = [
-        np.ascontiguousarray(np.moveaxis(a.reshape(len(a), -1, a.shape[-1]), -1, 0))
+        np.ascontiguousarray(a.reshape(len(a), -1, a.shape[-1]).transpose(2, 0, 1))
         for a in (left, right)
     ]
     return flat[0] @ flat[1].transpose(0, 2, 1)
@@ -140,9 +138,8 @@ def _derivatives(
     for k, row in zip(model.floored.tolist(), model.floor_rows, strict=True):
         curvature[:, row] = curvature[:, :, row] = -(model.load[k] @ (direct[k] * price[k])).T
         curvature[:, row, row] = (direct[k] * price[k] ** 2).sum(axis=0)
-    curvature -= _gram(
-        np.moveaxis(mixed * weights[:, None, None], 2, 0), np.moveaxis(response[:, :, :-1], 2, 0)
-    )
+    pair = mixed * weights[:, None, None], response[:, :, :-1]
+    curvature -= _gram(*(array.transpose(2, 0, 1, 3, 4) for array in pair))
     slopes -= (mixed * response[:, :, -1:]).sum(axis=1)
     return _Derivatives(
         values, slopes.swapaxes(0, 1), curvature, response, (power * weights[:, None]).sum(axis=2)
@@ -180,9 +177,10 @@ def _newton(
     aimed = tau / slack + weights + stiffness * (below - top)
     right = tau / room - cost - (aimed * h.slopes).sum(axis=(1, 2))
     matrix = h.curvature + _gram(centred * stiffness, centred)
-    matrix[:, range(len(room)), range(len(room))] += (spare / room).T
+    np.einsum("bii->bi", matrix)[:] += (spare / room).T
     scale = 1 / np.sqrt(np.abs(np.diagonal(matrix, axis1=1, axis2=2)))[:, :, None]
-    matrix = np.nan_to_num(matrix * scale * scale.transpose(0, 2, 1)) + 1e-12 * np.eye(len(room))
+    matrix = matrix * scale * scale.transpose(0, 2, 1)
+    matrix = np.where(np.isfinite(matrix), matrix, 0) + 1e-12 * np.eye(len(room))
     move = (scale * np.linalg.solve(matrix, scale * right.T[:, :, None]))[:, :, 0].T
 
     change = (centred * move[:, None, None]).sum(axis=0)
@@ -265,6 +263,8 @@ def improve(
         going &= np.isfinite(room).all(axis=0)
         if not going.any() or time.monotonic() > deadline:
             break
+        if going.all():
+            continue
         boxes, active, target = boxes.take(going), active[going], target[going]
         floor, room, state = (
             floor[:, going],

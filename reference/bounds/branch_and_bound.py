@@ -172,7 +172,9 @@ class Run:
             task = tree.brancher, tree.nodes(keys), target, limits.deadline
             return _expand(*task) if jobs == 1 else apart(_expand, *task)
 
-        outcomes = in_threads(expand, batches, jobs)
+        # Ctrl-C must not wait for a long call or for the compiler. A short call is quicker here.
+        short = jobs == 1 and tree is self.trees["boxes"] and size > 1
+        outcomes = list(map(expand, batches)) if short else in_threads(expand, batches, jobs)
         for keys, outcome in zip(batches, outcomes, strict=True):
             tree.settle(keys, outcome)
             self.nodes += len(keys)

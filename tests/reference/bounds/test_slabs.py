@@ -12,7 +12,19 @@ from beamee.validation.suites import global_optimum
 
 
 def totals(model, power):
-    return (model.a * (power.sum(axis=0) - power)).sum(axis=1)
+    return (model.a * ((1 - np.eye(len(power))) @ power)).sum(axis=1)
+
+
+def at_vertices(problem, model, slab):
+    """The hardest allocations: all of a user's interference on one beam, and its best reply."""
+    price = slab.nu + slab.y.sum(axis=0) - slab.y
+    for k, end, m in np.ndindex(3, 2, 3):
+        if model.a[k, m] > 0 and (price > 0).all():
+            power, total = np.zeros((3, 3)), slab.ends[k, end]
+            gamma = slab.z[k, end, m] / (1 + total * model.signature[k, m]) @ model.gain[k]
+            power[k] = np.maximum(model.weights[k] / price[k] - 1 / np.maximum(gamma, 1e-300), 0)
+            power[k - 1, m] = total / model.a[k, m]
+            yield model, slab, power, beamee.evaluate(problem, power)
 
 
 def trials(seed):
@@ -33,6 +45,10 @@ def trials(seed):
         for spread in (0, 0.02, 2):
             y, nu, z = (part * rng.lognormal(0, spread, np.shape(part)) for part in tuned[1:])
             yield model, Slab(ends, y, nu, z), power, found
+        if trial == 1:
+            yield from at_vertices(
+                problem, model, tuned._replace(y=tuned.y * rng.lognormal(0, 0.3, (3, 3)))
+            )
 
 
 @pytest.fixture(scope="module")
@@ -41,21 +57,27 @@ def drawn():
 
 
 def excess(model, slab, power, found):
-    return model.bound(slab) / (found.value * np.log(2)) - 1
+    return 1 - found.value * np.log(2) / model.bound(slab)
 
 
-def sound(model, slab, power, found):
+def sound(model, slab, power, found, factors=(1, 1)):
     """Whether the bound is above the EE, and each user's best vertex above its own bracket."""
     y = slab.y * (model.a > 0)
-    price, others = slab.nu + y.sum(axis=0) - y, power.sum(axis=0) - power
+    price, others = slab.nu + y.sum(axis=0) - y, (1 - np.eye(3)) @ power
     brackets = model.weights * found.rates * np.log(2) + (y * others - price * power).sum(axis=1)
+    low, high = (slab.ends * [1 - 1e-14, 1 + 1e-14]).T
+    slab = slab._replace(ends=slab.ends * factors)
     peaks = model.vertex_values(slab).max(axis=(1, 2))
-    return np.all(brackets <= peaks) and excess(model, slab, power, found) >= 0
+    inside = (low <= totals(model, power)) & (totals(model, power) <= high)
+    whole = inside.all() and power.sum() <= model.most_power * (1 + 1e-14)
+    return np.all((brackets <= peaks)[inside]) and (
+        not whole or excess(model, slab, power, found) >= 0
+    )
 
 
 def test_the_bound_lies_above_each_allocation_in_a_slab(drawn):
     assert all(sound(*trial) for trial in drawn)
-    assert sum(excess(*trial) < 0.01 for trial in drawn) > 30
+    assert sum(0 <= excess(*trial) < 0.01 for trial in drawn) > 30
 
 
 @pytest.mark.parametrize("vertex", [(0, 0, 0), (0, 1, 0), (1, 1, 2), (2, 0, 1)])
@@ -73,10 +95,7 @@ def test_a_skipped_vertex_is_caught(monkeypatch, drawn, vertex):
 
 @pytest.mark.parametrize("factors", [(1.05, 1), (1, 0.95)])
 def test_an_end_moved_inwards_is_caught(drawn, factors):
-    moved = (
-        (model, slab._replace(ends=slab.ends * factors), *rest) for model, slab, *rest in drawn
-    )
-    assert not all(sound(*trial) for trial in moved)
+    assert not all(sound(*trial, factors) for trial in drawn)
 
 
 @pytest.mark.parametrize("seed", range(9))

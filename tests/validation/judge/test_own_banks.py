@@ -67,7 +67,11 @@ def test_the_paper_suite():
     assert len(bank) == 21 and {case.problem.omega.shape for case in bank} == {(8, 4, 128)}
     recipe = {order.name: fingerprint(order.problem) for order in bank_recipe.orders("paper")}
     assert {case.name: fingerprint(case.problem) for case in bank} == recipe
-    assert_solver(beamee.solve, "paper", strict=True)
+    run = assert_solver(beamee.solve, "paper", strict=True)
+    assert all(case.best_ee <= case.upper_ee < 2 * case.best_ee for case in bank)
+    assert [case.certified for case in bank] == [
+        np.isfinite(v.global_shortfall) for v in run.verdicts
+    ]
     for case in bank:
         assert beamee.check(case.problem, case.best_power).ee == pytest.approx(
             case.best_ee, rel=1e-12
