@@ -18,6 +18,7 @@ _BFGS_STEPS = 25
 # As shares of one user's rate: the rounding of maxima, the gain that is worth a further BFGS step,
 # and the accuracy of a vertex.
 _WIDTH, _ENOUGH, _ACCURACY = 6e-3, 2e-4, 3e-4
+_UNSEEN = 6e-3  # likewise: what a range of unit width may hide from the typical vertex
 
 
 class Found(NamedTuple):
@@ -48,6 +49,11 @@ class SlabBrancher:
     def _warm(self, y: Array, nu: float) -> Array:
         return np.append(y / self._a, math.log(nu)).astype(np.float32)
 
+    def _rate(self, ee: float) -> float:
+        """Roughly one user's rate at this EE, as a scale for what is small."""
+        model = self.model
+        return ee * (model.circuit + min(model.xi * model.most_power, model.circuit)) / len(model.a)
+
     def _typical_values(self, totals: Array, y: Array, nu: float) -> tuple[Array, Array]:
         """What each user's typical vertex is worth at each of its `totals`, and its z."""
         model, typical = self.model, self._typical[:, None].copy()
@@ -58,7 +64,7 @@ class SlabBrancher:
     def improve(self, ends: Array, y: Array, nu: float, bound: float) -> Found:
         """Search for a slab's multipliers, from those of a parent whose EE is at most `bound`."""
         model, (users, modes, beams) = self.model, self.model.gain.shape
-        rate = bound * min(model.circuit + model.xi * model.most_power, 2 * model.circuit) / users
+        rate = self._rate(bound)
         z, accuracy = np.full((users, 2, beams, modes), 0.5), _ACCURACY * rate / model.weights.max()
         vertices = model.gain, model.weights, model.signature, ends
         typical, z_typical = self._typical_values(ends, y, nu)
@@ -84,14 +90,15 @@ class SlabBrancher:
         sweep(*vertices, y, nu, z, True, accuracy)
         return Found(Slab(ends, y, nu, z), power, shares)
 
-    def _loosest(self, found: Found) -> int | None:
+    def _loosest(self, found: Found, bound: float) -> int | None:
         """The user that gains most from mixing its two ends, rather than meeting their mean."""
         ends, y, nu, _ = found.slab
         totals = np.column_stack([ends, (found.shares * ends).sum(axis=1)])
         values = self._typical_values(totals, y, nu)[0]
         gains = np.nan_to_num((found.shares * values[:, :2]).sum(axis=1) - values[:, 2])
         widths = np.diff(np.log1p(ends))[:, 0]
-        scores = np.where(widths > _NARROWEST, gains + 1e-4 * widths**2, -np.inf)
+        gains += _UNSEEN * self._rate(bound) * widths**2
+        scores = np.where(widths > _NARROWEST, gains, -np.inf)
         return int(scores.argmax()) if widths.max() > _NARROWEST else None
 
     def expand(self, nodes: Nodes, target: float, deadline: float) -> Outcome:
@@ -105,7 +112,7 @@ class SlabBrancher:
             y, nu = warm[:-1].reshape(model.a.shape) * model.a, math.exp(warm[-1])
             found = self.improve(np.column_stack([low, high]), y, nu, bound)
             bound, powers = min(bound, model.bound(found.slab)), [found.power]
-            if bound <= target or (user := self._loosest(found)) is None:
+            if bound <= target or (user := self._loosest(found, bound)) is None:
                 closed = max(closed, bound)
                 continue
             warm, cut = self._warm(found.slab.y, found.slab.nu), np.arange(len(low)) == user

@@ -15,7 +15,7 @@ from beamee.validation.judge.building import GAP, Order, make_case
 
 _SEED = 2002
 _MOST_CERTIFIED_USERS = 4
-PAPER_NODES = 3000
+PAPER_NODES = 1500
 _OPEN_GAP_DRIFT = 0.2  # Rounding may reorder the nodes, and so change an open gap by a share of it.
 # (K, N, M) and parameters. K differs from M, so that a transposed answer cannot pass.
 _SETTINGS: dict[str, tuple[tuple[int, int, int], dict[str, Any]]] = {
