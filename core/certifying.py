@@ -66,7 +66,7 @@ def certify(
             progress(nodes, lower, upper)
 
     interrupted = False
-    if start is None and earlier is None:
+    if start is None and "boxes_bound" not in (earlier or ()):  # Else the search is done.
         try:
             power = search_until(problem, "ee", seed, 1.0, 1, None, began + time_limit / 2).power
         except KeyboardInterrupt:
