@@ -1,7 +1,8 @@
 """Every figure of docs/certify.md.
 
 Usage: python benchmarks/certify.py [FOLDER] [--only PART ...] [--jobs J]. FOLDER holds the
-QuaDRiGa drops for the last two parts. Exits with 1 if an upper bound is ever exceeded.
+QuaDRiGa drops for the last two parts, of which `ten_minutes` runs only if named. Exits with 1
+if an upper bound is ever exceeded.
 """
 
 import argparse
@@ -101,17 +102,16 @@ def paper_size(_: Parallel, folder: Path) -> None:
 
 
 def ten_minutes(_: Parallel, folder: Path) -> None:
-    name, omega = next(drop for drop in drops(folder) if not drop[0].startswith("los"))
-    found = beamee.certify(beamee.Problem(omega), gap=0.01, time_limit=600)
-    print(f"{name}: {gap_after(found, 60)} after 60 s")
-    print(f"{gap_after(found, 600)} after {found.history[-1, 0]:.0f} s")
+    for name, omega in drops(folder):
+        found = beamee.certify(beamee.Problem(omega), gap=0.01, time_limit=600)
+        print(f"{name}: {found.gap:.2%} after {found.history[-1, 0]:.0f} s", flush=True)
 
 
 def main() -> None:
     parts = {part.__name__: part for part in (soundness, sizes, paper_size, ten_minutes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts)[:-1])
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     beamee.search(random_problem(0, 0))  # Compile before the clock runs.
