@@ -16,7 +16,6 @@ from beamee.validation.judge.building import GAP, Order, make_case
 _SEED = 2002
 _MOST_CERTIFIED_USERS = 4
 PAPER_NODES = 1500
-_OPEN_GAP_DRIFT = 0.2  # Rounding may reorder the nodes, and so change an open gap by a share of it.
 # (K, N, M) and parameters. K differs from M, so that a transposed answer cannot pass.
 _SETTINGS: dict[str, tuple[tuple[int, int, int], dict[str, Any]]] = {
     "low": ((2, 2, 4), {"p_max": 0.02}),
@@ -80,8 +79,7 @@ def _difference(new: BankCase, old: BankCase) -> str | None:
         return f"EE differs by {ee:.1e} and power by {power:.1e}"
     if not relative_error(new.best_ee, old.best_ee) <= EE_LIMIT:
         return "the best EE differs"
-    drift = _OPEN_GAP_DRIFT * (1 - old.best_ee / old.upper_ee) if old.upper_ee else 0
-    if not relative_error(new.upper_ee or 0, old.upper_ee or 0) <= GAP + drift:
+    if not relative_error(new.upper_ee or 0, old.upper_ee or 0) <= GAP:
         return "the upper bound differs"
     return None
 
