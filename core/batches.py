@@ -1,4 +1,4 @@
-"""Many problems at once, on all cores."""
+"""Many problems at once, on all cores or on a cluster."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -10,6 +10,7 @@ from beamee.model.inputs import InputError, choice, count
 from beamee.model.problem import Problem, require_problem
 from beamee.model.result import Result
 from beamee.solving import DEFAULT_TOLERANCE, search, solve, warn_if_slow
+from beamee.workers.cluster import on_cluster
 from beamee.workers.processes import apart
 from beamee.workers.threads import in_threads, preload
 
@@ -46,6 +47,7 @@ def solve_many(
     method: str = "waterfill",
     *,
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: Callable[[int, int], object] | None = None,
     **options: Any,
 ) -> list[Outcome]:
@@ -57,6 +59,8 @@ def solve_many(
         problems: Problems, or functions that make one, so that bad data is caught in the same way.
         method: as for `solve`, or "search".
         jobs: cores to use. Default: all. The results do not depend on it.
+        scheduler: the address of a Dask cluster to solve on instead, with the same results.
+            Functions in `problems` are called there.
         progress: called with (problems done, problems in all).
         options: passed to `solve` or `search`.
     """
@@ -69,8 +73,8 @@ def solve_many(
         solver = partial(search, **options)
     size = max(1, min(64, len(items) // (16 * jobs))) if method == "newton" else 1
     chunks = [items[first : first + size] for first in range(0, len(items), size)]
-    if method == "reference" and min(jobs, len(items)) > 1:  # CVXPY holds the GIL.
-        solver = partial(_in_a_process, solver)
+    if method == "reference" and scheduler is None and min(jobs, len(items)) > 1:
+        solver = partial(_in_a_process, solver)  # CVXPY holds the GIL.
     run = partial(_solve_chunk, solver)
     done = 0
 
@@ -80,7 +84,11 @@ def solve_many(
         if progress:
             progress(done, len(items))
 
-    return [outcome for part in in_threads(run, chunks, jobs, tell) for outcome in part]
+    if scheduler is None:
+        parts = in_threads(run, chunks, jobs, tell)
+    else:
+        parts = on_cluster(run, chunks, scheduler, tell, lambda chunk, error: [error] * len(chunk))
+    return [outcome for part in parts for outcome in part]
 
 
 def sweep(

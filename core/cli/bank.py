@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json, progress
-from beamee.cli.options import Force, Jobs, Json, Seed, grouped, watts
+from beamee.cli.options import Force, Jobs, Json, Scheduler, Seed, grouped, watts
 from beamee.cli.reading import Reading
 from beamee.cli.system import System
 from beamee.io.atomic import prepare_folder
@@ -81,6 +81,7 @@ def make(
     ] = "waterfill",
     format: Format = "mat",
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     seed: Seed = 0,
     force: Force = False,
     as_json: Json = False,
@@ -108,6 +109,7 @@ def make(
             method=method,
             seed=seed,
             jobs=jobs,
+            scheduler=scheduler,
             force=force,
             progress=lambda done, _: update("cases", done),
         )

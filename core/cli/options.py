@@ -24,6 +24,9 @@ Accuracy = Annotated[
     ),
 ]
 Jobs = Annotated[int | None, typer.Option(help="Cores to use.", show_default="all")]
+Scheduler = Annotated[
+    str | None, typer.Option(help="Run on the Dask cluster at this address.", metavar="ADDRESS")
+]
 Folder = Annotated[
     Path | None, typer.Argument(help="A folder with one drop a file.", show_default="generated")
 ]

@@ -17,6 +17,7 @@ from beamee.cli.options import (
     Jobs,
     Json,
     MaxMin,
+    Scheduler,
     Seed,
     SumRate,
     grouped,
@@ -112,6 +113,7 @@ def sweep(
     sum_rate: SumRate = False,
     max_min: MaxMin = False,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     seed: Seed = 0,
     out: Annotated[
         Path | None, typer.Option(help="A CSV file.", show_default="standard output")
@@ -151,7 +153,7 @@ def sweep(
     tasks: list[Callable[[], Problem]] = [
         partial(_with_budget, drop, budget) for _, drop in drops for budget in budgets
     ]
-    options: dict[str, Any] = {"objective": objective_of(sum_rate, max_min)}
+    options: dict[str, Any] = {"objective": objective_of(sum_rate, max_min), "scheduler": scheduler}
     options |= {"seed": seed} if method == "search" else {}
     with progress(len(tasks)) as update, compilation_note():
         outcomes = beamee.solve_many(

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json, print_table, progress
-from beamee.cli.options import Folder, Force, Json, Seed, Solver, grouped
+from beamee.cli.options import Folder, Force, Json, Scheduler, Seed, Solver, grouped
 from beamee.cli.reading import Reading
 from beamee.io.atomic import require_junit, write_text
 from beamee.io.records import provenance
@@ -81,9 +81,7 @@ def validate(
     log: Annotated[
         Path | None, typer.Option(help="Append each case here, and resume from it.")
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(help="Run on the Dask cluster at this address.")
-    ] = None,
+    scheduler: Scheduler = None,
     solver: Solver = None,
     constraints: Annotated[
         bool, typer.Option("--constraints", help="Add random weights, floors and limits.")

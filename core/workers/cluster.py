@@ -2,7 +2,9 @@
 
 import hashlib
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +12,14 @@ from beamee.model.inputs import InputError
 from beamee.workers.threads import Item, Value, preload
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+_IN_FLIGHT = 2000  # tasks; the scheduler keeps the data of each in its memory
 
 
 def code_digest() -> str:
     """A digest of the source that decides a result."""
-    digest = hashlib.sha256()
-    for package in ("model", "fast", "reference", "validation"):
-        for path in sorted((Path(__file__).parents[1] / package).rglob("*.py")):
+    digest, package = hashlib.sha256(), Path(__file__).parents[1]
+    for pattern in ("*", "model/*", "fast/**/*", "reference/**/*", "validation/**/*"):
+        for path in sorted(package.glob(f"{pattern}.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -32,6 +35,11 @@ class _Call:
 
 
 def _connect(scheduler: str) -> Any:
+    if not isinstance(scheduler, str) or not scheduler.strip():
+        raise InputError(
+            "scheduler must be an address, such as 'tcp://host:8786' or "
+            f"cluster.scheduler_address, got {scheduler!r}"
+        )
     try:
         preload("distributed")
         from distributed import Client
@@ -58,27 +66,67 @@ def _require_same_code(client: Any, scheduler: str) -> None:
         raise InputError(f"the workers of {scheduler} run another version of beamee")
 
 
+def _submit(client: Any, function: Callable[[Item], Value], item: Item) -> Any:
+    from cloudpickle import dumps
+
+    try:
+        packed = dumps(_Call(function, item))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"the work cannot be sent to a cluster: {error}") from None
+    return client.submit(pickle.loads, packed, pure=False)
+
+
+def _as_they_come(
+    client: Any, function: Callable[[Item], Value], items: Sequence[Item], scheduler: str
+) -> Iterator[tuple[int, Value | Exception]]:
+    """The index of each item, with its value or its error."""
+    from distributed import KilledWorker, as_completed
+
+    waiting, finished = enumerate(items), as_completed(loop=client.loop)
+    running: dict[str, int] = {}
+    while True:
+        for index, item in islice(waiting, _IN_FLIGHT - len(running)):
+            future = _submit(client, function, item)
+            running[future.key] = index
+            finished.add(future)
+        if not running:
+            return
+        future = next(finished)
+        try:
+            value = future.result()
+        except KilledWorker:
+            value = ChildProcessError(f"a task killed the workers of {scheduler}")
+        except CancelledError:
+            break
+        except Exception as error:
+            value = error
+        yield running.pop(future.key), value
+    lost = ChildProcessError(f"the scheduler {scheduler} went away, or cancelled the work")
+    for index in [*running.values(), *(index for index, _ in waiting)]:
+        yield index, lost
+
+
 def on_cluster(
     function: Callable[[Item], Value],
     items: Sequence[Item],
     scheduler: str,
     each: Callable[[Value], object] | None = None,
+    instead: Callable[[Item, Exception], Value] | None = None,
 ) -> list[Value]:
-    """`function` of every item, in order. `each` sees the values as they come."""
-    with _connect(scheduler) as client:
-        from cloudpickle import dumps
-        from distributed import KilledWorker, as_completed
+    """`function` of every item, in order. `each` sees the values as they come.
 
+    A task that fails, or is lost with its worker or the scheduler, ends the run with its error.
+    Given `instead`, the run goes on, and that task's value is `instead(item, error)`.
+    """
+    values: dict[int, Value] = {}
+    with _connect(scheduler) as client:
         _require_same_code(client, scheduler)
-        futures = [
-            client.submit(pickle.loads, dumps(_Call(function, item)), pure=False) for item in items
-        ]
-        values = {}
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                values[future.key] = future.result()
-            except KilledWorker:
-                raise ChildProcessError(f"a task killed the workers of {scheduler}") from None
+        for index, value in _as_they_come(client, function, items, scheduler):
+            if isinstance(value, Exception):
+                if instead is None:
+                    raise value
+                value = instead(items[index], value)
+            values[index] = value
             if each:
-                each(values[future.key])
-        return [values[future.key] for future in futures]
+                each(value)
+    return [values[index] for index in range(len(items))]

@@ -26,6 +26,7 @@ from beamee.validation.judge.bank import (
     unless_default,
     write_case,
 )
+from beamee.workers.cluster import on_cluster
 from beamee.workers.processes import apart
 from beamee.workers.threads import in_threads
 
@@ -132,6 +133,7 @@ def make_bank(
     method: str = "waterfill",
     seed: int = 0,
     jobs: int | None = None,
+    scheduler: str | None = None,
     force: bool = False,
     progress: Callable[[int, int], object] | None = None,
 ) -> list[BankCase]:
@@ -145,6 +147,7 @@ def make_bank(
         method: the route to Algorithm 1's answer: "waterfill", or "reference" for CVXPY.
         seed: of the search for the best allocation.
         jobs: cores to use. Default: all. The cases do not depend on it.
+        scheduler: the address of a Dask cluster to work on instead. This process stores the cases.
         force: make the cases in `folder` anew.
         progress: called with (cases done, cases in all).
     """
@@ -170,6 +173,9 @@ def make_bank(
             progress(len(cases), len(orders))
 
     pending = [order for order in orders if order.name not in cases]
-    holds_the_gil = method == "reference" and min(jobs, len(pending)) > 1
-    in_threads(partial(apart, make) if holds_the_gil else make, pending, jobs, keep)
+    if scheduler is not None and pending:
+        on_cluster(make, pending, scheduler, keep)
+    else:
+        holds_the_gil = method == "reference" and min(jobs, len(pending)) > 1
+        in_threads(partial(apart, make) if holds_the_gil else make, pending, jobs, keep)
     return [cases[order.name] for order in orders]
