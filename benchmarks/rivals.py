@@ -9,54 +9,45 @@ from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from beamee import Problem
 from beamee.fast.compiler.jit import cached
-from beamee.fast.kernels.objective import Objective, evaluate, ratio, stationarity, true_objective
+from beamee.fast.kernels.objective import Objective, evaluate, true_objective
 from beamee.fast.kernels.system import System, system_of
 from beamee.model.de import equivalent
 from beamee.model.inputs import Array
 
-TOLERANCE = 1e-9
-
 
 @cached
-def _objective(omega: Array, system: System) -> Objective:
-    return true_objective(omega, system, np.zeros(1, np.bool_))
+def _objective(system: System) -> Objective:
+    return true_objective(system, np.zeros(1, np.bool_))
 
 
 @cached
 def _minus_ee(
     objective: Objective, x: Array, unit: float, guess: Array, rescale: bool
-) -> tuple[float, Array, float, Array]:
-    """−EE, its gradient in x, stationarity and γ̃. `rescale` keeps the budget by scaling."""
+) -> tuple[float, Array]:
+    """−EE and its gradient in x. `rescale` keeps the budget by scaling."""
     users, _, beams = objective.gain.shape
     total = x.sum() * unit
     shrink = objective.budget / total if rescale and total > objective.budget else 1.0
     point = evaluate(objective, (np.maximum(x, 0) * (unit * shrink)).reshape(users, beams), guess)
-    ee = ratio(objective, point)
+    ee = point.ratio
     gradient = (point.gradient.ravel() - objective.xi * ee) / (
         objective.xi * point.total + objective.circuit
     )
     if shrink < 1:
         gradient -= (gradient * point.power.ravel()).sum() / point.total
-    return -ee, -unit * shrink * gradient, stationarity(objective, point), point.gamma_tilde
+    return -ee, -unit * shrink * gradient
 
 
 class _Function:
     def __init__(self, problem: Problem, rescale: bool) -> None:
         self.problem, self.rescale = problem, rescale
-        self.objective = _objective(problem.omega, system_of(problem))
+        self.objective = _objective(system_of(problem))
         self.unit = problem.default_total
         self.start = problem.default_start().ravel() / self.unit
-        self.guess, self.stationarity = np.full(problem.omega.shape[:2], np.inf), np.inf
+        self.guess = np.full(problem.omega.shape[:2], np.inf)
 
     def __call__(self, x: Array) -> tuple[float, Array]:
-        value, gradient, self.stationarity, self.u = _minus_ee(
-            self.objective, x, self.unit, self.guess, self.rescale
-        )
-        return value, gradient
-
-    def stop_when_stationary(self, _: Array) -> None:
-        if self.stationarity <= TOLERANCE:
-            raise StopIteration
+        return _minus_ee(self.objective, x, self.unit, self.guess, self.rescale)
 
     def power(self, x: Array) -> Array:
         return _feasible(self.problem, x * self.unit)
@@ -68,25 +59,17 @@ def _feasible(problem: Problem, power: Array) -> Array:
 
 
 def l_bfgs_b(problem: Problem) -> Array:
-    """Until stationary, or until it can gain no more. It restarts if it ends far off."""
+    """One run, as a user would call it. It takes only bounds, so scaling keeps the budget."""
     function = _Function(problem, rescale=True)
-    options = {"ftol": 0, "gtol": 0, "maxiter": 20_000, "maxfun": 50_000}
-    power = problem.default_start()
-    for _ in range(20):
-        found = minimize(
-            function,
-            power.ravel() / function.unit,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=Bounds(0, np.inf),
-            callback=function.stop_when_stationary,
-            options=options,
-        )
-        power = function.power(found.x)
-        if function.stationarity < 1e-3:
-            break
-        power *= 0.999  # Beyond the budget, rescaling hides that less power would be better.
-    return power
+    found = minimize(
+        function,
+        function.start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(0, np.inf),
+        options={"ftol": 1e-14, "gtol": 1e-8},
+    )
+    return function.power(found.x)
 
 
 def slsqp(problem: Problem) -> Array:

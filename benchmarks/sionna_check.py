@@ -1,7 +1,7 @@
 """Draw one small channel with the real Sionna, and read it as paths and as a frequency response.
 
 Usage: make check-sionna. Exits with 1 if the two gains differ by more than sampling error, or if
-Sionna's element positions are not in the order that docs/channels.md gives.
+Sionna's element positions are not in the order that docs/input-files.md gives.
 """
 
 import sys

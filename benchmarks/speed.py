@@ -1,11 +1,11 @@
 """Every figure of docs/performance.md, measured in one run.
 
-Usage: python benchmarks/speed.py [FOLDER] [--only PART ...]. FOLDER holds QuaDRiGa drops and
-their expected.json; without it, generated drops are used.
+Usage: python benchmarks/speed.py [FOLDER] [--only PART ...]. FOLDER holds QuaDRiGa drops and their
+expected.json, and may have a folder `sionna` beside it. Without them, only generated drops are
+used. The part `slow_rivals` runs only if it is named.
 """
 
 import argparse
-import json
 import tempfile
 import tracemalloc
 from collections.abc import Callable
@@ -15,129 +15,118 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+import problems
 import rivals
 from threadpoolctl import threadpool_limits
-from timing import process, timed
+from timing import in_turns, process, timed
 
 import beamee
 
-Rows = list[tuple[beamee.Problem, float | None]]  # with the best known EE, if there is one
-SLOW = ("reference", "IPOPT", "SLSQP")
+Solver = Callable[[beamee.Problem], np.ndarray]
+QUICK: dict[str, Solver] = {
+    "newton": lambda problem: beamee.solve(problem, "newton").power,
+    "waterfill": lambda problem: beamee.solve(problem).power,
+    "search": lambda problem: beamee.search(problem).power,
+    "L-BFGS-B": rivals.l_bfgs_b,
+}
 
 # Prints the peak memory of a whole process, in MB.
 PEAK = """
 import beamee
-beamee.solve(beamee.Problem(beamee.generate_omega(64, 4, 1024)), "newton")
+beamee.search(beamee.Problem(beamee.generate_omega(64, 4, 1024)), effort=0.1)
 print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1000)
 """
 
 
-def load_rows(folder: Path | None) -> Rows:
-    if folder is None or not (folder / "expected.json").exists():
-        print("No QuaDRiGa folder: using generated drops.\n")
-        drops = [beamee.generate_omega(seed=seed, los=seed == 0) for seed in range(6)]
-        return [(beamee.Problem(omega, p_max), None) for omega in drops for p_max in (1.0, 100.0)]
-    return [
-        (beamee.Problem(np.load(folder / row["file"])["omega"], row["p_max"]), row["ee_best_known"])
-        for row in json.loads((folder / "expected.json").read_text())
-    ]
-
-
-def paper_size(rows: Rows) -> list[beamee.Problem]:
-    return [p for p, _ in rows if (p.n_users, p.n_beams) == (8, 128) and p.p_max >= 1]
-
-
-def side_by_side(rows: Rows) -> None:
-    def ours(method: str) -> Callable[[beamee.Problem], np.ndarray]:
-        return lambda problem: beamee.solve(problem, method).power
-
-    solvers = {
-        "newton": ours("newton"),
-        "L-BFGS-B": rivals.l_bfgs_b,
-        "waterfill": ours("waterfill"),
-    }
-    solvers |= {
-        "search": lambda problem: beamee.search(problem).power,
-        "reference": ours("reference"),
-    }
-    solvers |= {"IPOPT": rivals.ipopt, "SLSQP": rivals.slsqp}
-    for solver in solvers.values():
+def compare(cases: list[beamee.Problem], slow: dict[str, Solver]) -> dict[str, np.ndarray]:
+    """Print a table of the quick solvers and these slow ones, and return each one's times."""
+    for solver in (QUICK | slow).values():
         solver(beamee.Problem(beamee.generate_omega(2, 4, 4), p_max=0.01))
-    runs: dict[str, list[tuple[float, float, float]]] = {name: [] for name in solvers}
-    for problem in paper_size(rows):
-        found = {}
-        for name, solver in solvers.items():
-            seconds, power = timed(partial(solver, problem), 1e-9 if name in SLOW else 0.6)
-            found[name] = seconds, beamee.evaluate(problem, power)
-        best = max(model.ee for _, model in found.values())
-        for name, (seconds, model) in found.items():
-            runs[name].append((seconds, 1 - model.ee / best, model.stationarity))
-        print(
-            f"{problem.p_max:5g} W",
-            *(f"{n} {t:.3g} s EE {m.ee:.7f};" for n, (t, m) in found.items()),
-            flush=True,
-        )
-    print(
-        "\n| Solver | Time | EE below the best: median, worst "
-        "| Stationarity: median, worst |\n|---|---|---|---|"
-    )
+    runs: dict[str, list[tuple[float, float, float]]] = {name: [] for name in QUICK | slow}
+    for problem in cases:
+        found = in_turns({name: partial(solver, problem) for name, solver in QUICK.items()})
+        found |= {name: timed(partial(solver, problem), 1e-9) for name, solver in slow.items()}
+        models = {name: beamee.evaluate(problem, power) for name, (_, power) in found.items()}
+        best = max(model.ee for model in models.values())
+        for name, model in models.items():
+            runs[name].append((found[name][0], 1 - model.ee / best, model.stationarity))
+    print("| Solver | Time | EE below the best: median, worst | Stationarity: median, worst |")
     for name, results in runs.items():
         times, gaps, residuals = zip(*results, strict=True)
         print(
-            f"| {name} | {median(times):.3g} s | {median(gaps):.0e}, {max(gaps):.0e} "
+            f"| {name} | {1e3 * median(times):.3g} ms | {median(gaps):.0e}, {max(gaps):.1e} "
             f"| {median(residuals):.0e}, {max(residuals):.0e} |"
         )
-    budgets = np.array([problem.p_max for problem in paper_size(rows)])
-    for slow, quick in (("L-BFGS-B", "newton"), ("reference", "waterfill")):
-        ratios = [a[0] / b[0] for a, b in zip(runs[slow], runs[quick], strict=True)]
-        print(
-            f"{quick} against {slow}: median {median(ratios):.0f}x "
-            f"({min(ratios):.0f} to {max(ratios):.0f})"
+    return {name: np.array(results)[:, 0] for name, results in runs.items()}
+
+
+def paper_size(folder: Path) -> None:
+    for source, cases in problems.of_paper_size(folder).items():
+        print(f"{len(cases)} problems on {source} drops")
+        times = compare(cases, {"reference": lambda p: beamee.solve(p, "reference").power})
+        for slow, quick in (
+            ("L-BFGS-B", "newton"),
+            ("L-BFGS-B", "search"),
+            ("reference", "waterfill"),
+        ):
+            ratios = times[slow] / times[quick]
+            print(
+                f"{quick} against {slow}: median {np.median(ratios):.3g}x "
+                f"({ratios.min():.3g} to {ratios.max():.3g})"
+            )
+
+
+def slow_rivals(folder: Path) -> None:
+    compare(problems.generated(8, 128, 2), {"IPOPT": rivals.ipopt, "SLSQP": rivals.slsqp})
+
+
+def search_quality(folder: Path) -> None:
+    def thorough(cases: list[beamee.Problem]) -> list[tuple[beamee.Problem, float]]:
+        return [(problem, beamee.search(problem, 99, effort=10).ee) for problem in cases]
+
+    tables = {
+        "generated, against effort=10": thorough(problems.generated(8, 128, 15)),
+        "QuaDRiGa, against the best known": problems.with_best_known(folder),
+        "Sionna, against effort=10": thorough(problems.sionna(folder)),
+    }
+    solvers = {f"search, seed {seed}": partial(beamee.search, seed=seed) for seed in range(3)}
+    solvers |= {name: partial(beamee.solve, method=name) for name in ("waterfill", "newton")}
+    for (title, rows), (name, solver) in product(tables.items(), solvers.items()):
+        if rows:
+            gaps = np.array([1 - solver(problem).ee / best for problem, best in rows])
+            print(
+                f"{title}: {name}: {(gaps <= 1e-6).sum()} of {len(gaps)} within 1e-6; "
+                f"gaps {gaps.min():.1e} to {gaps.max():.1e}"
+            )
+
+
+def many_users(_: Path) -> None:
+    rows = []
+    for problem in problems.generated(64, 1024, 3):
+        found = in_turns(
+            {n: partial(QUICK[n], problem) for n in ("newton", "waterfill", "search")}, 2
         )
-        for budget in np.unique(budgets):
-            print(f"  at {budget:g} W: {np.median(np.array(ratios)[budgets == budget]):.0f}x")
-
-
-def search_quality(rows: Rows) -> None:
-    known = [(problem, best) for problem, best in rows if best is not None]
-    for seed in range(3 if known else 0):
-        gaps = np.array([1 - beamee.search(problem, seed).ee / best for problem, best in known])
-        print(
-            f"search, seed {seed}: {(gaps <= 1e-6).sum()} of {len(gaps)} rows within 1e-6; "
-            f"gaps {gaps.min():.1e} to {gaps.max():.1e}"
-        )
-    for method in ("waterfill", "newton") if known else ():
-        gaps = np.array([1 - beamee.solve(problem, method).ee / best for problem, best in known])
-        print(
-            f"{method}: {(gaps <= 1e-6).sum()} of {len(gaps)} rows within 1e-6; "
-            f"worst {gaps.max():.1e}"
-        )
-
-
-def scaling(_: Rows) -> None:
-    def seconds(method: str, users: int, beams: int, seed: int, p_max: float) -> float:
-        problem = beamee.Problem(beamee.generate_omega(users, 4, beams, seed=seed), p_max)
-        taken, result = timed(partial(beamee.solve, problem, method))
-        if not result.converged:
-            raise RuntimeError(f"{method} did not converge on {problem}")
-        return taken
-
-    drops = [(seed, p_max) for seed in range(4) for p_max in (1.0, 100.0)]
-    for method in ("newton", "waterfill"):
-        seconds(method, 2, 4, 0, 1.0)
-        ratios = [
-            seconds(method, 8, 1280, *drop) / seconds(method, 8, 128, *drop) for drop in drops
-        ]
-        print(
-            f"{method}, M = 1280 against 128: median {median(ratios):.1f}x, "
-            f"worst {max(ratios):.1f}x"
-        )
-    times = [seconds("newton", 64, 1024, *drop) for drop in drops]
-    print(f"newton, K = 64, M = 1024: median {median(times):.3f} s, worst {max(times):.3f} s")
+        newton, waterfill, search = (seconds for seconds, _ in found.values())
+        ees = [beamee.evaluate(problem, power).ee for _, power in found.values()]
+        rows.append((newton, waterfill, search, search / newton, 1 - ees[1] / ees[2]))
+        print(f"K = 64, M = 1024 at {problem.p_max:g} W: search finds an EE of {ees[2]:.7f}")
+    names = "newton, s", "waterfill, s", "search, s", "search / newton", "waterfill's EE below it"
+    for name, values in zip(names, np.array(rows).T, strict=True):
+        print(f"{name}: median {np.median(values):.3g}, worst {values.max():.3g}")
     if Path("/proc").exists():
-        print(
-            f"newton, K = 64, M = 1024: the process peaks at {float(process('-c', PEAK)[1]):.0f} MB"
-        )
+        print(f"a process that searches peaks at {float(process('-c', PEAK)[1]):.0f} MB")
+
+
+def scaling(_: Path) -> None:
+    for method in ("newton", "waterfill"):
+        ratios = []
+        for pair in zip(problems.generated(8, 128, 4), problems.generated(8, 1280, 4), strict=True):
+            found = in_turns({p: partial(beamee.solve, p, method) for p in pair}, 3)
+            (small, first), (large, second) = found.values()
+            if not (first.converged and second.converged):
+                raise RuntimeError(f"{method} did not converge on {pair}")
+            ratios.append(large / small)
+        print(f"{method}, M = 1280 against 128: median {median(ratios):.1f}x")
     for method, size in product(("newton", "waterfill"), ((8, 4, 128), (8, 4, 1280), (32, 4, 320))):
         problem = beamee.Problem(beamee.generate_omega(*size))
         tracemalloc.start()
@@ -147,9 +136,9 @@ def scaling(_: Rows) -> None:
         print(f"{method}, (K, N, M) = {size}: {peak / problem.omega.size:.0f} bytes an entry")
 
 
-def batches(rows: Rows) -> None:
-    for method, copies in (("newton", 200), ("waterfill", 3)):
-        run = partial(beamee.solve_many, paper_size(rows) * copies, method)
+def batches(_: Path) -> None:
+    for method, copies in (("newton", 200), ("waterfill", 10)):
+        run = partial(beamee.solve_many, problems.generated(8, 128, 6) * copies, method)
         run(jobs=2)
         pairs = [[timed(partial(run, jobs=jobs), 1e-9)[0] for jobs in (1, 2)] for _ in range(7)]
         print(
@@ -158,7 +147,7 @@ def batches(rows: Rows) -> None:
         )
 
 
-def start_up(_: Rows) -> None:
+def start_up(_: Path) -> None:
     for flags in ([], ["--method=newton"], ["--search"]):
         with tempfile.TemporaryDirectory() as cache:
             times = [
@@ -171,15 +160,15 @@ def start_up(_: Rows) -> None:
 
 
 def main() -> None:
-    parts = {f.__name__: f for f in (side_by_side, search_quality, scaling, batches, start_up)}
+    usual = (paper_size, search_quality, many_users, scaling, batches, start_up)
+    parts = {part.__name__: part for part in (*usual, slow_rivals)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("folder", nargs="?", type=Path, default=Path())
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts)[:-1])
     arguments = parser.parse_args()
-    rows = load_rows(arguments.folder)
     with threadpool_limits(1):
         for name in arguments.only:
-            parts[name](rows)
+            parts[name](arguments.folder)
             print(flush=True)
 
 

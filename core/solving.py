@@ -17,6 +17,7 @@ from beamee.posing import fast_solver, pose, reference_solver, restate
 DEFAULT_TOLERANCE = {"waterfill": 1e-6, "reference": 1e-6, "newton": 1e-9}
 # A solver's memory, for each entry of Ω and of Λ; `make bench` measures it.
 _BYTES_A_GAIN, _BYTES_A_POWER, _BYTES_A_POWER_IN_NEWTON = 16, 210, 90
+_SOLVES_WORTH_OF_STARTS = 4  # the memory of the starts and optima that a search holds
 _SLOW_FOR_CVXPY = 2**20  # K²·N·M, as with K = 32, N = 4 and M = 256
 
 
@@ -141,6 +142,7 @@ def search(
         progress: called after each round with (round, best objective, its stationarity).
 
     `result.optima` holds the objective of every local solve, and `result.history` the best so far.
+    `distinct_optima`, `restarts` and `restarts_at_best` say how sure the search is.
     """
     require_problem(problem)
     seed, effort = count("seed", seed, least=0), number("effort", effort, positive=True)
@@ -159,7 +161,7 @@ def search_until(
     deadline: float = math.inf,
 ) -> Result:
     """`search` with checked arguments, which ends early at `deadline` on the monotonic clock."""
-    _require_memory(problem, jobs)
+    _require_memory(problem, jobs + _SOLVES_WORTH_OF_STARTS)
     newton, waterfill = (fast_solver(name, problem, objective) for name in ("newton", "waterfill"))
     from beamee.fast.newton.search import search as run
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beamee.fast.compiler.jit import kernel
-from beamee.fast.kernels.objective import Objective, Point, ratio
+from beamee.fast.kernels.objective import Objective, Point
 from beamee.fast.waterfilling import water_fill
 from beamee.model.inputs import Array
 
@@ -27,13 +27,13 @@ def _modest_eta(surrogate: Objective, point: Point) -> float:
 def algorithm4(surrogate: Objective, point: Point) -> tuple[Point, Array]:
     """Solve P1 from the anchor `point`. Returns the optimum and the sequence of η, in nats/J."""
     etas = np.empty(_MAX_ITERATIONS + 1)
-    etas[0] = eta = ratio(surrogate, point)  # step 1
+    etas[0] = eta = point.ratio  # step 1
     floor = _modest_eta(surrogate, point)
     count = 1
     for _ in range(_MAX_ITERATIONS):
         tried = max(eta, floor)
         point = water_fill(surrogate, point, surrogate.xi * tried)  # steps 3 to 15
-        etas[count] = eta = max(eta, ratio(surrogate, point))  # step 16
+        etas[count] = eta = max(eta, point.ratio)  # step 16
         count += 1
         if abs(eta - tried) <= _TOLERANCE * eta:  # step 18
             break

@@ -17,6 +17,7 @@ from beamee.fast.waterfilling import water_fill
 from beamee.model.inputs import Array
 
 _TOLERANCE = 1e-10  # on the total power, relative to the budget
+_ROUNDING = 2e-15  # A total this close to the budget needs no correction.
 _MAX_ITERATIONS = MOST_INNER_STEPS
 _NEGLIGIBLE_MU = 1e-13  # relative to a typical μ. If even this leaves the budget slack, μ is zero.
 _CLOSED_BRACKET = 1e-14  # The ends of the bracket are then a few floating-point numbers apart.
@@ -50,21 +51,15 @@ def _next_mu(mu: float, surplus: float, last_mu: float, last_surplus: float) -> 
 
 
 @kernel
-def _onto_budget(surrogate: Objective, under: Point, over: Point, mu: float) -> Point:
-    """Meet the budget exactly, between the water-fillings on its two sides.
+def _onto_budget(under: Array, least: float, over: Array, most: float, budget: float) -> Array:
+    """Meet the budget exactly, between the water-fillings on its two sides, with these totals.
 
     At low SNR the total is so steep in μ that no floating-point μ would meet it.
     """
-    budget = surrogate.budget
-    if under.total < budget < over.total:
-        span = over.total - under.total
-        of_under, of_over = (over.total - budget) / span, (budget - under.total) / span
-    else:
-        of_under, of_over = budget / under.total, 0.0
-    point = evaluate(
-        surrogate, blend(under.power, over.power, of_under, of_over), under.gamma_tilde
-    )
-    return joint_step(surrogate, point, 0.5 * mu, 0.0, _LAST_STEP_ACCURACY)[0]
+    if least < budget < most:
+        span = most - least
+        return blend(under, over, (most - budget) / span, (budget - least) / span)
+    return blend(under, over, budget / least, 0.0)
 
 
 @kernel
@@ -78,22 +73,23 @@ def algorithm5(surrogate: Objective, point: Point, guess: float) -> tuple[Point,
     low, high = 0.0, _mu_max(surrogate)  # step 1
     negligible = _NEGLIGIBLE_MU * min(high, 1 / budget)
     mu = max(guess, negligible) if 0 < guess < high else 0.5 * min(high, 1 / budget)
-    under = over = point
+    under, over, least, most = point.power, point.power, point.total, point.total
     last_mu = last_surplus = 0.0
     width, count = math.inf, 0
     for count in range(1, _MAX_ITERATIONS + 1):
         mus[count - 1] = mu
         point = water_fill(surrogate, point, mu)  # steps 3 to 13
         surplus = point.total / budget - 1
+        if abs(surplus) <= _ROUNDING or (surplus < -_TOLERANCE and mu <= negligible):
+            least = most = 0.0  # There is nothing to correct.
+            break
         if abs(surplus) <= _TOLERANCE:  # step 20
-            under = over = point
+            under, least, most = point.power, point.total, point.total
             break
         if surplus < 0:  # steps 14 to 18
-            high, under = mu, point
-            if mu <= negligible:
-                return point, mus[:count]
+            high, under, least = mu, point.power, point.total
         else:
-            low, over = mu, point
+            low, over, most = mu, point.power, point.total
         if high - low <= _CLOSED_BRACKET * high:
             break
         proposal = max(_next_mu(mu, surplus, last_mu, last_surplus), negligible)  # step 19
@@ -103,6 +99,8 @@ def algorithm5(surrogate: Objective, point: Point, guess: float) -> tuple[Point,
         if crawling or not low < proposal < high:
             proposal = math.sqrt(low * high) if low > 0 else 0.5 * high
         last_mu, last_surplus, mu = mu, surplus, proposal
-    if under.total == 0 and not over.total > budget:
-        return under, mus[:count]
-    return _onto_budget(surrogate, under, over, mu), mus[:count]
+    if least > 0 or most > budget:
+        power = _onto_budget(under, least, over, most, budget)
+        point = evaluate(surrogate, power, point.gamma_tilde)
+        point = joint_step(surrogate, point, 0.5 * mu, 0.0, _LAST_STEP_ACCURACY, math.inf)[0]
+    return point, mus[:count]

@@ -15,10 +15,10 @@ from beamee.fast.compiler.simd import dot
 from beamee.fast.kernels.joint_step import joint_step
 from beamee.fast.kernels.linalg import support_of
 from beamee.fast.kernels.line_search import line_search
-from beamee.fast.kernels.objective import Objective, Point, evaluate
+from beamee.fast.kernels.objective import MOST_GROWTH, Objective, Point, evaluate
 from beamee.model.inputs import Array
 
-_TOLERANCE = 1e-12  # on `kkt_residual`
+TOLERANCE = 1e-12  # on `kkt_residual`
 _MAX_SWEEPS = 1000
 _MAX_IDLE_SWEEPS = 3  # A sweep is idle if neither the value nor the residual clearly improves:
 _VALUE_ROUNDING, _CLEARLY_LESS = 1e-13, 0.9
@@ -26,7 +26,6 @@ _ROOT_TOLERANCE = 1e-4  # on one entry's last Newton step; the error left is abo
 _MAX_ROOT_STEPS = 200
 _CRAWLING = 1e-3  # A sweep that leaves more of the residual is followed by a joint Newton step.
 _FINEST, _COARSEST = 1e-8, 1e-4  # That step is solved as accurately as the residual, within these.
-_MOST_GROWTH = 10  # It adds at most this many times the total, as its model is only local.
 
 
 class Sums(NamedTuple):
@@ -137,7 +136,7 @@ def water_fill(surrogate: Objective, point: Point, level: float) -> Point:
     residual = best_residual = kkt_residual(point, level)
     best_value, idle = -math.inf, 0
     for count in range(_MAX_SWEEPS):
-        if residual <= _TOLERANCE or idle >= _MAX_IDLE_SWEEPS or surrogate.stop[0]:
+        if residual <= TOLERANCE or idle >= _MAX_IDLE_SWEEPS or surrogate.stop[0]:
             break
         swept = sweep(surrogate, point, level)
         if count == 0 and 2 * len(support_of(swept)[1]) < len(point.beam):
@@ -145,11 +144,12 @@ def water_fill(surrogate: Objective, point: Point, level: float) -> Point:
             # problem is concave, so the sweep is as good a start as the point was.
             point = evaluate(surrogate, swept, point.gamma_tilde)
         else:
-            point, _ = line_search(surrogate, point, level, swept)
+            point = line_search(surrogate, point, level, swept)[0]
         previous, residual = residual, kkt_residual(point, level)
-        if residual > max(_TOLERANCE, _CRAWLING * previous):
+        if residual > max(TOLERANCE, _CRAWLING * previous):
             accuracy = min(max(residual, _FINEST), _COARSEST)
-            point, _ = joint_step(surrogate, point, level, _MOST_GROWTH * point.total, accuracy)
+            room = MOST_GROWTH * point.total
+            point = joint_step(surrogate, point, level, room, accuracy, math.inf)[0]
             residual = kkt_residual(point, level)
         value = point.value - level * point.total
         gained = value > best_value + _VALUE_ROUNDING * abs(point.value)

@@ -24,7 +24,7 @@ ALLOWED = {
     "fast/newton/*.py": ["fast.newton", *MACHINERY, "workers"],
     "fast/constrained/*.py": ["fast.constrained", *MACHINERY],
     "reference/constrained/*.py": ["reference.constrained", "reference.f6", "model"],
-    "fast/*.py": ["fast.algorithm", "fast.waterfilling", *MACHINERY],
+    "fast/*.py": ["fast.algorithm", "fast.waterfilling", "fast.head_start", *MACHINERY],
     "reference/f6/*.py": ["reference.f6", "model", "workers"],
     "reference/bounds/*.py": [
         "reference.bounds",

@@ -1,8 +1,9 @@
 """The fast solvers' F5, F6, P1 and P2, one at a time, to compare with other people's or ours."""
 
 import math
+from typing import Any
 
-from beamee.fast.algorithm3 import mm_step
+from beamee.fast.algorithm3 import NO_GUESS, mm_step
 from beamee.fast.compiler.jit import entry
 from beamee.fast.kernels.linalg import copy_matrix
 from beamee.fast.kernels.objective import evaluate, no_guess, surrogate_at, true_objective
@@ -14,18 +15,16 @@ from beamee.model.problem import Problem
 
 
 @entry
-def _fill(
-    omega: Array, system: System, power: Array, frozen: bool, level: float, stop: Mask
-) -> None:
+def _fill(system: System, power: Array, frozen: bool, level: float, stop: Mask) -> None:
     """Replace the anchor `power` by its water-filling."""
-    true = true_objective(omega, system, stop)
+    true = true_objective(system, stop)
     point = evaluate(true, power, no_guess(true))
     copy_matrix(power, water_fill(surrogate_at(true, point, frozen), point, level).power)
 
 
-def _step(problem: Problem, anchor: Array, frozen: bool, **changes: float) -> Array:
+def _step(problem: Problem, anchor: Array, frozen: bool, **changes: Any) -> Array:
     slate = slate_with(problem, anchor)
-    mm_step(problem.omega, system_of(problem)._replace(**changes), slate, frozen, 0.0, True)
+    mm_step(system_of(problem)._replace(**changes), slate, True, frozen, NO_GUESS)
     return slate.power
 
 
@@ -48,7 +47,7 @@ def solve_f6(problem: Problem, anchor: Array, frozen: bool, eta: float) -> Array
     """Water-filling at the level ξη, with η in nats/J, or P2 if that breaks the budget."""
     if problem.xi * eta > 0:
         power = anchor.copy()
-        _fill(problem.omega, system_of(problem), power, frozen, problem.xi * eta)
+        _fill(system_of(problem), power, frozen, problem.xi * eta)
         if power.sum() <= problem.p_max:
             return power
     return solve_p2(problem, anchor, frozen)

@@ -91,13 +91,13 @@ def print_result(result: Result, true: MonteCarlo) -> None:
         f"stationarity {result.stationarity:.1e}"
     )
     if result.optima is not None and len(result.optima):
-        optima = result.optima / (result.optima[0] or 1.0)
-        distinct = 1 + np.count_nonzero(-np.diff(optima) > 1e-8)
+        worst = 1 - result.optima[-1] / result.optima[0] if result.optima[0] else 0.0
         print(
-            f"Search       {len(optima)} local solves met {distinct} optima; "
-            f"{np.count_nonzero(optima > 1 - 1e-8)} reached the best, the median is "
-            f"{1 - np.median(optima):.2%} below it and the worst {1 - optima[-1]:.2%}"
+            f"Search       {len(result.optima)} local solves met {result.distinct_optima} "
+            f"distinct optima, down to {worst:.2%} below the best"
         )
+        agreed = f"{result.restarts_at_best} of {result.restarts} random restarts"
+        print(f"             {agreed} reached the best")
     if name not in ("EE", "sum rate"):
         unit = "bit/Hz/J" if result.objective == "ee" else "bit/s/Hz"
         print(f"Objective    {result.value:.8g} {unit}")

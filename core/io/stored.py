@@ -32,6 +32,7 @@ from beamee.model.result import Result, Status, Trace
 _RESULT_FIELDS = (
     *("ee", "sum_rate", "total_power", "budget_binds", "stationarity", "iterations", "method"),
     *("objective", "de", "solver", "message", "detail", "rates", "power", "history", "optima"),
+    *("distinct_optima", "restarts", "restarts_at_best"),
 )
 
 
@@ -218,6 +219,10 @@ def load(path: PathLike) -> Problem | Result | Certificate:
         stored_provenance(contents)["settings"],
         vector_field(contents, "optima") if "optima" in contents.variables else None,
         _stored_multipliers(contents),
+        *(
+            int(scalar_field(contents, name)) if name in contents.variables else None
+            for name in ("restarts", "restarts_at_best")
+        ),
     )
 
 

@@ -14,6 +14,8 @@ from beamee.model.linear_step import linear_step, slopes_at
 from beamee.model.prices import Binding, Multipliers, binding, in_users_units
 from beamee.model.problem import Problem
 
+SAME_OPTIMUM = 1e-8  # Optima whose objectives differ by less than this share count as one.
+
 
 class Status(StrEnum):
     """Why a solver stopped. Only CONVERGED means feasible and stationary."""
@@ -95,6 +97,8 @@ class Result:
         detail: particulars of a failure or of a change of solver, if there are any.
         settings: the tolerances, limits and seed of the run, which `beamee.save` stores.
         optima: for a search, the objective at the end of every local solve, highest first.
+        restarts: for a search, how many of those solves began at independent random points.
+        restarts_at_best: how many of the restarts reached the optimum that was returned.
     """
 
     problem: Problem
@@ -114,6 +118,16 @@ class Result:
     optima: Array | None = field(default=None, repr=False)
     # Given only with a user's own constraints. Otherwise they follow from the problem.
     given_multipliers: Multipliers | None = field(default=None, repr=False)
+    restarts: int | None = field(default=None, repr=False)
+    restarts_at_best: int | None = field(default=None, repr=False)
+
+    @property
+    def distinct_optima(self) -> int | None:
+        """For a search, how many optima it saw. Those with the same objective count as one."""
+        if self.optima is None:
+            return None
+        steps_down = -np.diff(self.optima) > SAME_OPTIMUM * self.optima[1:]
+        return int(np.count_nonzero(steps_down)) + bool(len(self.optima))
 
     @property
     def value(self) -> float:

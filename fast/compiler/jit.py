@@ -70,27 +70,32 @@ def cached(function: F) -> F:
         return njit(**options)(function)
 
 
+def is_quick(omega: Array) -> bool:
+    """Whether a call on a problem of this (K, N, M) is too short to be worth a helper thread."""
+    return len(omega) * omega.size <= _QUICK
+
+
 def entry(function: Callable[..., Value]) -> Callable[..., Value]:
     """`cached`, in such a way that Ctrl-C ends a call at once and does no harm.
 
-    `function` takes the (K, N, M) omega first, and last a stop flag that its callers leave out. It
-    must return no arrays; kernels/slate.py says why.
+    `function` takes a System first, and last a stop flag that its callers leave out. It must return
+    no arrays; kernels/slate.py says why.
     """
     compiled = cached(function)
     ready = bool(config.DISABLE_JIT)
 
     @functools.wraps(function)
-    def call(omega: Array, *arguments: Any) -> Value:
+    def call(system: Any, *arguments: Any) -> Value:
         nonlocal ready
-        if ready and len(omega) * omega.size <= _QUICK:
-            return run(omega, arguments)
-        value = aside_if(True, run, omega, arguments) if ready else aside(run, omega, arguments)
+        if ready and is_quick(system.gain):
+            return run(system, arguments)
+        value = aside_if(True, run, system, arguments) if ready else aside(run, system, arguments)
         ready = True
         return value
 
-    def run(omega: Array, arguments: tuple[Any, ...]) -> Value:
+    def run(system: Any, arguments: tuple[Any, ...]) -> Value:
         stop = stop_flag()
-        value = compiled(omega, *arguments, stop)
+        value = compiled(system, *arguments, stop)
         if stop[0]:  # The loops were cut short, so the value means nothing.
             raise KeyboardInterrupt
         return value

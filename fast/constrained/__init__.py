@@ -1,1 +1,1 @@
-"""Beyond the paper: weights, rate floors, power limits and max-min. See docs/constraints.md."""
+"""Beyond the paper: weights, rate floors, power limits and max-min. See docs/beyond.md."""

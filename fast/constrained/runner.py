@@ -4,7 +4,7 @@ import numpy as np
 
 from beamee.fast.constrained.lagrangian import Task
 from beamee.fast.constrained.solver import Aim, Course, maximise
-from beamee.fast.kernels.system import System
+from beamee.fast.kernels.system import system_of
 from beamee.model.goal import Goal
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
@@ -16,7 +16,7 @@ class Runner:
     def __init__(self, problem: Problem, goal: Goal, start: Array) -> None:
         rows, users = problem.rows, problem.n_users
         self.problem, self.goal = problem, goal
-        self.system = System(problem.noise, problem.p_max, goal.xi, goal.circuit)
+        self.system = system_of(problem)._replace(xi=goal.xi, circuit=goal.circuit)
         bound = np.where(rows.bound > 0, rows.bound, np.inf)  # A row of zero only forbids entries.
         self.task = Task(
             goal.weights,
@@ -48,7 +48,7 @@ class Runner:
         )
         total = self.problem.default_total
         aim = Aim(kind, float(tie_break), float(tolerance), float(stiffness), total)
-        figures = maximise(self.problem.omega, self.system, self.task, aim, course)
+        figures = maximise(self.system, self.task, aim, course)
         taken, self.residual, self.violation, self.stationarity = figures
         self.values, self.iterates = values[: taken + 1], iterates[:taken]
 

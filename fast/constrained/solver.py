@@ -215,10 +215,10 @@ def _climb(
 
 @entry
 def maximise(
-    omega: Array, system: System, task: Task, aim: Aim, course: Course, stop: Mask
+    system: System, task: Task, aim: Aim, course: Course, stop: Mask
 ) -> tuple[int, float, float, float]:
     """Go on from `course.power`. Returns a Climb's fields, and then the goal's own stationarity."""
-    true = true_objective(omega, system, stop)
+    true = true_objective(system, stop)
     anchor = point = evaluate(true, course.power, course.gamma_tilde)
     users, beams = point.power.shape
     y, unit = course.multipliers, np.empty(len(course.multipliers))

@@ -5,6 +5,7 @@ in log u. Only the beams that carry power take part, so their SNRs are gathered 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _LAST_STEP = 1e-7  # The error after a step is about its square, so this one rea
 _LAST_RESIDUAL = 1e-13  # One more step is all that can help.
 _ROUNDING = 1e-15
 _MAX_STEPS = 500
+_FOUR: Any = np.intp(4)  # Numba would compile `_iterate` once more for a literal 4.
 
 
 @unrolled
@@ -109,8 +111,13 @@ def _iterate(
 def _solve_user(
     snr: Array, used: int, interference: Array, u: Array, heard: Array, factor: Array, work: Array
 ) -> None:
-    if len(u) == 4:  # The paper's N gets its own copy, in which the loops over modes are unrolled.
-        _iterate(4, snr, used, interference, u, heard, factor, work)
+    if used == 0:  # With no power, u = 1/κ and the Hessian is the identity.
+        for n in range(len(u)):
+            u[n], heard[n] = 1 / (1 + interference[n]), 0.0
+            for j in range(len(u)):
+                factor[n, j] = j == n
+    elif len(u) == 4:  # The paper's N gets its own copy, with the loops over modes unrolled.
+        _iterate(_FOUR, snr, used, interference, u, heard, factor, work)
     else:
         _iterate(len(u), snr, used, interference, u, heard, factor, work)
 
@@ -120,14 +127,17 @@ def fixed_point(
     beam_gain: Array, power: Array, first: Indices, beam: Indices, interference: Array, guess: Array
 ) -> tuple[Array, Array, Array]:
     """Return u (K, N), γ̃ (K, N) and the factored Hessians in log u (K, N, N)."""
-    (users, modes), beams = guess.shape, len(beam_gain)
+    users, modes = guess.shape
+    most = modes
+    for k in range(users):
+        most = max(most, first[k + 1] - first[k])
     u, heard = np.empty((users, modes)), np.empty((users, modes))
     factors = np.empty((users, modes, modes))
-    snr, work = np.empty((modes, beams)), np.empty((2 + modes, max(beams, modes)))
+    snr, work = np.empty((modes, most)), np.empty((2 + modes, most))
     for k in range(users):
         used = first[k + 1] - first[k]
         for i in range(used):
-            m = beam[first[k] + i]
+            m = np.uint64(beam[first[k] + i])
             for n in range(modes):
                 snr[n, i] = beam_gain[m, k * modes + n] * power[k, m]
         for n in range(modes):

@@ -13,6 +13,7 @@ from beamee.fast.kernels.objective import Objective, Point
 from beamee.model.inputs import Array, Mask
 
 _BUDGET = -1  # in place of an entry's index: the budget blocks the step
+_MOST_STRETCH = 2.0  # of a step, by `straighten`
 _WORTH_A_JUMP = 3  # entries emptied at once; for fewer, restarting at each bound is as quick
 
 
@@ -53,6 +54,16 @@ def _first_bound(power: Array, direction: Array, room: float) -> tuple[float, in
     if growth > 0 and room < length * growth:
         length, blocker = room / growth, _BUDGET
     return length, blocker, growth
+
+
+@leaf
+def _retire(power: Array, direction: Array, scale: Array) -> bool:
+    """Take out the entries at zero that `direction` would lower, and say whether there were any."""
+    found = False
+    for s in range(len(power)):
+        if power[s] == 0 and direction[s] < 0:
+            scale[s], found = 0.0, True
+    return found
 
 
 @leaf
@@ -126,9 +137,12 @@ def maximise_model(
             break
         for s in range(size):
             direction[s] = scaled[s] + norm / previous * direction[s]
+        free, blocker, growth = _first_bound(power, direction, math.inf if on_budget else room)
+        if free == 0 and _retire(power, direction, scale):
+            previous, largest = math.inf, 0.0
+            continue
         times(curvature, direction, work, bent)
         bend = dot(direction, bent, size)
-        free, blocker, growth = _first_bound(power, direction, math.inf if on_budget else room)
         length = min(norm / bend, free) if bend > 0 else free
         trusted = radius / _absolute_sum(direction)
         length = min(length, trusted)
@@ -159,20 +173,42 @@ def maximise_model(
     return multiplier
 
 
+@leaf
+def straighten(curvature: Curvature, before: Array, power: Array, room: float) -> None:
+    """Correct the step from `before` to `power` for the bend of each entry's own logarithm.
+
+    The model takes the slope s = γ/(1 + γλ) to fall by s²·d in a step d. It does so exactly in
+    the step d/(1 − s·d), which saves a Newton step now and then.
+    """
+    start = total = 0.0
+    for s in range(len(power)):
+        step = power[s] - before[s]
+        start += before[s]
+        if power[s] > 0:
+            bend = max(1 - math.sqrt(curvature.diagonal[s]) * step, 1 / _MOST_STRETCH)
+            power[s] = before[s] + step / bend
+        total += power[s]
+    if total > start + room:  # The correction only adds power, so it may overrun the room.
+        for s in range(len(power)):
+            power[s] *= (start + room) / total
+
+
 @kernel
 def joint_step(
-    objective: Objective, point: Point, level: float, room: float, accuracy: float
+    objective: Objective, point: Point, level: float, room: float, accuracy: float, price: float
 ) -> tuple[Point, float]:
     """Raise value − level * total by a Newton step that adds at most `room` watts.
 
+    Entries with no power take part if their gradient exceeds `price`.
     Returns the new point and the length of the step, which is zero if it failed.
     """
-    curvature = curvature_at(objective, point)
-    power = on_support(curvature, point.power, 0.0)
+    curvature = curvature_at(objective, point, price)
+    power, before = on_support(curvature, point.power, 0.0), on_support(curvature, point.power, 0.0)
     residual = on_support(curvature, point.gradient, level)
     multiplier = maximise_model(
         curvature, power, residual, room, math.inf, accuracy, objective.stop
     )
+    straighten(curvature, before, power, room)
     if room <= 0:  # The total stays put, and the multiplier cancels its rounding error.
         level += max(multiplier, 0.0)
     return line_search(objective, point, level, off_support(curvature, power))

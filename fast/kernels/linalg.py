@@ -3,7 +3,7 @@
 import numpy as np
 
 from beamee.fast.compiler.jit import kernel, leaf, unrolled
-from beamee.fast.compiler.simd import add_scaled
+from beamee.fast.compiler.simd import add_scaled, dot
 from beamee.model.inputs import Array, Indices
 
 _LEAST_PIVOT = 1e-15  # relative to the diagonal; a smaller one is rounding error
@@ -51,10 +51,11 @@ def blend(start: Array, end: Array, start_weight: float, end_weight: float) -> A
 def sum_of_others(values: Array) -> Array:
     """For each row, the sum of the other rows, with no subtraction to lose digits in."""
     rows, columns = values.shape
-    out, after = np.zeros((rows, columns)), np.zeros(columns)
+    out, after = np.empty((rows, columns)), np.zeros(columns)
+    copy_vector(out[0], after)
     for k in range(1, rows):
-        add_scaled(out[k], 1.0, out[k - 1], columns)
-        add_scaled(out[k], 1.0, values[k - 1], columns)
+        for m in range(columns):
+            out[k, m] = out[k - 1, m] + values[k - 1, m]
     for k in range(rows - 1, 0, -1):
         add_scaled(after, 1.0, values[k], columns)
         add_scaled(out[k - 1], 1.0, after, columns)
@@ -62,17 +63,25 @@ def sum_of_others(values: Array) -> Array:
 
 
 @kernel
-def interference_at(beam_gain: Array, power: Array, first: Indices, beam: Indices) -> Array:
-    """(K, N) sums Π_k(the other users' power), over the entries in use."""
-    users, rows = len(power), beam_gain.shape[1]
-    modes = rows // users
-    out, part = np.zeros(rows), np.zeros(rows)
+def interference_at(
+    gain: Array, beam_gain: Array, power: Array, first: Indices, beam: Indices
+) -> Array:
+    """(K, N) sums Π_k(the other users' power): by beams, or by the entries in use if fewer."""
+    users, modes, beams = gain.shape
+    by_user = np.empty((users, modes))
+    if len(beam) > 2 * beams:
+        others = sum_of_others(power)
+        for k in range(users):
+            for n in range(modes):
+                by_user[k, n] = dot(gain[k, n], others[k], beams)
+        return by_user
+    out, part = np.zeros(users * modes), np.zeros(users * modes)
     for k in range(users):
         for m in beam[first[k] : first[k + 1]]:
-            add_scaled(part, power[k, m], beam_gain[m], rows)
-        add_to_others(part, k * modes, modes, out)
-    by_user = np.empty((users, modes))  # Numba's reshape is slow to compile.
-    for k in range(users):
+            add_scaled(part, power[k, m], beam_gain[np.uint64(m)], len(part))
+        if first[k] < first[k + 1]:
+            add_to_others(part, k * modes, modes, out)
+    for k in range(users):  # Numba's reshape is slow to compile.
         copy_vector(by_user[k], out[k * modes : (k + 1) * modes])
     return by_user
 
@@ -93,7 +102,8 @@ def to_beams(gain: Array, per_mode: Array) -> Array:
     out = np.zeros((users, beams))
     for k in range(users):
         for n in range(modes):
-            add_scaled(out[k], per_mode[k, n], gain[k, n], beams)
+            if per_mode[k, n] != 0:  # Many users get no power, and so cannot be harmed.
+                add_scaled(out[k], per_mode[k, n], gain[k, n], beams)
     return out
 
 

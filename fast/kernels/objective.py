@@ -20,6 +20,8 @@ from beamee.model.inputs import Array, Indices, Mask
 
 TRUE, EXACT, FROZEN = 0, 1, 2
 _NEAR_OVERFLOW = 1e100
+MOST_GROWTH = 10  # A step adds at most this many times the total, as its model is only local.
+_ON_BUDGET = 1e-13  # Less room than this share of the budget is rounding error.
 
 
 class Objective(NamedTuple):
@@ -52,23 +54,17 @@ class Point(NamedTuple):
     rates: Array  # (K,): each user's part of `value`
     value: float
     total: float
+    ratio: float  # value over consumed power: the EE or, for a surrogate, Dinkelbach's η
+    room: float  # the watts that a Newton step may add
+    steepest: float  # the largest entry of the gradient, or zero
 
 
 @kernel
-def true_objective(omega: Array, system: System, stop: Mask) -> Objective:
+def true_objective(system: System, stop: Mask) -> Objective:
     """The DE sum rate of a problem."""
-    users, modes, beams = omega.shape
-    gain, beam_gain = np.empty(omega.shape), np.empty((beams, users * modes))
-    for k in range(users):
-        for n in range(modes):
-            for m in range(beams):
-                gain[k, n, m] = omega[k, n, m] / system.noise
-            for m in range(beams):
-                beam_gain[m, k * modes + n] = gain[k, n, m]
+    gain, beam_gain, budget, xi, circuit = system
     none = np.empty((0, 0))
-    return Objective(
-        gain, beam_gain, system.budget, system.xi, system.circuit, TRUE, none, none, none, stop
-    )
+    return Objective(gain, beam_gain, budget, xi, circuit, TRUE, none, none, none, stop)
 
 
 @kernel
@@ -100,8 +96,13 @@ def no_guess(objective: Objective) -> Array:
 
 
 @leaf
-def _own_terms(gamma: Array, power: Array, beams: Indices, gradient: Array) -> tuple[float, float]:
-    """Turn one user's prices into its gradient in place; return log det(I + ΓΛ) and tr Λ."""
+def _own_terms(
+    gamma: Array, power: Array, beams: Indices, gradient: Array, highest: Array
+) -> tuple[float, float]:
+    """Turn one user's prices into its gradient in place; return log det(I + ΓΛ) and tr Λ.
+
+    `highest` keeps the largest gradient on each beam, which is quicker than one running maximum.
+    """
     # Π(1 + x) − 1 needs one logarithm for many beams, and keeps its digits for small x.
     rate = grown = total = 0.0
     for m in beams:
@@ -111,6 +112,7 @@ def _own_terms(gamma: Array, power: Array, beams: Indices, gradient: Array) -> t
             rate, grown = rate + math.log(grown), 0.0
     for m in range(len(power)):
         gradient[m] = gamma[m] / (1 + gamma[m] * power[m]) - gradient[m]
+        highest[m] = max(highest[m], gradient[m])
     return rate + math.log1p(grown), total
 
 
@@ -118,9 +120,9 @@ def _own_terms(gamma: Array, power: Array, beams: Indices, gradient: Array) -> t
 def evaluate(objective: Objective, power: Array, guess: Array) -> Point:
     """Evaluate `objective` at `power`. `guess` is a (K, N) start for γ̃, or `no_guess`."""
     gain, frozen = objective.gain, objective.kind == FROZEN
-    users, modes, _ = gain.shape
+    users, modes, beams = gain.shape
     first, beam = support_of(power)
-    interference = interference_at(objective.beam_gain, power, first, beam)
+    interference = interference_at(gain, objective.beam_gain, power, first, beam)
     if frozen:
         gamma, gamma_tilde = objective.anchor_gamma, objective.anchor_gamma_tilde
         u, factors = np.empty((users, modes)), np.empty((0, 0, 0))
@@ -145,11 +147,16 @@ def evaluate(objective: Objective, power: Array, guess: Array) -> Point:
             harm[k, n] = excess * u[k, n]  # 1/κ^(ℓ) − u
 
     gradient = sum_of_others(to_beams(gain, harm))
-    value = total = 0.0
+    value = total = steepest = 0.0
+    highest = np.zeros(beams)
     for k in range(users):
-        rate, spent = _own_terms(gamma[k], power[k], beam[first[k] : first[k + 1]], gradient[k])
+        in_use = beam[first[k] : first[k + 1]]
+        rate, spent = _own_terms(gamma[k], power[k], in_use, gradient[k], highest)
         rates[k] += rate
         value, total = value + rates[k], total + spent
+    for m in range(beams):
+        steepest = max(steepest, highest[m])
+    room = objective.budget - total
     return Point(
         power,
         first,
@@ -163,27 +170,36 @@ def evaluate(objective: Objective, power: Array, guess: Array) -> Point:
         rates,
         value,
         total,
+        value / (objective.xi * total + objective.circuit),
+        min(room, MOST_GROWTH * total) if room > _ON_BUDGET * objective.budget else 0.0,
+        steepest,
     )
 
 
 @leaf
-def ratio(objective: Objective, point: Point) -> float:
-    """Value over consumed power: EE for the true objective, Dinkelbach's η for a surrogate."""
-    return point.value / (objective.xi * point.total + objective.circuit)
+def _net_slope(point: Point, level: float) -> float:
+    """The slope of value − level * total, as all powers grow by the same factor."""
+    along = 0.0
+    for k in range(len(point.power)):
+        for m in point.beam[point.first[k] : point.first[k + 1]]:
+            along += (point.gradient[k, m] - level) * point.power[k, m]
+    return along
+
+
+@leaf
+def budget_price(point: Point, level: float) -> float:
+    """An estimate of what the budget adds to `level`, the price of a watt."""
+    return (
+        max(_net_slope(point, level) / point.total, 0.0) if point.room == 0 < point.total else 0.0
+    )
 
 
 @leaf
 def stationarity(objective: Objective, point: Point) -> float:
     """The scale-free KKT residual of a point of the true objective."""
-    level = objective.xi * ratio(objective, point)
-    steepest, along = level, 0.0
-    for k in range(len(point.power)):
-        for m in range(point.power.shape[1]):
-            if point.gradient[k, m] > steepest:
-                steepest = point.gradient[k, m]
-        for m in point.beam[point.first[k] : point.first[k + 1]]:
-            along += (point.gradient[k, m] - level) * point.power[k, m]
-    gap = min(objective.budget, 2 * point.total) * (steepest - level) - along
+    level = objective.xi * point.ratio
+    steepest = max(level, point.steepest)
+    gap = min(objective.budget, 2 * point.total) * (steepest - level) - _net_slope(point, level)
     if point.value > 0 and math.isfinite(gap):
         return max(gap, 0.0) / point.value
     return 0.0 if point.value == 0 == steepest else math.inf  # No beam reaches any user.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamee.fast.compiler.jit import leaf
+from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.kernels.linalg import copy_matrix, copy_vector
-from beamee.fast.kernels.objective import Objective, Point, ratio, stationarity
+from beamee.fast.kernels.objective import Objective, evaluate, stationarity
 from beamee.fast.kernels.system import BITS_PER_NAT
 from beamee.model.inputs import Array
 from beamee.model.logbook import Iterate
@@ -33,23 +33,30 @@ class Slate(NamedTuple):
 def slate_with(problem: Problem, start: Array) -> Slate:
     """A slate that holds a copy of the (K, M) `start`."""
     no_guess = np.full(problem.omega.shape[:2], np.inf)
-    inner = np.empty((2, MOST_INNER_STEPS))
-    return Slate(start.copy(), no_guess, np.empty(problem.n_users), *inner)
+    etas, mus = np.empty((2, MOST_INNER_STEPS))
+    return Slate(start.copy(), no_guess, np.empty(problem.n_users), etas, mus)
 
 
 @leaf
-def write(slate: Slate, true: Objective, point: Point, etas: Array, mus: Array) -> Figures:
-    """Put `point` on the slate, and return the numbers that go with it."""
-    copy_matrix(slate.power, point.power)
+def write_iterate(slate: Slate, power: Array, gamma_tilde: Array) -> None:
+    """Put new powers on the slate, with a start for their γ̃."""
+    copy_matrix(slate.power, power)
+    copy_matrix(slate.gamma_tilde, gamma_tilde)
+
+
+@kernel
+def write_figures(slate: Slate, true: Objective, etas: Array, mus: Array) -> Figures:
+    """Evaluate the powers on the slate, and return the numbers that go with them."""
+    point = evaluate(true, slate.power, slate.gamma_tilde)
     copy_matrix(slate.gamma_tilde, point.gamma_tilde)
     copy_vector(slate.rates, point.rates)
     copy_vector(slate.etas, etas)
     copy_vector(slate.mus, mus)
-    return ratio(true, point), stationarity(true, point), len(etas), len(mus)
+    return point.ratio, stationarity(true, point), len(etas), len(mus)
 
 
 def read(slate: Slate, figures: Figures) -> Iterate:
-    """A copy of what `write` left, in bits."""
+    """A copy of what is on the slate, in bits."""
     ee, residual, n_etas, n_mus = figures
     return Iterate(
         slate.power.copy(),

@@ -16,9 +16,14 @@ from typing import NamedTuple
 
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.kernels.curvature import Curvature, curvature_at, off_support, on_support
-from beamee.fast.kernels.joint_step import maximise_model
+from beamee.fast.kernels.joint_step import maximise_model, straighten
 from beamee.fast.kernels.line_search import line_search
-from beamee.fast.kernels.objective import Objective, Point, ratio
+from beamee.fast.kernels.objective import (
+    MOST_GROWTH,
+    Objective,
+    Point,
+    budget_price,
+)
 from beamee.fast.newton.price_step import price_water_filling
 from beamee.model.inputs import Array
 
@@ -27,12 +32,10 @@ FILL, NEWTON, PROBE = 0, 1, 2
 _GOOD_FILL = 0.05  # While filling raises EE by this share, it is worth doing again.
 _FAR = 0.1  # With a larger violation on the support, a quadratic model is poor.
 _LEAST_FILL, _LEAST_NEWTON = 1e-9, 0.5  # A move whose line search took less than this has failed.
-_MOST_GROWTH = 10  # A move adds at most this many times the total, as its model is only local.
-_ON_BUDGET = 1e-13  # Less room than this share of the budget is rounding error.
 _NEARLY_THERE = 1e-6  # a stationarity below which the total's rounding error matters
 # A target is computed to a relative accuracy of this at worst, and to this share of what is needed.
 _ROUGH = 0.1
-_FORCING = 3  # An accuracy in proportion to the violation keeps convergence quadratic.
+_FORCING = 10  # An accuracy in proportion to the violation keeps convergence quadratic.
 
 # The trust radius of a Newton step, as a share of the total power
 FIRST_RADIUS, _LEAST_RADIUS, _WIDENING = 0.5, 0.2, 1.5
@@ -62,30 +65,20 @@ class Step(NamedTuple):
 
 
 @leaf
-def _room(objective: Objective, point: Point) -> float:
-    """The watts that a Newton step may add."""
-    room = objective.budget - point.total
-    return min(room, _MOST_GROWTH * point.total) if room > _ON_BUDGET * objective.budget else 0.0
-
-
-@leaf
 def _reach(objective: Objective, point: Point, first: bool) -> float:
     """The most that water-filling may spend. At a poor start EE is low and power looks cheap."""
     if objective.xi == 0:
         return objective.budget
     if not first:
-        return min(objective.budget, _MOST_GROWTH * point.total)
+        return min(objective.budget, MOST_GROWTH * point.total)
     return min(objective.budget, max(point.total, objective.circuit / objective.xi))
 
 
 @leaf
 def slopes_at(objective: Objective, point: Point) -> Slopes:
     """Measure how far `point` is from the KKT conditions, on its support."""
-    level, along = objective.xi * ratio(objective, point), 0.0
-    for k in range(len(point.power)):
-        for m in point.beam[point.first[k] : point.first[k + 1]]:
-            along += (point.gradient[k, m] - level) * point.power[k, m]
-    mu = max(along / point.total, 0.0) if _room(objective, point) == 0 < point.total else 0.0
+    level = objective.xi * point.ratio
+    mu = budget_price(point, level)
     inside = 0.0
     for k in range(len(point.power)):
         for m in point.beam[point.first[k] : point.first[k + 1]]:
@@ -94,12 +87,12 @@ def slopes_at(objective: Objective, point: Point) -> Slopes:
 
 
 @leaf
-def _gain_off_support(point: Point, slopes: Slopes) -> float:
+def _gain_off_support(point: Point, price: float) -> float:
     """What the idle entries could gain, relative to the rate."""
     gain = 0.0
     for k in range(len(point.power)):
         for m in range(point.power.shape[1]):
-            net = point.gradient[k, m] - slopes.level - slopes.mu
+            net = point.gradient[k, m] - price
             if net > 0 and point.power[k, m] == 0:
                 gain += (net / point.gamma[k, m]) ** 2
     return gain / point.value
@@ -117,7 +110,8 @@ def choose_move(point: Point, stationary: bool, slopes: Slopes, last: Step) -> i
     if last.failed or slopes.inside > _FAR:
         return FILL
     # A Newton step would gain about the square of the violation.
-    return FILL if _gain_off_support(point, slopes) > slopes.inside * slopes.inside else NEWTON
+    outside = _gain_off_support(point, slopes.level + slopes.mu)
+    return FILL if outside > slopes.inside**2 else NEWTON
 
 
 @leaf
@@ -135,13 +129,15 @@ def _newton_target(
     objective: Objective, point: Point, level: float, radius: float, accuracy: float, probe: bool
 ) -> tuple[Array, float]:
     """The end of a Newton step on the support, and its length. Lengths are shares of the total."""
-    curvature = curvature_at(objective, point)
+    curvature = curvature_at(objective, point, math.inf)
     power, before = on_support(curvature, point.power, 0.0), on_support(curvature, point.power, 0.0)
     gradient = on_support(curvature, point.gradient, level)
     if probe:
         _nudge(curvature, point.value, gradient)
-    room = _room(objective, point)
+    room = point.room
     maximise_model(curvature, power, gradient, room, radius * point.total, accuracy, objective.stop)
+    if not probe:
+        straighten(curvature, before, power, room)
     change = 0.0
     for s in range(len(power)):
         change += abs(power[s] - before[s])
@@ -149,9 +145,9 @@ def _newton_target(
 
 
 @leaf
-def _newton_accuracy(slopes: Slopes, tolerance: float) -> float:
+def _newton_accuracy(slopes: Slopes, residual: float, tolerance: float) -> float:
     """Enough to converge quadratically, but no more than it takes to reach the tolerance."""
-    return min(_ROUGH, max(_FORCING * slopes.inside, _ROUGH * tolerance / slopes.inside))
+    return min(_ROUGH, max(_FORCING * slopes.inside, _ROUGH * tolerance / residual))
 
 
 @kernel
@@ -167,7 +163,7 @@ def next_point(
         target, change = price_water_filling(point, slopes.level, slopes.mu, reach, accuracy), 0.0
     else:
         probe = move == PROBE
-        accuracy = _PROBE_ACCURACY if probe else _newton_accuracy(slopes, tolerance)
+        accuracy = _PROBE_ACCURACY if probe else _newton_accuracy(slopes, residual, tolerance)
         target, change = _newton_target(objective, point, slopes.level, radius, accuracy, probe)
         if probe and not change > _AMPLIFIED:
             return point, Step(move, False, 0.0, radius)
@@ -178,4 +174,4 @@ def next_point(
     if move != FILL:
         radius = _WIDENING * radius if length == 1 else max(change * length, _LEAST_RADIUS)
     failed = length < (_LEAST_FILL if move == FILL else _LEAST_NEWTON)
-    return trial, Step(move, failed, ratio(objective, trial) / ratio(objective, point) - 1, radius)
+    return trial, Step(move, failed, trial.ratio / point.ratio - 1, radius)

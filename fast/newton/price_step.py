@@ -20,26 +20,49 @@ from beamee.model.inputs import Array, Indices
 
 _LEAST_MU = 1e-12  # times 1/budget: with ξ = 0, some price must still be positive
 _CLOSED_BRACKET = 1e-14  # The ends of the bracket are then a few floating-point numbers apart.
+_ABOVE_ROUNDING = 1 + 1e-12  # A bound times this holds in spite of rounding.
+_HUGE = 1e100
 _MAX_STEPS = 200
 
 
 @leaf
+def _root(modes: int, size: int, depth: float, noise_share: float) -> float:
+    """s, if the wet beams are a fixed set of this size, whose (c + μ)/γ add up to `depth`."""
+    spare = modes - size
+    root = math.sqrt(spare * spare + 4 * noise_share * depth)
+    return (spare + root) / (2 * noise_share) if spare > 0 else 2 * depth / (root - spare)
+
+
+@leaf
 def _fill_user(
-    price: Array, floor: Array, mu: float, noise_share: float, modes: int, wet: Indices, out: Array
+    price: Array,
+    floor: Array,
+    mu: float,
+    noise_share: float,
+    modes: int,
+    in_use: Indices,
+    wet: Indices,
+    out: Array,
 ) -> tuple[float, float]:
     """Write one user's powers for `floor` = 1/γ into `out`; return their total and −∂total/∂μ.
 
-    For a fixed set of beams the equation for s is quadratic. Its root bounds s from above, so
-    the beams that are dry at that root can be dropped for good.
+    For any fixed set of beams the equation for s is quadratic. Its root bounds s from above, so
+    the beams that are dry at that root can be dropped for good. The first set is those `in_use`.
     """
-    size, factor = len(price), modes / noise_share
-    for m in range(size):
-        wet[m], out[m] = m, 0.0
     depth = 0.0
+    for m in in_use:
+        depth += (price[m] + mu) * floor[m]
+    factor = modes / noise_share
+    if 0 < depth < _HUGE:
+        factor = min(factor, _ABOVE_ROUNDING * _root(modes, len(in_use), depth, noise_share))
+    size = 0
+    for m in range(len(price)):
+        wet[np.uint64(size)], out[m] = m, 0.0
+        size += (price[m] + mu) * floor[m] < factor
     for round_ in range(len(price) + 2):
         kept, depth = 0, 0.0
         for i in range(size):
-            m = wet[i]
+            m = np.uint64(wet[i])
             ratio = (price[m] + mu) * floor[m]
             wet[np.uint64(kept)] = m
             kept += ratio < factor
@@ -47,9 +70,7 @@ def _fill_user(
         if kept == 0 or (kept == size and round_ > 0):
             size = kept
             break
-        size, spare = kept, modes - kept
-        root = math.sqrt(spare * spare + 4 * noise_share * depth)
-        factor = (spare + root) / (2 * noise_share) if spare > 0 else 2 * depth / (root - spare)
+        size, factor = kept, _root(modes, kept, depth, noise_share)
     total = slope = floors = 0.0
     for m in wet[:size]:
         water = 1 / (price[m] + mu)
@@ -94,7 +115,10 @@ def price_water_filling(
     for _ in range(_MAX_STEPS):
         total = slope = 0.0
         for k in range(users):
-            spent, fall = _fill_user(price[k], floor[k], mu, noise_share[k], modes, wet, target[k])
+            in_use = point.beam[point.first[k] : point.first[k + 1]]
+            spent, fall = _fill_user(
+                price[k], floor[k], mu, noise_share[k], modes, in_use, wet, target[k]
+            )
             total, slope = total + spent, slope + fall
         if abs(total - budget) <= accuracy * budget or (mu == least and total < budget):
             break

@@ -1,91 +1,129 @@
-"""Look for the global optimum: random restarts, then local moves from the best optima found.
+"""Look for the global optimum: random restarts, then moves from the best optima found.
 
-Optima differ mostly in which users are served and where their beams meet. Every start is drawn
-before its round runs, from one generator, so the result does not depend on the number of threads.
+Each stage is a generator that yields after every round of climbs. The counts were tuned on some 400
+QuaDRiGa, Sionna and random problems, and `effort` scales them.
 """
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 
-from beamee.model.inputs import Array
+from beamee.fast.newton.atlas import Peak, beats
+from beamee.fast.newton.climber import Climber, Solver
+from beamee.fast.newton.neighbourhoods import Surroundings
+from beamee.fast.newton.starts import drops, hand_overs, restarts, solos, strength_of
 from beamee.model.problem import Problem
-from beamee.model.result import Result, Status
+from beamee.model.result import Result
 from beamee.model.settings import Progress, Settings
-from beamee.workers.threads import in_threads
 
-Solver = Callable[[Problem, Array, Settings], Result]
-_NEWTON = Settings(tolerance=1e-9, max_iterations=2000)
-_SAME = 1e-8  # Optima closer than this in EE count as one.
-_ROUND = 24  # starts in a round
-_RESTART_ROUNDS = 2
-_PATIENCE = 7  # rounds of moves without a gain, for up to eight users
+_ROUND = 24  # starts in a round, and restarts in all
 _ELITE = 4  # optima that moves start from
-_WEAK_BEAM = 0.1  # A restart leaves out the beams below this share of a user's strongest.
-_LEAST_TOTAL = 0.1  # It spends between this share of the default start's total, and all of it.
-_DROP, _REPLACE = 0.25, 0.35  # the shares of these two kinds of move; the rest only hand over
-_RUN_SHARE = 16  # A run of beams reaches up to M over this to each side: about a cluster's width.
+_PATIENCE = 6  # rounds of moves without a gain, for up to eight users
+# Patience shrinks as more restarts agree on the best: down to this share, once that share do.
+_LEAST_PATIENCE, _AGREED = 1 / 3, 1 / 3
+
+_MANY_USERS = 16  # With more, most moves are made in neighbourhoods, and
+_FEW_RESTARTS = 6  # restarts rarely come near the best, and are fewer.
+_WHOLE_ROUNDS = 192  # over K: the patience with moves on the whole problem, which cost more with K
+_FOCI = 8  # neighbourhoods in a round
+# A lower optimum may lie on the way to a higher one. So each of this many runners-up, if within
+# this share of the best, is searched once around the few users in which it differs most.
+_RUNNERS_UP, _CLOSE, _DETOUR_FOCI = 7, 0.01, 3
 
 
-def _restart(rng: Generator, problem: Problem, strength: Array) -> Array:
-    """Uneven shares for the users, each spread over its stronger beams."""
-    weights = (strength * rng.exponential(size=strength.shape)) ** 2 * (strength > _WEAK_BEAM)
-    weights /= weights.sum(axis=1, keepdims=True) + 1e-300
-    weights *= rng.exponential(size=(len(weights), 1)) ** 3
-    return weights * (
-        problem.default_total * rng.uniform(_LEAST_TOTAL, 1) / (weights.sum() + 1e-300)
-    )
+class _Stages:
+    def __init__(self, climber: Climber, rng: Generator) -> None:
+        self.climber, self.atlas, self.problem = climber, climber.atlas, climber.problem
+        self.rng, self.strength = rng, strength_of(climber.problem.omega)
+        self.thinned: set[Peak] = set()  # tried without each of their users
+        self.visited: set[Peak] = set()  # searched as runners-up
 
+    def alone(self, most: int) -> Iterator[None]:
+        """Serve each of the strongest users alone."""
+        users = np.argsort(-self.problem.omega.sum(axis=(1, 2)), kind="stable")[:most]
+        self.climber.climb(solos(self.strength, self.problem.default_total, users))
+        yield
 
-def _hand_over(rng: Generator, power: Array, strength: Array, user: int, share: float) -> None:
-    """Give `user` a run of beams around one of its strong ones, and clear the others off it."""
-    beams = power.shape[1]
-    centre = int(np.argmax(strength[user] * rng.exponential(size=beams)))
-    reach = int(rng.integers(0, 2 + beams // _RUN_SHARE))
-    run = np.arange(centre - reach, centre + reach + 1) % beams
-    power[:, run] = 0
-    power[user, run] = share * strength[user, run] / (strength[user, run].sum() + 1e-300)
+    def restart(self, count: int) -> Iterator[None]:
+        """Climb from independent random starts."""
+        for done in range(0, count, _ROUND):
+            size, total = min(_ROUND, count - done), self.problem.default_total
+            for peak in self.climber.climb(restarts(self.rng, self.strength, total, size)):
+                peak.restarts += 1
+            yield
 
+    def _doubt(self) -> float:
+        agreed = self.atlas.peaks[0].restarts / self.atlas.restarts
+        return 1 - (1 - _LEAST_PATIENCE) * min(agreed / _AGREED, 1)
 
-def _move(rng: Generator, problem: Problem, strength: Array, optimum: Array) -> Array:
-    """Drop a user, hand one a run of beams, or replace the user that is most in its way."""
-    power, spent = optimum.copy(), optimum.sum(axis=1)
-    served, kind = np.flatnonzero(spent), rng.random()
-    if len(served) == 0:
-        return _restart(rng, problem, strength)
-    if kind < _DROP:
-        power[rng.choice(served)] = 0
-    else:
-        user = int(rng.integers(len(power)))
-        if kind < _DROP + _REPLACE:
-            power[np.argmax(power @ strength[user] * rng.exponential(size=len(power)))] = 0
-        _hand_over(rng, power, strength, user, spent.sum() / len(served) * rng.uniform(0.5, 2))
-    return power * min(1.0, problem.p_max / (power.sum() + 1e-300))
+    def move(self, patience: float) -> Iterator[None]:
+        """Climb from changed copies of the best optima, until `patience` rounds bring no gain."""
+        idle = 0
+        while idle < round(patience * self._doubt(), 9):
+            elite, before = self.atlas.best(_ELITE), self.atlas.height
+            # Half of the moves start from the best optimum, and the rest from all of the elite.
+            powers = [result.power for result in elite.values()]
+            parents = [powers[i // 2 % len(powers) if i % 2 else 0] for i in range(_ROUND)]
+            starts = [*hand_overs(self.rng, self.strength, parents, self.problem.p_max)]
+            if peak := next((peak for peak in elite if peak not in self.thinned), None):
+                self.thinned.add(peak)
+                starts.extend(drops(self.rng, elite[peak].power, _ROUND))
+            self.climber.climb(starts)
+            idle = 0 if beats(self.atlas.height, before) else idle + 1
+            yield
 
+    def _around(self, centre: Result, users: list[int]) -> None:
+        """Climb from what each of these users' neighbourhoods proposes for the optimum `centre`."""
+        climber, best = self.climber, self.climber.best
+        assert climber.system is not None
+        here = Surroundings(climber.system, self.strength, centre.power, best.power)
+        tasks = list(zip(users, self.rng.spawn(len(users)), strict=True))
+        for proposal in filter(None, climber.map(lambda task: here.propose(*task), tasks)):
+            base = climber.best if centre is best else centre  # Gains in one round add up.
+            climber.climb([proposal.applied(base.power, self.problem.p_max)])
 
-def _score(result: Result) -> float:
-    """The objective. Allocations that miss the floors rank below all that meet them."""
-    return result.ee if result.status is not Status.NO_FEASIBLE_POINT else result.floor_share - 2
+    def move_locally(self, passes: float) -> Iterator[None]:
+        """Search around each user in turn, until this many passes through them bring no gain."""
+        queue: list[int] = []
+        idle, users = 0, self.problem.n_users
+        while idle < passes * users:
+            before, best = self.atlas.height, self.climber.best
+            _, *rivals = self.atlas.best(1 + _RUNNERS_UP).items()
+            for peak, rival in rivals:
+                if peak not in self.visited and peak.score > before * (1 - _CLOSE):
+                    self.visited.add(peak)
+                    differences = np.abs(rival.power - best.power).sum(axis=1)
+                    self._around(rival, np.argsort(-differences)[:_DETOUR_FOCI].tolist())
+                    break
+            else:
+                queue += self.rng.permutation(users).tolist() if len(queue) < _FOCI else []
+                self._around(best, queue[:_FOCI])
+                queue, idle = queue[_FOCI:], idle + _FOCI
+            idle = 0 if beats(self.atlas.height, before) else idle
+            yield
 
-
-def _beats(score: float, other: float) -> bool:
-    return score - other > _SAME * abs(other)
-
-
-def _elite(results: list[Result]) -> list[Result]:
-    """The best distinct optima. Of equal ones, a converged one is kept, and then the highest."""
-    elite: list[Result] = []
-    for result in sorted(results, key=_score, reverse=True):
-        if not elite or _beats(_score(elite[-1]), _score(result)):
-            elite.append(result)
-        elif result.converged and not elite[-1].converged:
-            elite[-1] = result
-    return elite[:_ELITE]
+    def all(self, effort: float) -> Iterator[None]:
+        """Every stage after the two local solvers' own climbs."""
+        users = self.problem.n_users
+        if users <= _MANY_USERS or self.climber.system is None or not self.atlas.height > 0:
+            yield from self.alone(_MANY_USERS)
+            yield from self.restart(math.ceil(effort * _ROUND))
+            yield from self.move(effort * _PATIENCE * max(1, users / 8))
+            return
+        yield from self.alone(2)
+        yield from self.restart(math.ceil(effort * _FEW_RESTARTS))
+        yield from self.move_locally(effort)
+        while True:
+            before = self.atlas.height
+            yield from self.move(effort * max(_WHOLE_ROUNDS / users, 1))
+            if not beats(self.atlas.height, before):
+                return
+            yield from self.move_locally(effort / 2)
 
 
 def search(
@@ -102,46 +140,38 @@ def search(
 
     The answer of `waterfill` is one of the starts, so the search never ends below it.
     """
-    rng = np.random.default_rng(seed)
-    strength = problem.omega.sum(axis=1)
-    strength /= strength.max(axis=1, keepdims=True) + 1e-300
-    default = problem.default_start() * (not problem.silent)
-    elite: list[Result] = []
-    history, optima = [newton(problem, default, Settings(max_iterations=0)).history[0]], []
+    climber = Climber(problem, newton, jobs)
+    atlas, default = climber.atlas, problem.default_start() * (not problem.silent)
+    history = [climber.newton(problem, default, Settings(max_iterations=0)).history[0]]
 
     def watch_clock(*_: float) -> None:
         if time.monotonic() > deadline:
             raise TimeoutError
 
-    def rounds() -> Iterator[list[Array]]:
-        yield [default]
+    def rounds() -> Iterator[None]:
+        climber.climb_fully([default])
+        yield
         with suppress(TimeoutError):
-            found = waterfill(problem, default, Settings(progress=watch_clock))
-            if problem.constrained:  # There Newton's method may leave a good start.
-                elite.append(found)
-            yield [found.power]
-        for _ in range(math.ceil(_RESTART_ROUNDS * effort)):
-            yield [_restart(rng, problem, strength) for _ in range(_ROUND)]
-        patience, idle = _PATIENCE * effort * max(1, problem.n_users / 8), 0
-        while idle < patience:
-            # Half of the moves start from the best optimum, and the rest from the runners-up.
-            parents = [elite[i // 2 % len(elite) if i % 2 else 0] for i in range(_ROUND)]
-            before = _score(elite[0])
-            yield [_move(rng, problem, strength, parent.power) for parent in parents]
-            idle = 0 if _beats(_score(elite[0]), before) else idle + 1
+            settings = Settings(progress=watch_clock)
+            (found,) = climber.map(lambda start: waterfill(problem, start, settings), [default])
+            if climber.system is None:  # With constraints, Newton's method may leave a good start.
+                atlas.add(found)
+            climber.climb_fully([found.power])
+            yield
+        yield from _Stages(climber, np.random.default_rng(seed)).all(effort)
 
-    def polish(start: Array) -> Result:
-        return newton(problem, start, _NEWTON)
-
-    for starts in rounds():
-        results = list(map(polish, starts)) if jobs == 1 else in_threads(polish, starts, jobs)
-        optima += [result.ee for result in results if _score(result) >= 0]
-        elite = _elite(elite + results)
-        history.append(float(elite[0].history[-1]) if _score(elite[0]) < 0 else elite[0].ee)
+    for _ in rounds():
+        best = climber.best
+        history.append(best.ee if atlas.height >= 0 else float(best.history[-1]))
         if progress:
-            progress(len(history) - 1, history[-1], elite[0].stationarity)
+            progress(len(history) - 1, history[-1], best.stationarity)
         if time.monotonic() > deadline:
             break
     return replace(
-        elite[0], method="search", history=np.array(history), optima=-np.sort(np.negative(optima))
+        climber.best,
+        method="search",
+        history=np.array(history),
+        optima=atlas.scores(),
+        restarts=atlas.restarts,
+        restarts_at_best=atlas.peaks[0].restarts,
     )

@@ -19,7 +19,8 @@ IMPATIENT = [
     ("waterfilling.py", "_MAX_SWEEPS = 1000", "_MAX_SWEEPS = 8"),
     ("algorithm4.py", "_MAX_ITERATIONS = 200", "_MAX_ITERATIONS = 15"),
     ("algorithm5.py", "_MAX_ITERATIONS = MOST_INNER_STEPS", "_MAX_ITERATIONS = 30"),
-    ("kernels/line_search.py", "_MAX_CUTS = 40", "_MAX_CUTS = 5"),
+    ("head_start.py", "_MOST_STEPS = 30", "_MOST_STEPS = 5"),
+    ("kernels/line_search.py", "_MAX_CUTS = 100", "_MAX_CUTS = 5"),
 ]
 FAULTS = {
     "delta left out": [
@@ -32,13 +33,14 @@ FAULTS = {
         ),
     ],
     "bits mixed with nats": [
-        ("kernels/objective.py", "return point.value / (", "return 1.442695 * point.value / (")
+        ("kernels/objective.py", "value / (objective.xi", "1.442695 * value / (objective.xi")
     ],
     "xi dropped": [("kernels/system.py", "problem.p_max, problem.xi,", "problem.p_max, 1.0,")],
-    "budget ignored": [
-        ("kernels/system.py", "problem.noise, problem.p_max,", "problem.noise, 1e9,")
+    "budget ignored": [("kernels/system.py", "gain, problem.p_max,", "gain, 1e9,")],
+    "own power as interference": [
+        ("kernels/linalg.py", "part[own_row + n] = 0.0", "pass"),
+        ("kernels/linalg.py", "= sum_of_others(power)", "= sum_of_others(power) + power"),
     ],
-    "own power as interference": [("kernels/linalg.py", "part[own_row + n] = 0.0", "pass")],
     "three iterations": [
         ("algorithm3.py", "while log.status is None:", "for _ in range(3):"),
         ("algorithm3.py", "return log.result(", "log.status = 'converged'; return log.result("),

@@ -1,0 +1,59 @@
+"""Run the search's climbs, on threads if asked to, and file where they end.
+
+The ends are filed in the order of the starts, so nothing depends on the number of threads.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from beamee.fast.compiler.jit import is_quick
+from beamee.fast.kernels.system import system_of
+from beamee.fast.newton import solver
+from beamee.fast.newton.atlas import ROUGH, Atlas, Peak
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+from beamee.model.result import Result
+from beamee.model.settings import Settings
+from beamee.workers.threads import in_threads
+
+Solver = Callable[[Problem, Array, Settings], Result]
+_EXACT = Settings(tolerance=1e-9, max_iterations=2000)
+
+
+class Climber:
+    """`system` is None if `newton` is the solver for constraints, which has no rough climbs."""
+
+    def __init__(self, problem: Problem, newton: Solver, jobs: int) -> None:
+        self.problem, self.jobs, self.atlas = problem, jobs, Atlas()
+        self.system = system_of(problem) if newton is solver.newton else None
+        self.newton = partial(solver.newton, system=self.system) if self.system else newton
+
+    @property
+    def best(self) -> Result:
+        """The highest optimum so far."""
+        (result,) = self.atlas.best(1).values()
+        return result
+
+    def map(self, function: Callable[[Any], Any], items: Any) -> list[Any]:
+        """`function` of every item. Long calls leave this thread anyway, so all go together."""
+        if self.jobs == 1 and is_quick(self.problem.omega):
+            return [function(item) for item in items]
+        return in_threads(function, items, self.jobs)
+
+    def _solve(self, start: Array) -> Result:
+        return self.newton(self.problem, start, _EXACT)
+
+    def climb_fully(self, starts: Sequence[Array] | Array) -> list[Peak]:
+        """Climb from each start to the end."""
+        return [self.atlas.add(result) for result in self.map(self._solve, starts)]
+
+    def climb(self, starts: Sequence[Array] | Array) -> list[Peak]:
+        """The same, but stop as soon as a climb is seen to be bound for a known optimum."""
+        if self.system is None:
+            return self.climb_fully(starts)
+        rough = partial(solver.rough_climb, self.system, least_gain=ROUGH * self.atlas.height)
+        return [
+            self.atlas.recognise(power, ee) or self.atlas.add(self._solve(power))
+            for power, ee in self.map(rough, starts)
+        ]
