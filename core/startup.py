@@ -1,5 +1,6 @@
-"""Let Ctrl-C end the `beamee` command quietly while Python is still importing it."""
+"""While Python is still importing the `beamee` command: be quick, and end quietly on Ctrl-C."""
 
+import gc
 import os
 import signal
 import sys
@@ -25,5 +26,7 @@ def _is_the_command() -> bool:
     return program in ("beamee", "beamee.exe")
 
 
-if _is_the_command() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-    signal.signal(signal.SIGINT, _leave)
+if _is_the_command():
+    gc.set_threshold(200_000)  # Collecting garbage among the imports takes a third of a short run.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _leave)

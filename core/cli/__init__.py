@@ -4,6 +4,7 @@ Exit codes: 0 success, 1 not converged or a failed check, 2 bad input, 130 Ctrl-
 """
 
 import atexit
+import copy
 import gc
 import os
 import signal
@@ -83,17 +84,30 @@ def _root(
     """Energy-efficient beam power allocation for the massive MIMO downlink."""
 
 
+def _app_for(arguments: list[str]) -> typer.Typer:
+    """The app with only the command that is called, since Typer prepares all that it is given."""
+    called = [
+        command
+        for command in app.registered_commands
+        if command.callback and [command.callback.__name__] == arguments[:1]
+    ]
+    if not called:
+        return app
+    small = copy.copy(app)
+    small.registered_commands, small.registered_groups = called, []
+    return small
+
+
 def _run(arguments: list[str] | None) -> int | str | None:
     """Run a command, and return its exit code."""
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
             warnings.filterwarnings("default", module="beamee", category=UserWarning)
-            warnings.filterwarnings(
-                "ignore", "omega and noise imply"
-            )  # reading.py says it in flags.
+            warnings.filterwarnings("ignore", "omega and noise imply")  # reading.py says it.
             startup.finish()
-            app(arguments, prog_name="beamee")
+            words = sys.argv[1:] if arguments is None else arguments
+            _app_for(words)(arguments, prog_name="beamee")
     except SystemExit as stop:
         return stop.code
     except KeyboardInterrupt:
@@ -113,9 +127,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Without `arguments` it owns the process, and reads `sys.argv`."""
     if arguments is not None:
         sys.exit(_run(arguments))
-    # Collecting garbage among Numba's imports, and again at exit, takes a third of a short run.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # Collecting Numba's garbage at exit would only take time.
     streams.prepare()
     code = _run(None)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # All is done; only the exit is left.
