@@ -121,6 +121,7 @@ def test_slsqp_finds_nothing_better_nearby(name):
         lambda x: -weights @ rates(x) / (5 * x.sum() + 16),
         0.8 * result.power.ravel(),  # Power on further beams may lead to another local optimum.
         method="SLSQP",
+        jac="3-point",  # With one-sided differences, its last line search can fail.
         bounds=[(0, None)] * 18,
         constraints={
             "type": "ineq",
