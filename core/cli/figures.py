@@ -70,7 +70,7 @@ def figures(
             jobs,
             lambda done, total: update("solves", done, total),
         )
-    for chart in charts.charts(runs):
+    for chart in charts.charts(runs, chosen, starts):
         figure = chart.figure()
         for suffix in (".png", ".pdf"):
             write_picture(figure, out / (chart.name + suffix), force)

@@ -1,7 +1,10 @@
 """The six figures."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from beamee.experiments.drops import Drops
 from beamee.experiments.runs import LOW_P_C, Design, Runs
 from beamee.plots.curves import Chart, Curve
 from beamee.plots.style import EE_LABEL, RATE_LABEL
@@ -16,10 +19,21 @@ NAMES = (
 )
 _BUDGET = "Power budget (dBm)"
 _SHOWN_DBM = (10, 20, 30, 40)
+_NO_BUDGET = (
+    "\nP1 has no budget, so η can be far above the EE of figure 3.\nPmax only sets the start."
+)
 
 
-def charts(runs: Runs) -> list[Chart]:
-    """The figures, in the paper's order."""
+def charts(runs: Runs, drops: Drops, starts: int) -> list[Chart]:
+    """The figures, in the paper's order, each saying what it is the mean of."""
+    tries = f", with {starts} start{'s' * (starts != 1)} each"
+    captions = dict.fromkeys(NAMES, f"Mean of {drops.describe([drops.main])}{tries}")
+    captions[NAMES[3]] += _NO_BUDGET
+    captions[NAMES[4]] = f"Mean of {drops.describe(list(drops.by_size))}{tries}"
+    return [replace(chart, caption=captions[chart.name]) for chart in _plain_charts(runs)]
+
+
+def _plain_charts(runs: Runs) -> list[Chart]:
     main = runs.main
     designs = {"EE design": main, "Sum-rate design": main._replace(objective="sum_rate")}
 

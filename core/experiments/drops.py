@@ -20,6 +20,18 @@ class Drops:
     main: int
     remark: str
 
+    def describe(self, sizes: list[int]) -> str:
+        """The number of drops, K, N and M, for those with these numbers of antennas."""
+        chosen = [drop for size in sizes for drop in self.by_size[size]]
+        counts = [len(self.by_size[size]) for size in sizes]
+        modes = [len(user) for drop in chosen for user in drop]
+        drops = f"{_span(counts)} drop{'s' * (max(counts) > 1)}"
+        return f"{drops} (K={len(chosen[0])}, N={_span(modes)}, M={_span(sizes)})"
+
+
+def _span(values: list[int]) -> str:
+    return f"{min(values)} to {max(values)}" if len(set(values)) > 1 else f"{values[0]}"
+
 
 def generated(count: int, seed: int, sizes: tuple[int, ...]) -> Drops:
     """NLOS drops with the paper's K and N. Every array size sees the same users."""

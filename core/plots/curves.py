@@ -21,7 +21,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """Curves over a common x, with the name of their files."""
+    """Curves over a common x, with the name of their files. `caption` goes under the title."""
 
     name: str
     title: str
@@ -30,6 +30,7 @@ class Chart:
     x: Array
     curves: Sequence[Curve]
     log_y: bool = False
+    caption: str = ""
 
     def columns(self) -> dict[str, Array]:
         """The data by column title."""
@@ -68,9 +69,10 @@ class Chart:
                 )
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
         figure.legend(loc="outside lower center", ncols=2, frameon=False)
+        figure.suptitle(self.title)
+        ax.set_title(self.caption, fontsize="small")
         tidy(
             ax,
-            title=self.title,
             xlabel=self.x_label,
             ylabel=self.y_label,
             yscale="log" if self.log_y else "linear",

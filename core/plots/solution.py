@@ -22,20 +22,19 @@ def _whole_numbers() -> MaxNLocator:
 
 
 def allocation(result: Result, ax: Axes | None = None) -> Axes:
-    """One row a user: its beam gains in grey, and its powers as bars over them."""
+    """One row a user: its beam gains in grey, and its powers as bars or dots over them."""
     ax = beam_gains(result.problem.users, ax)
     ax.images[-1].set_alpha(0.45)
     k, m = np.nonzero(result.power)
     tallest = result.power.max()
-    # With many users a bar has no room, and with many beams no width; so each also gets a mark.
     heights = 0.9 * result.power[k, m] / (tallest or 1)
-    label = f"Power (tallest bar: {format_power(tallest)})"
-    ax.bar(m + 1, heights, bottom=k + 0.5, width=0.8, color=COLOURS[1], label=label)
     if result.power.shape[1] > _MOST_BARS[1] or len(result.power) > _MOST_BARS[0]:
-        area = 4 + 30 * heights
-        ax.scatter(
-            m + 1, k + 1, area, color=COLOURS[1], linewidths=0, label="Beams in use, by power"
-        )
+        # With many users a bar would have no room, and with many beams no width.
+        label = f"Power (largest dot: {format_power(tallest)})"
+        ax.scatter(m + 1, k + 1, 6 + 40 * heights, color=COLOURS[1], linewidths=0, label=label)
+    else:
+        label = f"Power (tallest bar: {format_power(tallest)})"
+        ax.bar(m + 1, heights, bottom=k + 0.5, width=0.8, color=COLOURS[1], label=label)
     ax.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
@@ -52,7 +51,7 @@ def allocation(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def water_filling(result: Result, ax: Axes | None = None, user: int | None = None) -> Axes:
-    """One user's floors 1/γ, powers and water levels. At a KKT point they just meet.
+    """One user's ground 1/γ, powers and water levels. At a KKT point they just meet.
 
     `user` is an index from 0; by default, the user with the most power. A beam's level is lower the
     more it disturbs the other users.
@@ -66,22 +65,22 @@ def water_filling(result: Result, ax: Axes | None = None, user: int | None = Non
     # The level is the user's weight over the price of a watt, with every multiplier in both.
     price = np.maximum(found.weights[k] * slopes.own[k] - found.net[k], 1e-30)
     gamma = equivalent(problem.gain, result.power).gamma[k]
-    floor, level = 1e3 / np.maximum(gamma, 1e-30), 1e3 * found.weights[k] / price
+    ground, level = 1e3 / np.maximum(gamma, 1e-30), 1e3 * found.weights[k] / price
     power = 1e3 * result.power[k]
 
-    used = np.flatnonzero(power) if power.any() else np.array([np.argmax(level / floor)])
-    top = 1.7 * max(level[used].max(), (floor + power)[used].max())
+    used = np.flatnonzero(power) if power.any() else np.array([np.argmax(level / ground)])
+    top = 1.7 * max(level[used].max(), (ground + power)[used].max())
     shown = np.arange(max(used[0] - 6, 0), min(used[-1] + 7, len(power)))
-    floors, levels = np.minimum(floor[shown], top), np.minimum(level[shown], 2 * top)
-    ax.bar(shown + 1, floors, width=1, color="0.8", label="Floor 1/γ")
-    ax.bar(shown + 1, power[shown], bottom=floors, width=1, color=COLOURS[5], label="Power")
+    grounds, levels = np.minimum(ground[shown], top), np.minimum(level[shown], 2 * top)
+    ax.bar(shown + 1, grounds, width=1, color="0.8", label="Ground 1/γ")
+    ax.bar(shown + 1, power[shown], bottom=grounds, width=1, color=COLOURS[5], label="Power")
     edges = np.append(shown + 0.5, shown[-1] + 1.5)
     ax.stairs(levels, edges, baseline=None, color=COLOURS[0], linewidth=2, label="Water level")
     ax.xaxis.set_major_locator(_whole_numbers())
     ax.legend(
         loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=3, fontsize="small", frameon=False
     )
-    title = f"Water-filling for user {k + 1}"
+    title = f"Water-filling for user {k + 1} ({problem.dimensions})"
     ax.set(xlabel="Beam", ylabel="Power (mW)", title=title, xlim=edges[[0, -1]], ylim=(0, top))
     return ax
 
@@ -105,7 +104,7 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
         ax,
         xlabel="Round" if result.method == "search" else "Iteration",
         ylabel=label,
-        title="Convergence",
+        title=f"Convergence ({result.problem.dimensions})",
     )
 
 
