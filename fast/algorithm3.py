@@ -8,15 +8,16 @@ import numpy as np
 from beamee.fast.algorithm4 import algorithm4
 from beamee.fast.algorithm5 import algorithm5
 from beamee.fast.compiler.jit import entry, kernel
-from beamee.fast.head_start import Forecast, head_start
+from beamee.fast.head_start import first_guess, head_start, next_guess, note_step
+from beamee.fast.kernels.linalg import copy_matrix
 from beamee.fast.kernels.objective import (
     Objective,
     Point,
     evaluate,
-    surrogate_at,
+    surrogate_with,
     true_objective,
 )
-from beamee.fast.kernels.slate import Figures, Slate, read, slate_with, write_figures, write_iterate
+from beamee.fast.kernels.slate import Figures, Slate, read, slate_with, write_figures
 from beamee.fast.kernels.system import System, system_of
 from beamee.model.inputs import Array, Mask
 from beamee.model.logbook import Logbook
@@ -24,56 +25,54 @@ from beamee.model.problem import Problem
 from beamee.model.result import Result
 from beamee.model.settings import Settings
 
-NO_GUESS = np.empty((0, 0))
+NO_STEP, AS_PRINTED, WITH_HEAD_START = range(3)
 
 
 def algorithm3(problem: Problem, start: Array, settings: Settings) -> Result:
     """Run Algorithm 3 from a feasible (K, M) `start`."""
     system, frozen = system_of(problem), settings.de == "frozen"
-    slate, forecast = slate_with(problem, start), Forecast(system, start)
-    first = read(slate, mm_step(system, slate, False, frozen, NO_GUESS))  # step 1
+    slate = slate_with(problem, start, first_guess(system.gain, start))
+    first = read(slate, mm_step(system, slate, frozen, NO_STEP))  # step 1
     log = Logbook(problem, settings, first)
-    while log.status is None:  # steps 2 and 14
-        guess = NO_GUESS if settings.trace else forecast.guess
-        iterate = read(slate, mm_step(system, slate, True, frozen, guess))  # steps 3 to 13
-        log.add(iterate)
-        forecast.note(iterate.power)
+    how = AS_PRINTED if settings.trace else WITH_HEAD_START
+    while log.status is None:  # steps 2 and 15
+        log.add(read(slate, mm_step(system, slate, frozen, how)))  # steps 3 to 14
     return log.result("waterfill")
 
 
 @entry
-def mm_step(
-    system: System, slate: Slate, move: bool, frozen: bool, guess: Array, stop: Mask
-) -> Figures:
-    """Replace the iterate on the slate by the next one or, if `move` is false, only evaluate it.
-
-    A `guess` of the next iterate only saves time: see head_start.py.
-    """
+def mm_step(system: System, slate: Slate, frozen: bool, how: int, stop: Mask) -> Figures:
+    """Replace the iterate on the slate by the next one. The first call must be with NO_STEP."""
     true = true_objective(system, stop)
     etas = mus = np.empty(0)
-    if move:
-        point = evaluate(true, slate.power, slate.gamma_tilde)
-        surrogate = surrogate_at(true, point, frozen)  # steps 3 and 4
-        # Both objectives agree at the anchor, so `point` serves for the surrogate too.
-        start, mu = head_start(surrogate, point, guess)
-        power, etas, mus = _solve_f5(surrogate, start, mu)
-        write_iterate(slate, power, start.gamma_tilde)  # step 13
-    return write_figures(slate, true, etas, mus)
+    if how != NO_STEP:
+        # Steps 3 and 4: the last call left the anchor's DE on the slate.
+        surrogate = surrogate_with(true, slate.interference, slate.gamma, slate.gamma_tilde, frozen)
+        start = slate.guess if how == WITH_HEAD_START else slate.power
+        point, mu = evaluate(surrogate, start, slate.gamma_tilde), 0.0
+        if how == WITH_HEAD_START:
+            point, mu = head_start(surrogate, point)
+        power, etas, mus = _solve_f5(surrogate, point, mu)
+        shrink = note_step(slate.power, power, slate.step)
+        copy_matrix(slate.power, power)
+        copy_matrix(slate.gamma_tilde, point.gamma_tilde)
+        next_guess(slate.power, slate.step, shrink, system.budget, slate.guess)
+    return write_figures(slate, true, frozen, etas, mus)  # step 14
 
 
 @kernel
 def _solve_f5(surrogate: Objective, start: Point, mu: float) -> tuple[Array, Array, Array]:
-    """Steps 5 to 12. Pass a guess of `mu` to try P2 first, or zero for the paper's order.
+    """Steps 5 to 13. Pass a guess of `mu` to try P2 first, or zero for the paper's order.
 
     Returns the (K, M) solution, and the η and the μ that were tried.
     """
     etas = mus = np.empty(0)
     if mu > 0 or surrogate.xi == 0:  # With ξ = 0, P1 can be unbounded.
-        p2, mus = algorithm5(surrogate, start, mu)
-        if mus[-1] >= surrogate.xi * p2.ratio:  # F5's own KKT condition
-            return p2.power, etas, mus
+        power, eta, mus = algorithm5(surrogate, start, mu)
+        if mus[-1] >= surrogate.xi * eta:  # F5's own KKT condition
+            return power, etas, mus
     p1, etas = algorithm4(surrogate, start)  # step 5: P1
-    if p1.total <= surrogate.budget:  # steps 6 to 8
+    if p1.total <= surrogate.budget:  # steps 6 to 9
         return p1.power, etas, np.empty(0)
-    p2, mus = algorithm5(surrogate, p1, surrogate.xi * etas[-1])  # steps 10 and 11: P2
-    return p2.power, etas, mus
+    power, _, mus = algorithm5(surrogate, p1, surrogate.xi * etas[-1])  # steps 11 and 12: P2
+    return power, etas, mus

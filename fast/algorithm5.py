@@ -63,8 +63,8 @@ def _onto_budget(under: Array, least: float, over: Array, most: float, budget: f
 
 
 @kernel
-def algorithm5(surrogate: Objective, point: Point, guess: float) -> tuple[Point, Array]:
-    """Solve P2 from `point`, trying μ = `guess` first. Returns the optimum and the μ tried.
+def algorithm5(surrogate: Objective, point: Point, guess: float) -> tuple[Array, float, Array]:
+    """Solve P2 from `point`, trying μ = `guess` first. Returns the powers, their η and each μ.
 
     The budget is an inequality: if it is slack, the search ends at a μ too small to matter.
     """
@@ -81,8 +81,7 @@ def algorithm5(surrogate: Objective, point: Point, guess: float) -> tuple[Point,
         point = water_fill(surrogate, point, mu)  # steps 3 to 13
         surplus = point.total / budget - 1
         if abs(surplus) <= _ROUNDING or (surplus < -_TOLERANCE and mu <= negligible):
-            least = most = 0.0  # There is nothing to correct.
-            break
+            return point.power, point.ratio, mus[:count]
         if abs(surplus) <= _TOLERANCE:  # step 20
             under, least, most = point.power, point.total, point.total
             break
@@ -99,8 +98,8 @@ def algorithm5(surrogate: Objective, point: Point, guess: float) -> tuple[Point,
         if crawling or not low < proposal < high:
             proposal = math.sqrt(low * high) if low > 0 else 0.5 * high
         last_mu, last_surplus, mu = mu, surplus, proposal
-    if least > 0 or most > budget:
-        power = _onto_budget(under, least, over, most, budget)
-        point = evaluate(surrogate, power, point.gamma_tilde)
-        point = joint_step(surrogate, point, 0.5 * mu, 0.0, _LAST_STEP_ACCURACY, math.inf)[0]
-    return point, mus[:count]
+    if least == 0 and not most > budget:  # No beam is worth any power.
+        return point.power, point.ratio, mus[:count]
+    near = evaluate(surrogate, _onto_budget(under, least, over, most, budget), point.gamma_tilde)
+    last, _ = joint_step(surrogate, near, 0.5 * mu, 0.0, _LAST_STEP_ACCURACY, math.inf)
+    return last.power, last.ratio, mus[:count]

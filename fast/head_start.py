@@ -2,15 +2,15 @@
 
 Each MM step is much like the last, only shorter, so F5's solution can be guessed. A few Newton
 steps then reach it, moving the powers and the price of a watt together. Algorithms 4 and 5 go on
-from there. They end at F5's solution wherever they start, and usually need only confirm it.
+from there. They end at a solution of F5 wherever they start, and usually need only confirm it.
 """
 
 import numpy as np
 
-from beamee.fast.compiler.jit import kernel
+from beamee.fast.compiler.jit import kernel, leaf
+from beamee.fast.compiler.simd import add_scaled, dot
 from beamee.fast.kernels.joint_step import joint_step
-from beamee.fast.kernels.objective import Objective, Point, budget_price, evaluate
-from beamee.fast.kernels.system import System
+from beamee.fast.kernels.objective import Objective, Point, budget_price
 from beamee.fast.waterfilling import TOLERANCE, kkt_residual
 from beamee.model.inputs import Array
 
@@ -23,44 +23,55 @@ _ENOUGH = 0.03  # and need not leave less than this share of the tolerance.
 _WEAK_BEAM = 0.1  # The first guess leaves out the beams below this share of a user's strongest.
 
 
-class Forecast:
-    """`guess` is the (K, M) iterate that the next MM step is expected to reach."""
+def first_guess(gain: Array, start: Array) -> Array:
+    """A guess at the first iterate. From a crowded start, a beam goes to the user it suits best."""
+    if np.count_nonzero(start) <= _CROWDED * start.shape[1]:
+        return start
+    strength = gain.sum(axis=1)
+    strength /= np.maximum(strength.max(axis=1, keepdims=True), np.finfo(float).tiny)
+    chosen = strength >= np.maximum(strength.max(axis=0), _WEAK_BEAM)
+    return chosen * (start.sum() / max(chosen.sum(), 1))
 
-    def __init__(self, system: System, start: Array) -> None:
-        self.budget, self.power, self.step = system.budget, start, np.zeros(start.shape)
-        self.guess = start.copy()
-        if np.count_nonzero(start) > _CROWDED * start.shape[1]:
-            strength = system.gain.sum(axis=1)  # Give each beam to the user that it suits best.
-            strength /= np.maximum(strength.max(axis=1, keepdims=True), np.finfo(float).tiny)
-            chosen = strength >= np.maximum(strength.max(axis=0), _WEAK_BEAM)
-            self.guess[:] = chosen * (start.sum() / max(chosen.sum(), 1))
 
-    def note(self, power: Array) -> None:
-        """Take in a new iterate, and expect the next step to shrink as this one did."""
-        last, self.step, self.power = self.step, power - self.power, power
-        along, length = np.einsum("km,km", last, self.step), np.einsum("km,km", last, last)
-        shrink = min(along, length) / length if along > 0 < length else 0.0
-        np.maximum(power + shrink * self.step, 0.0, out=self.guess)
-        if (total := self.guess.sum()) > self.budget:
-            self.guess *= self.budget / total
+@leaf
+def note_step(before: Array, after: Array, step: Array) -> float:
+    """Replace the last MM `step` by the new one, and return the factor by which it shrank."""
+    along = length = 0.0
+    beams = step.shape[1]
+    for k in range(len(step)):
+        length += dot(step[k], step[k], beams)
+        along += dot(step[k], after[k], beams) - dot(step[k], before[k], beams)
+        for m in range(beams):
+            step[k, m] = after[k, m] - before[k, m]
+    return min(along / length, 1.0) if along > 0 < length else 0.0
+
+
+@leaf
+def next_guess(power: Array, step: Array, shrink: float, budget: float, guess: Array) -> None:
+    """Fill `guess` with the iterate after `power`, if the next step shrinks alike."""
+    total = 0.0
+    for k in range(len(step)):
+        for m in range(step.shape[1]):
+            guess[k, m] = max(power[k, m] + shrink * step[k, m], 0.0)
+            total += guess[k, m]
+    if total > budget:
+        for k in range(len(step)):
+            add_scaled(guess[k], budget / total - 1, guess[k], step.shape[1])
 
 
 @kernel
-def head_start(surrogate: Objective, anchor: Point, guess: Array) -> tuple[Point, float]:
-    """A point near F5's solution, and its μ, which is zero unless the budget binds."""
-    if len(guess) == 0:
-        return anchor, 0.0
-    point = evaluate(surrogate, guess, anchor.gamma_tilde)
+def head_start(surrogate: Objective, point: Point) -> tuple[Point, float]:
+    """From a guess, a point near F5's solution, and its μ: zero unless the budget binds."""
     for steps in range(_MOST_STEPS + 1):
         level = surrogate.xi * point.ratio
         mu = budget_price(point, level)
         price = level + mu
         if not (point.value > 0 and price > 0):  # With no price there is no water level.
-            return anchor, 0.0
+            break
         residual = kkt_residual(point, price)
         if not residual > TOLERANCE or steps == _MOST_STEPS:
             break
-        if residual > _NEAR and len(point.beam) > _CROWDED * guess.shape[1]:
+        if residual > _NEAR and len(point.beam) > _CROWDED * point.power.shape[1]:
             break
         entry = price + _KEENEST * max(point.steepest - price, 0.0) * (residual > _NEAR)
         accuracy = min(_ROUGHEST, max(residual, _ENOUGH * TOLERANCE / residual))

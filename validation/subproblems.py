@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from beamee.fast.algorithm3 import NO_GUESS, mm_step
+from beamee.fast.algorithm3 import AS_PRINTED, NO_STEP, mm_step
 from beamee.fast.compiler.jit import entry
 from beamee.fast.kernels.linalg import copy_matrix
 from beamee.fast.kernels.objective import evaluate, no_guess, surrogate_at, true_objective
@@ -23,8 +23,9 @@ def _fill(system: System, power: Array, frozen: bool, level: float, stop: Mask) 
 
 
 def _step(problem: Problem, anchor: Array, frozen: bool, **changes: Any) -> Array:
-    slate = slate_with(problem, anchor)
-    mm_step(system_of(problem)._replace(**changes), slate, True, frozen, NO_GUESS)
+    system, slate = system_of(problem)._replace(**changes), slate_with(problem, anchor, anchor)
+    for how in (NO_STEP, AS_PRINTED):
+        mm_step(system, slate, frozen, how)
     return slate.power
 
 

@@ -71,7 +71,7 @@ class Logbook:
         self.status, self._detail = status, detail
 
     def _verdict(self, previous_stationarity: float) -> Status | None:
-        """Step 14 of both algorithms: why to stop, if at all."""
+        """The last step of Algorithms 1 and 3: why to stop, if at all."""
         settings, now, history = self.settings, self.last, self._history
         out_of_steps = len(history) > settings.max_iterations
         if now.ee >= settings.enough:

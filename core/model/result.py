@@ -123,7 +123,7 @@ class Result:
 
     @property
     def distinct_optima(self) -> int | None:
-        """For a search, how many optima it saw. Those with the same objective count as one."""
+        """For a search, at how many different values of the objective its local solves ended."""
         if self.optima is None:
             return None
         steps_down = -np.diff(self.optima) > SAME_OPTIMUM * self.optima[1:]

@@ -13,7 +13,6 @@ from beamee.fast.kernels.objective import Objective, Point
 from beamee.model.inputs import Array, Mask
 
 _BUDGET = -1  # in place of an entry's index: the budget blocks the step
-_MOST_STRETCH = 2.0  # of a step, by `straighten`
 _WORTH_A_JUMP = 3  # entries emptied at once; for fewer, restarting at each bound is as quick
 
 
@@ -173,26 +172,6 @@ def maximise_model(
     return multiplier
 
 
-@leaf
-def straighten(curvature: Curvature, before: Array, power: Array, room: float) -> None:
-    """Correct the step from `before` to `power` for the bend of each entry's own logarithm.
-
-    The model takes the slope s = γ/(1 + γλ) to fall by s²·d in a step d. It does so exactly in
-    the step d/(1 − s·d), which saves a Newton step now and then.
-    """
-    start = total = 0.0
-    for s in range(len(power)):
-        step = power[s] - before[s]
-        start += before[s]
-        if power[s] > 0:
-            bend = max(1 - math.sqrt(curvature.diagonal[s]) * step, 1 / _MOST_STRETCH)
-            power[s] = before[s] + step / bend
-        total += power[s]
-    if total > start + room:  # The correction only adds power, so it may overrun the room.
-        for s in range(len(power)):
-            power[s] *= (start + room) / total
-
-
 @kernel
 def joint_step(
     objective: Objective, point: Point, level: float, room: float, accuracy: float, price: float
@@ -203,12 +182,11 @@ def joint_step(
     Returns the new point and the length of the step, which is zero if it failed.
     """
     curvature = curvature_at(objective, point, price)
-    power, before = on_support(curvature, point.power, 0.0), on_support(curvature, point.power, 0.0)
+    power = on_support(curvature, point.power, 0.0)
     residual = on_support(curvature, point.gradient, level)
     multiplier = maximise_model(
         curvature, power, residual, room, math.inf, accuracy, objective.stop
     )
-    straighten(curvature, before, power, room)
     if room <= 0:  # The total stays put, and the multiplier cancels its rounding error.
         level += max(multiplier, 0.0)
     return line_search(objective, point, level, off_support(curvature, power))

@@ -68,8 +68,10 @@ def true_objective(system: System, stop: Mask) -> Objective:
 
 
 @kernel
-def surrogate_at(true: Objective, anchor: Point, frozen: bool) -> Objective:
-    """Steps 3 and 4 of Algorithm 3. The anchor's κ stands for Δ = Σ_others Ξ(1/κ)."""
+def surrogate_with(
+    true: Objective, interference: Array, gamma: Array, gamma_tilde: Array, frozen: bool
+) -> Objective:
+    """The surrogate at an anchor with this DE. Its κ stands for Δ = Σ_others Ξ(1/κ)."""
     return Objective(
         true.gain,
         true.beam_gain,
@@ -77,11 +79,17 @@ def surrogate_at(true: Objective, anchor: Point, frozen: bool) -> Objective:
         true.xi,
         true.circuit,
         FROZEN if frozen else EXACT,
-        anchor.interference,
-        anchor.gamma,
-        anchor.gamma_tilde,
+        interference,
+        gamma,
+        gamma_tilde,
         true.stop,
     )
+
+
+@kernel
+def surrogate_at(true: Objective, anchor: Point, frozen: bool) -> Objective:
+    """The same, at an evaluated point."""
+    return surrogate_with(true, anchor.interference, anchor.gamma, anchor.gamma_tilde, frozen)
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamee.fast.compiler.jit import kernel, leaf
+from beamee.fast.compiler.jit import kernel
 from beamee.fast.kernels.linalg import copy_matrix, copy_vector
 from beamee.fast.kernels.objective import Objective, evaluate, stationarity
 from beamee.fast.kernels.system import BITS_PER_NAT
@@ -24,30 +24,32 @@ class Slate(NamedTuple):
     """The present iterate, in nats."""
 
     power: Array  # (K, M)
-    gamma_tilde: Array  # (K, N): a warm start for the DE
+    interference: Array  # (K, N)
+    gamma: Array  # (K, M): kept only in the frozen reading
+    gamma_tilde: Array  # (K, N): also a warm start for the next DE
     rates: Array  # (K,)
     etas: Array
     mus: Array
+    step: Array  # (K, M): the last MM step, and
+    guess: Array  # (K, M): the next iterate, as head_start.py expects it
 
 
-def slate_with(problem: Problem, start: Array) -> Slate:
-    """A slate that holds a copy of the (K, M) `start`."""
-    no_guess = np.full(problem.omega.shape[:2], np.inf)
+def slate_with(problem: Problem, start: Array, guess: Array) -> Slate:
+    """A slate that holds copies of the (K, M) `start` and `guess`."""
+    interference, gamma_tilde = np.full((2, *problem.omega.shape[:2]), np.inf)
     etas, mus = np.empty((2, MOST_INNER_STEPS))
-    return Slate(start.copy(), no_guess, np.empty(problem.n_users), etas, mus)
-
-
-@leaf
-def write_iterate(slate: Slate, power: Array, gamma_tilde: Array) -> None:
-    """Put new powers on the slate, with a start for their γ̃."""
-    copy_matrix(slate.power, power)
-    copy_matrix(slate.gamma_tilde, gamma_tilde)
+    power, gamma, step = start.copy(), np.empty(start.shape), np.zeros(start.shape)
+    rates = np.empty(len(start))
+    return Slate(power, interference, gamma, gamma_tilde, rates, etas, mus, step, guess.copy())
 
 
 @kernel
-def write_figures(slate: Slate, true: Objective, etas: Array, mus: Array) -> Figures:
+def write_figures(slate: Slate, true: Objective, frozen: bool, etas: Array, mus: Array) -> Figures:
     """Evaluate the powers on the slate, and return the numbers that go with them."""
     point = evaluate(true, slate.power, slate.gamma_tilde)
+    copy_matrix(slate.interference, point.interference)
+    if frozen:
+        copy_matrix(slate.gamma, point.gamma)
     copy_matrix(slate.gamma_tilde, point.gamma_tilde)
     copy_vector(slate.rates, point.rates)
     copy_vector(slate.etas, etas)

@@ -1,5 +1,6 @@
 """The local optima that a search has met, and how often."""
 
+import math
 from bisect import bisect_left, bisect_right, insort
 from dataclasses import dataclass
 
@@ -26,8 +27,9 @@ class Peak:
 
 
 def score_of(result: Result) -> float:
-    """The objective. Allocations that miss the floors rank below all that meet them."""
-    return result.ee if result.status is not Status.NO_FEASIBLE_POINT else result.floor_share - 2
+    """The objective. Allocations that miss the floors rank below, and failures lowest of all."""
+    score = result.ee if result.status is not Status.NO_FEASIBLE_POINT else result.floor_share - 2
+    return score if math.isfinite(score) else -3.0
 
 
 def beats(score: float, other: float) -> bool:

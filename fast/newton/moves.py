@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.kernels.curvature import Curvature, curvature_at, off_support, on_support
-from beamee.fast.kernels.joint_step import maximise_model, straighten
+from beamee.fast.kernels.joint_step import maximise_model
 from beamee.fast.kernels.line_search import line_search
 from beamee.fast.kernels.objective import (
     MOST_GROWTH,
@@ -39,6 +39,7 @@ _FORCING = 10  # An accuracy in proportion to the violation keeps convergence qu
 
 # The trust radius of a Newton step, as a share of the total power
 FIRST_RADIUS, _LEAST_RADIUS, _WIDENING = 0.5, 0.2, 1.5
+_MOST_STRETCH = 2.0  # of a step, by `_straighten`
 
 _NUDGE = 1e-8  # the probe's push, relative to the rate
 _PROBE_ACCURACY = 1e-3
@@ -124,6 +125,26 @@ def _nudge(curvature: Curvature, rate: float, gradient: Array) -> None:
             gradient[s] += _NUDGE * (scatter - 0.5) * math.sqrt(rate / curvature.scale[s])
 
 
+@leaf
+def _straighten(curvature: Curvature, before: Array, power: Array, room: float) -> None:
+    """Correct the step from `before` to `power` for the bend of each entry's own logarithm.
+
+    The model takes the slope s = γ/(1 + γλ) to fall by s²·d in a step d. It does so exactly in
+    the step d/(1 − s·d), which saves a Newton step now and then.
+    """
+    start = total = 0.0
+    for s in range(len(power)):
+        step = power[s] - before[s]
+        start += before[s]
+        if power[s] > 0:
+            bend = max(1 - math.sqrt(curvature.diagonal[s]) * step, 1 / _MOST_STRETCH)
+            power[s] = before[s] + step / bend
+        total += power[s]
+    if total > start + room:  # The correction only adds power, so it may overrun the room.
+        for s in range(len(power)):
+            power[s] *= (start + room) / total
+
+
 @kernel
 def _newton_target(
     objective: Objective, point: Point, level: float, radius: float, accuracy: float, probe: bool
@@ -137,7 +158,7 @@ def _newton_target(
     room = point.room
     maximise_model(curvature, power, gradient, room, radius * point.total, accuracy, objective.stop)
     if not probe:
-        straighten(curvature, before, power, room)
+        _straighten(curvature, before, power, room)
     change = 0.0
     for s in range(len(power)):
         change += abs(power[s] - before[s])
