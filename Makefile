@@ -2,18 +2,30 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 # The editable install links each source file, so it is redone when the list of files changes.
 FILES := $(shell find core fast reference validation -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 LINKED := $(VENV)/linked-$(FILES)
 
-.PHONY: run test test-oldest lint expected bench bench-certify bench-constrained bench-interrupts check-sionna setup clean
+.PHONY: run docs lessons lesson-outputs test test-oldest lint expected bench bench-certify bench-constrained bench-interrupts check-sionna setup clean
 
 run: setup
 	$(BIN)/beamee compare
 
 test: $(VENV)/extra-dev setup
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# The manual as a site. A broken link, or any other warning, fails the build.
+docs: $(VENV)/extra-docs setup
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site --doctree-dir build/doctrees . build/site
+
+lessons: $(VENV)/extra-lessons setup
+	$(BIN)/jupyter-notebook examples $(ARGS)
+
+# Run the lessons and solutions again, and store their results in them.
+lesson-outputs: $(VENV)/extra-dev setup
+	$(BIN)/jupyter-execute --inplace --NbClientApp.timeout=300 --NotebookClient.record_timing=False examples/*.ipynb examples/solutions/*.ipynb
 
 # Both solvers on the lowest version of every dependency that pyproject.toml allows.
 OLDEST := .venv-oldest
@@ -38,7 +50,7 @@ CHANNELS ?= ../shared/channels
 expected: setup
 	$(BIN)/python benchmarks/expected.py $(CHANNELS)
 
-# On the K=8, M=128 drops in CHANNELS, or on generated ones if there is no such folder.
+# On generated drops, and on those in CHANNELS if there is such a folder.
 bench: $(VENV)/extra-bench setup
 	$(BIN)/python benchmarks/speed.py $(CHANNELS) $(ARGS)
 

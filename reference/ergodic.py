@@ -59,7 +59,7 @@ class ErgodicResult:
 def draw_samples(
     problem: Problem, samples: int, seed: int = 0, symmetric: bool = False
 ) -> ComplexArray:
-    """Beam-domain channels G_k as (K, samples, N, M), whose mean |G|² is exactly Ω.
+    """Beam-domain channels G_k as (K, samples, N, M), whose mean squared size is exactly Ω.
 
     If `symmetric`, each draw comes with all 2^(M−1) sign patterns of its columns, which is the
     symmetry that Proposition 1 rests on.

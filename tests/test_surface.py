@@ -74,4 +74,5 @@ def test_returned_objects_keep_their_attributes():
     assert [
         name for item, names in released for name in names.split() if not hasattr(item, name)
     ] == []
+    assert problem.dimensions == "K=2, N=1, M=2"
     assert issubclass(beamee.InputError, ValueError)

@@ -1,4 +1,4 @@
-"""Judge answers and solvers. docs/your-solver.md is the guide."""
+"""Judge answers and solvers. docs/guides/your-solver.md is the guide."""
 
 from beamee.validation.judge.bank import export_bank, load_bank
 from beamee.validation.judge.baselines import BASELINES

@@ -1,7 +1,7 @@
 """What each axis of a channel array means, and the simulators' layouts as presets of that.
 
 K is the user, N its antenna and M the base station's. Power averages over an axis S, and adds over
-an axis P. docs/channels.md says where each layout was checked.
+an axis P. docs/input-files.md says where each layout was checked.
 """
 
 import math

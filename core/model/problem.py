@@ -53,7 +53,7 @@ class Problem:
         beam_max, user_max: the most power on each beam, and for each user, W. Infinity is no cap.
         limits: pairs (a, b), each meaning sum(a * power) <= b, with a >= 0 spread over (K, M).
 
-    The last five go beyond the paper; see docs/constraints.md. One number serves all alike.
+    The last five go beyond the paper; see docs/guides/constraints.md. One number serves all alike.
 
     The attribute `omega` is a read-only (K, max N_k, M) copy, padded with zero rows, which
     change no rate. `n_rx` holds the N_k, and `silent` says that every gain is zero.

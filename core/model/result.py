@@ -131,7 +131,7 @@ class Result:
 
     @property
     def value(self) -> float:
-        """What was maximised: the EE, sum rate or least rate, with the problem's weights."""
+        """The EE, sum rate or least rate that was maximised, with the problem's weights."""
         if self.objective == "ee" and self.problem.weights is None:
             return self.ee
         return value_of(self.problem, self.objective, self.rates, self.total_power)

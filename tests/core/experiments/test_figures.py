@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 
 import beamee
 from beamee import plots
-from beamee.experiments.charts import NAMES
-from beamee.experiments.drops import sub_array
+from beamee.experiments.charts import NAMES, charts
+from beamee.experiments.drops import generated, sub_array
+from beamee.experiments.runs import run_all
 
 
 def figures(cli, out, *arguments):
@@ -103,3 +104,12 @@ def test_solve_draws_a_picture(cli, tmp_path, omega):
     assert cli("solve", tmp_path / "drop.npy", "--plot", tmp_path / "p.png").code == 0
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
     assert cli("solve", tmp_path / "drop.npy", "--plot", tmp_path / "p.doc").code == 2
+
+
+def test_each_figure_says_what_it_is_the_mean_of():
+    drops = generated(2, 0, (4, 128))
+    runs = run_all(drops, np.array([10.0]), 1, 0, 1, lambda *_: None)
+    captions = [chart.figure().axes[0].get_title() for chart in charts(runs, drops, 1)]
+    assert all("2 drops (K=8, N=4, M=" in caption and "1 start" in caption for caption in captions)
+    assert "M=4 to 128" in captions[4]
+    assert ["no budget" in caption for caption in captions] == [i == 3 for i in range(6)]
