@@ -21,16 +21,21 @@ _NEAR, _KEENEST, _CROWDED = 0.3, 0.7, 2
 _ROUGHEST = 0.1  # A step is solved as accurately as the residual, but at least this well,
 _ENOUGH = 0.03  # and need not leave less than this share of the tolerance.
 _WEAK_BEAM = 0.1  # The first guess leaves out the beams below this share of a user's strongest.
+# It treats no two users alike. Otherwise identical users would stay alike to the last bit, and MM
+# could not leave the saddle at which they share their beams.
+_TILT = 1e-3
+_TINY = 1e-300  # keeps 0/0 away
 
 
 def first_guess(gain: Array, start: Array) -> Array:
     """A guess at the first iterate. From a crowded start, a beam goes to the user it suits best."""
-    if np.count_nonzero(start) <= _CROWDED * start.shape[1]:
-        return start
-    strength = gain.sum(axis=1)
-    strength /= np.maximum(strength.max(axis=1, keepdims=True), np.finfo(float).tiny)
-    chosen = strength >= np.maximum(strength.max(axis=0), _WEAK_BEAM)
-    return chosen * (start.sum() / max(chosen.sum(), 1))
+    shares = start
+    if np.count_nonzero(start) > _CROWDED * start.shape[1]:
+        strength = gain.sum(axis=1)
+        strength /= np.maximum(strength.max(axis=1, keepdims=True), _TINY)
+        shares = strength >= np.maximum(strength.max(axis=0), _WEAK_BEAM)
+    guess = shares * np.linspace(1, 1 - _TILT, len(start))[:, None]
+    return guess * (start.sum() / max(guess.sum(), _TINY))
 
 
 @leaf

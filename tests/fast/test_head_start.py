@@ -35,3 +35,15 @@ def test_on_random_cases():
         # Between identical users, rounding error picks the winner.
         if not any(np.allclose(one, other, rtol=1e-9, atol=0) for one, other in pairs):
             assert_same_iterates(case.problem, case.start)
+
+
+def test_identical_users_end_on_a_saddle_no_more_often_than_without_it():
+    rng, saddles = np.random.default_rng(1), {False: 0, True: 0}
+    for _ in range(60):
+        omega = 1e-12 * rng.exponential(size=(rng.integers(2, 5), 2, rng.integers(1, 12))) ** 2
+        omega[1] = omega[0]
+        for trace in saddles:
+            result = beamee.solve(beamee.Problem(omega), trace=trace)
+            escaped = beamee.solve(result.problem, "newton", result.power)
+            saddles[trace] += escaped.ee > 1.0001 * result.ee
+    assert saddles[False] <= saddles[True] and saddles[True] > 0

@@ -43,7 +43,7 @@ def test_random_cases_converge_in_few_steps():
 @pytest.mark.parametrize("p_max", [0.5, 100.0])
 def test_it_leaves_the_saddle_on_which_mm_stops(p_max):
     problem = beamee.Problem(np.full((2, 1, 1), 1e-12), p_max=p_max)
-    saddle = beamee.solve(problem, tolerance=1e-10)
+    saddle = beamee.solve(problem, tolerance=1e-10, trace=True)  # with no head start
     assert saddle.converged and saddle.power[0] == pytest.approx(saddle.power[1])
     escaped = beamee.solve(problem, "newton", saddle.power)
     assert escaped.ee == pytest.approx(
