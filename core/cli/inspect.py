@@ -12,11 +12,12 @@ from beamee.cli.console import note, print_json, print_table
 from beamee.cli.options import Force, Json, grouped
 from beamee.cli.reading import Reading
 from beamee.io.files import read_file
+from beamee.io.paths import expand
 from beamee.io.pictures import require_picture, write_plot
 from beamee.io.tree import describe
 from beamee.model.inputs import InputError
 from beamee.reading.channel import Channel
-from beamee.reading.pipeline import read_contents, scaled
+from beamee.reading.pipeline import read_channel, read_contents, scaled
 from beamee.validation.judge.report import wrapped
 
 _MOST_LISTED = 60
@@ -38,7 +39,9 @@ def _as_json(channel: Channel) -> dict[str, Any]:
 @grouped
 def inspect(
     reading: Reading,
-    file: Annotated[Path, typer.Argument(help="Any file that may hold a channel.")],
+    files: Annotated[
+        list[Path], typer.Argument(help="Any file that may hold a channel, or one for each user.")
+    ],
     plot: Annotated[
         Path | None, typer.Option(help="Draw the beam gains: .png, .pdf or .svg.")
     ] = None,
@@ -48,10 +51,16 @@ def inspect(
     """List a file's variables, and show how it would be read and why."""
     if plot is not None:
         require_picture(plot, force)
-    contents, options = read_file(file), reading.options
-    variables = {name: describe(value) for name, value in contents.variables.items()}
+    paths, options = expand(files), reading.options
+    variables: dict[str, str] = {}
+    for path in paths:
+        contents, prefix = read_file(path), f"{path.name}: " * (len(paths) > 1)
+        variables |= {prefix + name: describe(value) for name, value in contents.variables.items()}
     try:
-        channel, refusal = scaled(read_contents(contents, options), options), None
+        if len(paths) > 1:
+            channel, refusal = read_channel(paths, options), None
+        else:
+            channel, refusal = scaled(read_contents(contents, options), options), None
     except InputError as error:
         channel, refusal = None, str(error)
     if as_json:

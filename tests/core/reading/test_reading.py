@@ -329,3 +329,14 @@ def test_every_shared_file_is_right_or_doubted_or_refused(shared, cli):
             np.testing.assert_allclose(
                 found, expected, rtol=1e-5, atol=1e-9 * expected.max(), err_msg=kind
             )
+
+
+def test_inspect_takes_one_file_a_user_as_the_other_commands_do(cli, tmp_path):
+    for k in (1, 2):
+        np.savetxt(tmp_path / f"user{k}.csv", np.full((2, 4), k * 1e-12), delimiter=",")
+    for files in ([tmp_path], sorted(tmp_path.iterdir())):
+        report = json.loads(cli("inspect", *files, "--json").out)
+        assert report["n_rx"] == [2, 2] and len(report["variables"]) == 2
+        assert report["gains_db"] == pytest.approx([-120, -116.99], abs=0.01)
+    np.savetxt(tmp_path / "user3.csv", np.full((2, 5), 1e-12), delimiter=",")
+    assert "same number of beams" in " ".join(cli("inspect", tmp_path).out.split())
