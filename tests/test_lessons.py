@@ -6,7 +6,10 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
+from urllib.error import URLError
 from urllib.request import ProxyHandler, build_opener
 
 import nbformat
@@ -102,8 +105,12 @@ def test_make_lessons_serves_them(tmp_path):
     try:
         lines = (re.search(r"(http://127\S+)/tree(\?token=\w+)", line) for line in server.stderr)
         host, token = next(filter(None, lines)).groups()
-        with build_opener(ProxyHandler({})).open(f"{host}/api/contents{token}") as answer:
-            listing = answer.read().decode()
+        listing, deadline = "", time.monotonic() + 60
+        while not listing and time.monotonic() < deadline:  # It prints its address a little early.
+            time.sleep(0.2)
+            with suppress(URLError):
+                answer = build_opener(ProxyHandler({})).open(f"{host}/api/contents{token}")
+                listing = answer.read().decode()
         assert all(lesson.name in listing for lesson in LESSONS)
     finally:
         os.killpg(server.pid, signal.SIGKILL)

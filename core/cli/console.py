@@ -61,7 +61,7 @@ def compilation_note() -> AbstractContextManager[Any]:
     from beamee.fast.compiler.jit import on_first_compilation
 
     return on_first_compilation(
-        lambda: note("Compiling the solver. This takes up to half a minute, and is then cached.")
+        lambda: note("Compiling a solver for its first use. Each takes about half a minute, once.")
     )
 
 
