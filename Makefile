@@ -25,7 +25,7 @@ lessons: $(VENV)/extra-lessons setup
 
 # Run the lessons and solutions again, and store their results in them.
 lesson-outputs: $(VENV)/extra-dev setup
-	$(BIN)/jupyter-execute --inplace --NbClientApp.timeout=300 --NotebookClient.record_timing=False examples/*.ipynb examples/solutions/*.ipynb
+	$(BIN)/jupyter-execute --inplace --NbClientApp.timeout=300 examples/*.ipynb examples/solutions/*.ipynb
 
 # Both solvers on the lowest version of every dependency that pyproject.toml allows.
 OLDEST := .venv-oldest
