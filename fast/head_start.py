@@ -11,6 +11,7 @@ from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.compiler.simd import add_scaled, dot
 from beamee.fast.kernels.joint_step import joint_step
 from beamee.fast.kernels.objective import Objective, Point, budget_price
+from beamee.fast.kernels.system import strength_of
 from beamee.fast.waterfilling import TOLERANCE, kkt_residual
 from beamee.model.inputs import Array
 
@@ -31,8 +32,7 @@ def first_guess(gain: Array, start: Array) -> Array:
     """A guess at the first iterate. From a crowded start, a beam goes to the user it suits best."""
     shares = start
     if np.count_nonzero(start) > _CROWDED * start.shape[1]:
-        strength = gain.sum(axis=1)
-        strength /= np.maximum(strength.max(axis=1, keepdims=True), _TINY)
+        strength = strength_of(gain)
         shares = strength >= np.maximum(strength.max(axis=0), _WEAK_BEAM)
     guess = shares * np.linspace(1, 1 - _TILT, len(start))[:, None]
     return guess * (start.sum() / max(guess.sum(), _TINY))

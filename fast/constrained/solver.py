@@ -26,6 +26,7 @@ from beamee.fast.constrained.opening import ROUNDS, refill
 from beamee.fast.kernels.linalg import copy_matrix, copy_vector
 from beamee.fast.kernels.objective import (
     FROZEN,
+    MOST_GROWTH,
     TRUE,
     Objective,
     Point,
@@ -38,7 +39,6 @@ from beamee.model.inputs import Array, Mask
 
 _DENSE = 2.0  # entries in use for each beam and user, beyond which the opening comes first
 _FEW = 100  # So many entries are cheap in any case.
-_MOST_GROWTH = 10  # A step adds at most this many times the total, as its model is only local.
 _SUFFICIENT, _CUT, _MAX_CUTS = 0.01, 0.4, 30  # Armijo's rule
 _ROUNDING = 1e-13  # of the merit, relative to its terms
 _PROGRESS = 0.5  # Predicted multipliers are taken if they cut the residual to this share.
@@ -170,7 +170,7 @@ def _climb(
         for k in range(users):
             noise += guess[k] * task.floors[k]
         noise *= _ROUNDING
-        length, gain = min(1.0, _MOST_GROWTH * point.total / growth) if growth > 0 else 1.0, 0.0
+        length, gain = min(1.0, MOST_GROWTH * point.total / growth) if growth > 0 else 1.0, 0.0
         for _ in range(_MAX_CUTS):
             moved = np.zeros((users, beams))
             for s in range(size):

@@ -31,3 +31,9 @@ def system_of(problem: Problem) -> System:
     """The system of a problem with one noise power."""
     gain = problem.omega / problem.noise
     return system_with(gain, problem.p_max, problem.xi, problem.circuit_power)
+
+
+def strength_of(gain: Array) -> Array:
+    """(K, M) from (K, N, M) gains: each user's gain on each beam, over its largest."""
+    strength = gain.sum(axis=1)
+    return strength / (strength.max(axis=1, keepdims=True) + 1e-300)  # A user may have no gain.

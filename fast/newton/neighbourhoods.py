@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from beamee.fast.kernels.system import BITS_PER_NAT, System, system_with
+from beamee.fast.kernels.system import BITS_PER_NAT, System, strength_of, system_with
 from beamee.fast.newton.atlas import ROUGH
 from beamee.fast.newton.solver import look_at, rough_climb
-from beamee.fast.newton.starts import drops, hand_overs, restarts, strength_of
+from beamee.fast.newton.starts import drops, hand_overs, restarts
 from beamee.model.inputs import Array, Indices
 
 _SERVED, _UNSERVED = 4, 7  # neighbours that have power, and that have none

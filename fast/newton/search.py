@@ -13,10 +13,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
+from beamee.fast.kernels.system import strength_of
 from beamee.fast.newton.atlas import Peak, beats
 from beamee.fast.newton.climber import Climber, Solver
 from beamee.fast.newton.neighbourhoods import Surroundings
-from beamee.fast.newton.starts import drops, hand_overs, restarts, solos, strength_of
+from beamee.fast.newton.starts import drops, hand_overs, restarts, solos
 from beamee.model.problem import Problem
 from beamee.model.result import Result
 from beamee.model.settings import Progress, Settings

@@ -16,12 +16,6 @@ _REPLACE = 0.47  # the share of the hand-overs that also drop the user most in t
 _RUN_SHARE = 16  # A run of beams reaches up to M over this to each side: about a cluster's width.
 
 
-def strength_of(gain: Array) -> Array:
-    """(K, M) from (K, N, M) gains."""
-    strength = gain.sum(axis=1)
-    return strength / (strength.max(axis=1, keepdims=True) + _TINY)
-
-
 def _shares(weights: Array) -> Array:
     return weights / (weights.sum(axis=-1, keepdims=True) + _TINY)
 
