@@ -53,7 +53,8 @@ class Climber:
         if self.system is None:
             return self.climb_fully(starts)
         rough = partial(solver.rough_climb, self.system, least_gain=ROUGH * self.atlas.height)
-        return [
-            self.atlas.recognise(power, ee) or self.atlas.add(self._solve(power))
-            for power, ee in self.map(rough, starts)
-        ]
+        return [self.file(power, ee) for power, ee in self.map(rough, starts)]
+
+    def file(self, power: Array, ee: float) -> Peak:
+        """File a rough climb. It goes on to its end, unless that is a known optimum."""
+        return self.atlas.recognise(power, ee) or self.atlas.add(self._solve(power))

@@ -16,7 +16,7 @@ from numpy.random import Generator
 from beamee.fast.kernels.system import strength_of
 from beamee.fast.newton.atlas import Peak, beats
 from beamee.fast.newton.climber import Climber, Solver
-from beamee.fast.newton.neighbourhoods import Surroundings
+from beamee.fast.newton.population import FINE, Optimum, Population
 from beamee.fast.newton.starts import drops, hand_overs, restarts, solos
 from beamee.model.problem import Problem
 from beamee.model.result import Result
@@ -28,13 +28,10 @@ _PATIENCE = 6  # rounds of moves without a gain, for up to eight users
 # Patience shrinks as more restarts agree on the best: down to this share, once that share do.
 _LEAST_PATIENCE, _AGREED = 1 / 3, 1 / 3
 
-_MANY_USERS = 16  # With more, most moves are made in neighbourhoods, and
-_FEW_RESTARTS = 6  # restarts rarely come near the best, and are fewer.
-_WHOLE_ROUNDS = 192  # over K: the patience with moves on the whole problem, which cost more with K
-_FOCI = 8  # neighbourhoods in a round
-# A lower optimum may lie on the way to a higher one. So each of this many runners-up, if within
-# this share of the best, is searched once around the few users in which it differs most.
-_RUNNERS_UP, _CLOSE, _DETOUR_FOCI = 7, 0.01, 3
+_MANY_USERS = 16  # With more, restarts rarely come near the best, and a population is bred instead.
+_MEMBERS = 8  # its size, the restarts that found it, and the children in a round
+_FAINT = 0.03  # Those restarts spend this share of the usual power, and so find their users sooner.
+_BREEDING_PATIENCE = 0.5  # rounds without a gain, for each user
 
 
 class _Stages:
@@ -42,7 +39,6 @@ class _Stages:
         self.climber, self.atlas, self.problem = climber, climber.atlas, climber.problem
         self.rng, self.strength = rng, strength_of(climber.problem.omega)
         self.thinned: set[Peak] = set()  # tried without each of their users
-        self.visited: set[Peak] = set()  # searched as runners-up
 
     def alone(self, most: int) -> Iterator[None]:
         """Serve each of the strongest users alone."""
@@ -50,10 +46,10 @@ class _Stages:
         self.climber.climb(solos(self.strength, self.problem.default_total, users))
         yield
 
-    def restart(self, count: int) -> Iterator[None]:
-        """Climb from independent random starts."""
+    def restart(self, count: int, share: float = 1.0) -> Iterator[None]:
+        """Climb from independent random starts, with up to this share of the default power."""
         for done in range(0, count, _ROUND):
-            size, total = min(_ROUND, count - done), self.problem.default_total
+            size, total = min(_ROUND, count - done), share * self.problem.default_total
             for peak in self.climber.climb(restarts(self.rng, self.strength, total, size)):
                 peak.restarts += 1
             yield
@@ -78,34 +74,23 @@ class _Stages:
             idle = 0 if beats(self.atlas.height, before) else idle + 1
             yield
 
-    def _around(self, centre: Result, users: list[int]) -> None:
-        """Climb from what each of these users' neighbourhoods proposes for the optimum `centre`."""
-        climber, best = self.climber, self.climber.best
-        assert climber.system is not None
-        here = Surroundings(climber.system, self.strength, centre.power, best.power)
-        tasks = list(zip(users, self.rng.spawn(len(users)), strict=True))
-        for proposal in filter(None, climber.map(lambda task: here.propose(*task), tasks)):
-            base = climber.best if centre is best else centre  # Gains in one round add up.
-            climber.climb([proposal.applied(base.power, self.problem.p_max)])
-
-    def move_locally(self, passes: float) -> Iterator[None]:
-        """Search around each user in turn, until this many passes through them bring no gain."""
-        queue: list[int] = []
-        idle, users = 0, self.problem.n_users
-        while idle < passes * users:
-            before, best = self.atlas.height, self.climber.best
-            _, *rivals = self.atlas.best(1 + _RUNNERS_UP).items()
-            for peak, rival in rivals:
-                if peak not in self.visited and peak.score > before * (1 - _CLOSE):
-                    self.visited.add(peak)
-                    differences = np.abs(rival.power - best.power).sum(axis=1)
-                    self._around(rival, np.argsort(-differences)[:_DETOUR_FOCI].tolist())
-                    break
-            else:
-                queue += self.rng.permutation(users).tolist() if len(queue) < _FOCI else []
-                self._around(best, queue[:_FOCI])
-                queue, idle = queue[_FOCI:], idle + _FOCI
-            idle = 0 if beats(self.atlas.height, before) else idle
+    def breed(self, patience: float) -> Iterator[None]:
+        """Improve the best optima side by side, until `patience` rounds bring no gain."""
+        assert self.climber.system is not None
+        founders = [Optimum(found.power, found.ee) for found in self.atlas.best(_MEMBERS).values()]
+        population, idle = Population(self.climber.system, founders), 0
+        while idle < patience:
+            before = self.atlas.height
+            parents = self.rng.integers(len(founders), size=_MEMBERS)
+            users = self.rng.integers(self.problem.n_users, size=_MEMBERS)
+            tasks = list(zip(parents, users, self.rng.spawn(_MEMBERS), strict=True))
+            children = self.climber.map(lambda task: population.child_of(*task), tasks)
+            for parent, child in zip(parents, children, strict=True):
+                if child:
+                    population.admit(parent, child)
+                    if child.ee > self.atlas.height * (1 - FINE):
+                        self.climber.file(*child)
+            idle = 0 if beats(self.atlas.height, before) else idle + 1
             yield
 
     def all(self, effort: float) -> Iterator[None]:
@@ -117,14 +102,8 @@ class _Stages:
             yield from self.move(effort * _PATIENCE * max(1, users / 8))
             return
         yield from self.alone(2)
-        yield from self.restart(math.ceil(effort * _FEW_RESTARTS))
-        yield from self.move_locally(effort)
-        while True:
-            before = self.atlas.height
-            yield from self.move(effort * max(_WHOLE_ROUNDS / users, 1))
-            if not beats(self.atlas.height, before):
-                return
-            yield from self.move_locally(effort / 2)
+        yield from self.restart(math.ceil(effort * _MEMBERS), _FAINT)
+        yield from self.breed(effort * users * _BREEDING_PATIENCE)
 
 
 def search(

@@ -14,6 +14,7 @@ _WEAK_BEAM = 0.1  # A restart leaves out the beams below this share of a user's 
 _LEAST_TOTAL = 0.1  # It spends between this share of the total that it is given, and all of it.
 _REPLACE = 0.47  # the share of the hand-overs that also drop the user most in the way
 _RUN_SHARE = 16  # A run of beams reaches up to M over this to each side: about a cluster's width.
+_RUNS_TRIED = 4  # A splice takes the most promising of this many random runs.
 
 
 def _shares(weights: Array) -> Array:
@@ -66,3 +67,12 @@ def hand_overs(rng: Generator, strength: Array, optima: list[Array], budget: flo
     power[each, user] += _shares(wanted * run) * (typical * rng.uniform(0.5, 2, count))[:, None]
     power *= (budget / np.maximum(power.sum(axis=(1, 2)), budget))[:, None, None]
     return power
+
+
+def splice(rng: Generator, power: Array, donor: Array, advantage: Array) -> Array:
+    """`power`, with a run of beams as in `donor`, who has this (M,) advantage on each beam."""
+    beams = len(advantage)
+    first = rng.integers(beams, size=_RUNS_TRIED)
+    length = rng.integers(beams // _RUN_SHARE, beams // 2, size=_RUNS_TRIED, endpoint=True)
+    runs = (np.arange(beams) - first[:, None]) % beams < length[:, None]
+    return np.where(runs[(runs * advantage).sum(axis=1).argmax()], donor, power)

@@ -78,7 +78,7 @@ MANY = {
 
 
 @pytest.mark.parametrize("name", MANY)
-def test_many_users_are_searched_by_neighbourhoods_with_the_same_promises(name):
+def test_many_users_are_searched_by_breeding_with_the_same_promises(name):
     problem = MANY[name]
     result = beamee.search(problem, effort=0.5)
     assert_trustworthy(result)
@@ -87,7 +87,7 @@ def test_many_users_are_searched_by_neighbourhoods_with_the_same_promises(name):
     assert np.array_equal(beamee.search(problem, effort=0.5, jobs=2).power, result.power)
 
 
-def test_neighbourhoods_find_what_many_plain_restarts_do():
+def test_breeding_finds_what_many_plain_restarts_do():
     problem, rng = MANY["plain"], np.random.default_rng(0)
     starts = rng.exponential(size=(300, 20, 1)) ** 3 * problem.omega.sum(axis=1) ** 2
     best = max(beamee.solve(problem, "newton", s * 5 / s.sum()).ee for s in starts)
