@@ -8,7 +8,7 @@ import numpy as np
 from beamee.fast.algorithm4 import algorithm4
 from beamee.fast.algorithm5 import algorithm5
 from beamee.fast.compiler.jit import entry, kernel
-from beamee.fast.head_start import first_guess, head_start, next_guess, note_step
+from beamee.fast.head_start import first_guess, guess_mu, head_start, next_guess, note_step
 from beamee.fast.kernels.linalg import copy_matrix
 from beamee.fast.kernels.objective import (
     Objective,
@@ -51,7 +51,8 @@ def mm_step(system: System, slate: Slate, frozen: bool, how: int, stop: Mask) ->
         start = slate.guess if how == WITH_HEAD_START else slate.power
         point, mu = evaluate(surrogate, start, slate.gamma_tilde), 0.0
         if how == WITH_HEAD_START:
-            point, mu = head_start(surrogate, point)
+            point = head_start(surrogate, point)
+            mu = guess_mu(system.xi, point)
         power, etas, mus = _solve_f5(surrogate, point, mu)
         shrink = note_step(slate.power, power, slate.step)
         copy_matrix(slate.power, power)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamee.fast.compiler.jit import kernel
+from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.kernels.objective import Objective, Point
 from beamee.fast.waterfilling import water_fill
 from beamee.model.inputs import Array
@@ -13,7 +13,7 @@ _MAX_ITERATIONS = 200
 _MODEST = 1e-3
 
 
-@kernel
+@leaf
 def _modest_eta(surrogate: Objective, point: Point) -> float:
     """A small η that still keeps the water level finite, for a start with next to no rate."""
     strongest = 0.0

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from beamee.fast.compiler.jit import kernel
+from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.kernels.joint_step import joint_step
 from beamee.fast.kernels.linalg import blend
 from beamee.fast.kernels.objective import Objective, Point, evaluate
@@ -27,7 +27,7 @@ _PROGRESS_CHECK = 4  # Bisect if this many secant steps do not halve the bracket
 _LAST_STEP_ACCURACY = 1e-6  # of the Newton step that follows the blend onto the budget
 
 
-@kernel
+@leaf
 def _mu_max(surrogate: Objective) -> float:
     """A μ at which no entry gets power: the paper's μ_max with Γ̃ = 0 and the largest Γ."""
     largest = 0.0
@@ -75,14 +75,13 @@ def algorithm5(surrogate: Objective, point: Point, guess: float) -> tuple[Array,
     mu = max(guess, negligible) if 0 < guess < high else 0.5 * min(high, 1 / budget)
     under, over, least, most = point.power, point.power, point.total, point.total
     last_mu = last_surplus = 0.0
-    width, count = math.inf, 0
+    width, count, settled = math.inf, 0, False
     for count in range(1, _MAX_ITERATIONS + 1):
         mus[count - 1] = mu
         point = water_fill(surrogate, point, mu)  # steps 3 to 13
         surplus = point.total / budget - 1
-        if abs(surplus) <= _ROUNDING or (surplus < -_TOLERANCE and mu <= negligible):
-            return point.power, point.ratio, mus[:count]
-        if abs(surplus) <= _TOLERANCE:  # step 20
+        settled = abs(surplus) <= _ROUNDING or (surplus < -_TOLERANCE and mu <= negligible)
+        if settled or abs(surplus) <= _TOLERANCE:  # step 20
             under, least, most = point.power, point.total, point.total
             break
         if surplus < 0:  # steps 14 to 18
@@ -98,8 +97,9 @@ def algorithm5(surrogate: Objective, point: Point, guess: float) -> tuple[Array,
         if crawling or not low < proposal < high:
             proposal = math.sqrt(low * high) if low > 0 else 0.5 * high
         last_mu, last_surplus, mu = mu, surplus, proposal
-    if least == 0 and not most > budget:  # No beam is worth any power.
-        return point.power, point.ratio, mus[:count]
+    mus = mus[:count]
+    if settled or (least == 0 and not most > budget):  # In the latter case no beam is worth power.
+        return point.power, point.ratio, mus
     near = evaluate(surrogate, _onto_budget(under, least, over, most, budget), point.gamma_tilde)
-    last, _ = joint_step(surrogate, near, 0.5 * mu, 0.0, _LAST_STEP_ACCURACY, math.inf)
-    return last.power, last.ratio, mus[:count]
+    last = joint_step(surrogate, near, 0.5 * mu, 0.0, _LAST_STEP_ACCURACY, math.inf)
+    return last.power, last.ratio, mus

@@ -5,10 +5,11 @@ steps then reach it, moving the powers and the price of a watt together. Algorit
 from there. They end at a solution of F5 wherever they start, and usually need only confirm it.
 """
 
+import math
+
 import numpy as np
 
 from beamee.fast.compiler.jit import kernel, leaf
-from beamee.fast.compiler.simd import add_scaled, dot
 from beamee.fast.kernels.joint_step import joint_step
 from beamee.fast.kernels.objective import Objective, Point, budget_price
 from beamee.fast.kernels.system import strength_of
@@ -42,12 +43,10 @@ def first_guess(gain: Array, start: Array) -> Array:
 def note_step(before: Array, after: Array, step: Array) -> float:
     """Replace the last MM `step` by the new one, and return the factor by which it shrank."""
     along = length = 0.0
-    beams = step.shape[1]
     for k in range(len(step)):
-        length += dot(step[k], step[k], beams)
-        along += dot(step[k], after[k], beams) - dot(step[k], before[k], beams)
-        for m in range(beams):
-            step[k, m] = after[k, m] - before[k, m]
+        for m in range(step.shape[1]):
+            old, step[k, m] = step[k, m], after[k, m] - before[k, m]
+            along, length = along + old * step[k, m], length + old * old
     return min(along / length, 1.0) if along > 0 < length else 0.0
 
 
@@ -61,26 +60,31 @@ def next_guess(power: Array, step: Array, shrink: float, budget: float, guess: A
             total += guess[k, m]
     if total > budget:
         for k in range(len(step)):
-            add_scaled(guess[k], budget / total - 1, guess[k], step.shape[1])
+            for m in range(step.shape[1]):
+                guess[k, m] *= budget / total
 
 
 @kernel
-def head_start(surrogate: Objective, point: Point) -> tuple[Point, float]:
-    """From a guess, a point near F5's solution, and its μ: zero unless the budget binds."""
+def head_start(surrogate: Objective, point: Point) -> Point:
+    """From a guess, a point near F5's solution."""
+    residual = math.inf
     for steps in range(_MOST_STEPS + 1):
         level = surrogate.xi * point.ratio
-        mu = budget_price(point, level)
-        price = level + mu
-        if not (point.value > 0 and price > 0):  # With no price there is no water level.
-            break
-        residual = kkt_residual(point, price)
-        if not residual > TOLERANCE or steps == _MOST_STEPS:
-            break
-        if residual > _NEAR and len(point.beam) > _CROWDED * point.power.shape[1]:
+        price = level + budget_price(point, level)
+        previous, residual = residual, kkt_residual(point, price)
+        hopeless = not (point.value > 0 and price > 0)  # With no price there is no water level.
+        crowded = residual > _NEAR and len(point.beam) > _CROWDED * point.power.shape[1]
+        done = not residual > TOLERANCE or residual == previous or steps == _MOST_STEPS
+        if hopeless or crowded or done:
             break
         entry = price + _KEENEST * max(point.steepest - price, 0.0) * (residual > _NEAR)
         accuracy = min(_ROUGHEST, max(residual, _ENOUGH * TOLERANCE / residual))
-        point, length = joint_step(surrogate, point, level, point.room, accuracy, entry)
-        if length == 0:
-            break
-    return point, price if mu > 0 else 0.0
+        point = joint_step(surrogate, point, level, point.room, accuracy, entry)
+    return point
+
+
+@leaf
+def guess_mu(xi: float, point: Point) -> float:
+    """Algorithm 5's μ at a point near F5's solution, or zero if the budget does not bind there."""
+    added = budget_price(point, xi * point.ratio)
+    return xi * point.ratio + added if added > 0 else 0.0

@@ -13,7 +13,7 @@ import numpy as np
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.compiler.simd import dot
 from beamee.fast.kernels.joint_step import joint_step
-from beamee.fast.kernels.linalg import support_of
+from beamee.fast.kernels.linalg import support_of, zero_matrix
 from beamee.fast.kernels.line_search import line_search
 from beamee.fast.kernels.objective import MOST_GROWTH, Objective, Point, evaluate
 from beamee.model.inputs import Array
@@ -94,7 +94,7 @@ def _update(
 def sweep(surrogate: Objective, point: Point, level: float) -> Array:
     """One pass over the entries that have power or want it, with Γ and Γ̃ held at `point`."""
     users, modes, beams = surrogate.gain.shape
-    power, rows = np.zeros((users, beams)), np.empty((6, users * modes))
+    power, rows = zero_matrix(users, beams), np.empty((6, users * modes))
     sums = Sums(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
     for k in range(users):
         for n in range(modes):
@@ -149,7 +149,7 @@ def water_fill(surrogate: Objective, point: Point, level: float) -> Point:
         if residual > max(TOLERANCE, _CRAWLING * previous):
             accuracy = min(max(residual, _FINEST), _COARSEST)
             room = MOST_GROWTH * point.total
-            point = joint_step(surrogate, point, level, room, accuracy, math.inf)[0]
+            point = joint_step(surrogate, point, level, room, accuracy, math.inf)
             residual = kkt_residual(point, level)
         value = point.value - level * point.total
         gained = value > best_value + _VALUE_ROUNDING * abs(point.value)

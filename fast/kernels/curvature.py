@@ -16,7 +16,7 @@ import numpy as np
 
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.compiler.simd import add_scaled, dot
-from beamee.fast.kernels.linalg import add_to_others, solve_factored, support_of
+from beamee.fast.kernels.linalg import add_to_others, solve_factored, support_of, zero_matrix
 from beamee.fast.kernels.objective import FROZEN, TRUE, Objective, Point
 from beamee.model.inputs import Array, Indices
 
@@ -54,12 +54,12 @@ def mode_weights(kind: int, point: Point) -> tuple[Array, Array]:
 
 
 @kernel
-def _wanted(point: Point, price: float) -> tuple[Indices, Indices]:
-    users, beams = point.power.shape
+def _wanted(power: Array, gradient: Array, price: float) -> tuple[Indices, Indices]:
+    users, beams = power.shape
     wish = np.empty((users, beams))
     for k in range(users):
         for m in range(beams):
-            wish[k, m] = max(point.power[k, m], point.gradient[k, m] - price)
+            wish[k, m] = max(power[k, m], gradient[k, m] - price)
     return support_of(wish)
 
 
@@ -73,7 +73,7 @@ def curvature_at(objective: Objective, point: Point, price: float) -> Curvature:
     beam_gain = objective.beam_gain
     first, beam = point.first, point.beam
     if price < math.inf:
-        first, beam = _wanted(point, price)
+        first, beam = _wanted(point.power, point.gradient, price)
     concave, convex = mode_weights(objective.kind, point)
     diagonal, scale = np.empty(len(beam)), np.empty(len(beam))
     own_gain = np.empty((len(beam), modes))
@@ -129,15 +129,15 @@ def times(curvature: Curvature, vector: Array, work: Array, out: Array) -> None:
     for row in range(len(own)):
         others[row] = cross[row] = weight[row] - curvature.convex[row] * cross[row]
     for k in range(users):  # back through the transposes of C and B − C
-        own_rows, muted, kept = weight[k * modes :], others[k * modes :], cross[k * modes :]
-        for n in range(modes):
-            muted[n] = 0.0
+        own_rows, first_row = weight[k * modes :], k * modes
+        for row in range(np.uint64(first_row), np.uint64(first_row + modes)):
+            others[row] = 0.0
         for s in range(np.uint64(curvature.first[k]), np.uint64(curvature.first[k + 1])):
             column = curvature.beam_gain[np.uint64(curvature.beam[s])]
             heard = dot(curvature.own_gain[s], own_rows, modes)
             out[s] = curvature.diagonal[s] * vector[s] + heard + dot(column, others, len(others))
-        for n in range(modes):
-            muted[n] = kept[n]
+        for row in range(np.uint64(first_row), np.uint64(first_row + modes)):
+            others[row] = cross[row]
 
 
 @kernel
@@ -153,7 +153,7 @@ def on_support(curvature: Curvature, values: Array, offset: float) -> Array:
 @kernel
 def off_support(curvature: Curvature, values: Array) -> Array:
     """The (K, M) array with the (S,) `values` on the support and zeros elsewhere."""
-    out = np.zeros((len(curvature.concave), len(curvature.beam_gain)))
+    out = zero_matrix(len(curvature.concave), len(curvature.beam_gain))
     for k in range(len(out)):
         for s in range(curvature.first[k], curvature.first[k + 1]):
             out[k, curvature.beam[s]] = values[s]

@@ -7,7 +7,7 @@ import numpy as np
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.compiler.simd import add_scaled, dot
 from beamee.fast.kernels.curvature import Curvature, curvature_at, off_support, on_support, times
-from beamee.fast.kernels.linalg import copy_vector
+from beamee.fast.kernels.linalg import copy_vector, zero_vector
 from beamee.fast.kernels.line_search import line_search
 from beamee.fast.kernels.objective import Objective, Point
 from beamee.model.inputs import Array, Mask
@@ -73,7 +73,7 @@ def _absolute_sum(values: Array) -> float:
     return total
 
 
-@kernel
+@leaf
 def _jump(
     curvature: Curvature,
     power: Array,
@@ -82,11 +82,13 @@ def _jump(
     move: Array,
     room: float,
     rival: float,
+    work: Array,
+    bent: Array,
 ) -> float:
     """Take `move` clipped at zero, if that empties several entries and gains more than `rival`.
 
     Returns the growth of the total, or NaN if it did not move. Stopping at each bound in turn
-    would take time quadratic in the size of the support.
+    would take time quadratic in the size of the support. `work` and `bent` are scratch space.
     """
     size, emptied, growth = len(power), 0, 0.0
     for s in range(size):
@@ -95,8 +97,7 @@ def _jump(
         growth += move[s]
     if emptied < _WORTH_A_JUMP or not growth <= room:
         return math.nan
-    bent = np.empty(size)
-    times(curvature, move, np.empty((4, len(curvature.convex))), bent)
+    times(curvature, move, work, bent)
     if not dot(residual, move, size) - 0.5 * dot(move, bent, size) > rival:
         return math.nan
     for s in range(size):
@@ -123,7 +124,7 @@ def maximise_model(
     multiplier.
     """
     size = len(power)
-    scale, scaled, direction = np.empty(size), np.empty(size), np.zeros(size)
+    scale, scaled, direction = np.empty(size), np.empty(size), zero_vector(size)
     copy_vector(scale, curvature.scale)
     bent, work = np.empty(size), np.empty((4, len(curvature.convex)))
     on_budget = room <= 0 and _weighted_mean(residual, scale) > 0
@@ -148,11 +149,9 @@ def maximise_model(
         if not math.isfinite(length):
             break
         if length == free and bend > 0 and not on_budget and radius == math.inf:
-            move = np.zeros(size)
+            move, rival = zero_vector(size), free * (norm - 0.5 * free * bend)
             add_scaled(move, norm / bend, direction, size)
-            grown = _jump(
-                curvature, power, residual, scale, move, room, free * (norm - 0.5 * free * bend)
-            )
+            grown = _jump(curvature, power, residual, scale, move, room, rival, work, scaled)
             if not math.isnan(grown):
                 room, previous, largest = room - grown, math.inf, 0.0
                 continue
@@ -175,11 +174,11 @@ def maximise_model(
 @kernel
 def joint_step(
     objective: Objective, point: Point, level: float, room: float, accuracy: float, price: float
-) -> tuple[Point, float]:
+) -> Point:
     """Raise value − level * total by a Newton step that adds at most `room` watts.
 
     Entries with no power take part if their gradient exceeds `price`.
-    Returns the new point and the length of the step, which is zero if it failed.
+    If the step fails, `point` itself comes back.
     """
     curvature = curvature_at(objective, point, price)
     power = on_support(curvature, point.power, 0.0)
@@ -189,4 +188,4 @@ def joint_step(
     )
     if room <= 0:  # The total stays put, and the multiplier cancels its rounding error.
         level += max(multiplier, 0.0)
-    return line_search(objective, point, level, off_support(curvature, power))
+    return line_search(objective, point, level, off_support(curvature, power))[0]

@@ -10,6 +10,25 @@ _LEAST_PIVOT = 1e-15  # relative to the diagonal; a smaller one is rounding erro
 
 
 @kernel
+def zero_vector(size: int) -> Array:
+    """np.zeros(size), which takes Numba longer to compile."""
+    out = np.empty(size)
+    for i in range(size):
+        out[i] = 0.0
+    return out
+
+
+@kernel
+def zero_matrix(rows: int, columns: int) -> Array:
+    """np.zeros((rows, columns))."""
+    out = np.empty((rows, columns))
+    for i in range(rows):
+        for j in range(columns):
+            out[i, j] = 0.0
+    return out
+
+
+@kernel
 def support_of(power: Array) -> tuple[Indices, Indices]:
     """`first` and `beam`: user k has power on the beams beam[first[k] : first[k + 1]]."""
     first, beam = np.empty(len(power) + 1, np.int64), np.empty(power.size + 1, np.int64)
@@ -51,7 +70,7 @@ def blend(start: Array, end: Array, start_weight: float, end_weight: float) -> A
 def sum_of_others(values: Array) -> Array:
     """For each row, the sum of the other rows, with no subtraction to lose digits in."""
     rows, columns = values.shape
-    out, after = np.empty((rows, columns)), np.zeros(columns)
+    out, after = np.empty((rows, columns)), zero_vector(columns)
     copy_vector(out[0], after)
     for k in range(1, rows):
         for m in range(columns):
@@ -75,7 +94,7 @@ def interference_at(
             for n in range(modes):
                 by_user[k, n] = dot(gain[k, n], others[k], beams)
         return by_user
-    out, part = np.zeros(users * modes), np.zeros(users * modes)
+    out, part = zero_vector(users * modes), zero_vector(users * modes)
     for k in range(users):
         for m in beam[first[k] : first[k + 1]]:
             add_scaled(part, power[k, m], beam_gain[np.uint64(m)], len(part))
@@ -99,7 +118,7 @@ def add_to_others(part: Array, own_row: int, modes: int, out: Array) -> None:
 def to_beams(gain: Array, per_mode: Array) -> Array:
     """The paper's Ξ_k for all users: (K, N) to (K, M)."""
     users, modes, beams = gain.shape
-    out = np.zeros((users, beams))
+    out = zero_matrix(users, beams)
     for k in range(users):
         for n in range(modes):
             if per_mode[k, n] != 0:  # Many users get no power, and so cannot be harmed.

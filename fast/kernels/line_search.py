@@ -3,7 +3,7 @@
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.kernels.linalg import blend
 from beamee.fast.kernels.objective import Objective, Point, evaluate
-from beamee.model.inputs import Array
+from beamee.model.inputs import Array, Indices
 
 _ROUNDING = 1e-13  # of the value, relative to its terms
 _SUFFICIENT = 0.05  # Armijo's rule: a step must gain this share of what its slope promises.
@@ -12,15 +12,17 @@ _MAX_CUTS = 100
 
 
 @leaf
-def _slope(gradient: Array, level: float, start: Point, end: Point) -> float:
-    """The derivative of value − level * total in the direction from `start` to `end`."""
+def _slope(
+    gradient: Array, level: float, start: Point, end: Array, first: Indices, beam: Indices
+) -> float:
+    """The derivative of value − level * total from `start` towards `end`, with this support."""
     total = 0.0
     for k in range(len(gradient)):
         for m in start.beam[start.first[k] : start.first[k + 1]]:
-            total += (gradient[k, m] - level) * (end.power[k, m] - start.power[k, m])
-        for m in end.beam[end.first[k] : end.first[k + 1]]:
+            total += (gradient[k, m] - level) * (end[k, m] - start.power[k, m])
+        for m in beam[first[k] : first[k + 1]]:
             if start.power[k, m] == 0:
-                total += (gradient[k, m] - level) * end.power[k, m]
+                total += (gradient[k, m] - level) * end[k, m]
     return total
 
 
@@ -33,18 +35,20 @@ def line_search(
     Near an optimum the gain drowns in the rounding error of the value. The directional
     derivative does not, so it decides there.
     """
-    trial = whole = evaluate(objective, end, point.gamma_tilde)
-    initial = _slope(point.gradient, level, point, whole)
+    trial = evaluate(objective, end, point.gamma_tilde)
+    first, beam = trial.first, trial.beam
+    initial = _slope(point.gradient, level, point, end, first, beam)
     noise = _ROUNDING * (abs(point.value) + level * point.total)
-    length = 1.0
+    length, final = 1.0, 0.0
     for _ in range(_MAX_CUTS):
         gain = trial.value - point.value - level * (trial.total - point.total)
-        if gain > max(noise, _SUFFICIENT * min(length * initial, abs(trial.value))):
-            return trial, length
-        if (initial <= 0 and abs(gain) <= noise) or objective.stop[0]:
-            break
-        final = _slope(trial.gradient, level, point, whole)
-        if abs(gain) <= noise and final >= -0.5 * initial:
+        accept = gain > max(noise, _SUFFICIENT * min(length * initial, abs(trial.value)))
+        if not accept:
+            if (initial <= 0 and abs(gain) <= noise) or objective.stop[0]:
+                break
+            final = _slope(trial.gradient, level, point, end, first, beam)
+            accept = abs(gain) <= noise and final >= -0.5 * initial
+        if accept:
             return trial, length
         secant = initial / (initial - final) if final < 0 < initial else 0.5
         length *= min(max(secant, _SHORTEST_CUT), _LONGEST_CUT)

@@ -14,7 +14,13 @@ import numpy as np
 
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.kernels.de import fixed_point
-from beamee.fast.kernels.linalg import interference_at, sum_of_others, support_of, to_beams
+from beamee.fast.kernels.linalg import (
+    interference_at,
+    sum_of_others,
+    support_of,
+    to_beams,
+    zero_vector,
+)
 from beamee.fast.kernels.system import System
 from beamee.model.inputs import Array, Indices, Mask
 
@@ -141,7 +147,7 @@ def evaluate(objective: Objective, power: Array, guess: Array) -> Point:
         gamma = to_beams(gain, u)
     anchor = interference if objective.kind == TRUE else objective.anchor_interference
 
-    rates, harm = np.zeros(users), np.empty((users, modes))
+    rates, harm = zero_vector(users), np.empty((users, modes))
     for k in range(users):
         for n in range(modes):
             heard, anchor_kappa = gamma_tilde[k, n], 1 + anchor[k, n]
@@ -156,7 +162,7 @@ def evaluate(objective: Objective, power: Array, guess: Array) -> Point:
 
     gradient = sum_of_others(to_beams(gain, harm))
     value = total = steepest = 0.0
-    highest = np.zeros(beams)
+    highest = zero_vector(beams)
     for k in range(users):
         in_use = beam[first[k] : first[k + 1]]
         rate, spent = _own_terms(gamma[k], power[k], in_use, gradient[k], highest)

@@ -15,6 +15,7 @@ import math
 import numpy as np
 
 from beamee.fast.compiler.jit import kernel, leaf
+from beamee.fast.kernels.linalg import zero_vector
 from beamee.fast.kernels.objective import Point
 from beamee.model.inputs import Array, Indices
 
@@ -101,7 +102,7 @@ def price_water_filling(
     (users, beams), modes = point.power.shape, point.u.shape[1]
     price, floor = np.empty((users, beams)), np.empty((users, beams))
     target = np.empty((users, beams))
-    noise_share, wet = np.zeros(users), np.empty(beams, np.int64)
+    noise_share, wet = zero_vector(users), np.empty(beams, np.int64)
     for k in range(users):
         for m in range(beams):
             gamma = point.gamma[k, m]
