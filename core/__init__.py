@@ -7,7 +7,7 @@ from beamee import startup  # noqa: F401
 
 # isort: split
 from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from beamee.batches import solve_many, sweep
 from beamee.certifying import certify
@@ -23,16 +23,27 @@ from beamee.model.result import Result, Status
 from beamee.model.units import parse_power
 from beamee.reading.pipeline import load_omega
 from beamee.solving import search, solve
-from beamee.validation.checking import check
-from beamee.validation.judge.stages import stages
 from beamee.workers.threads import preload
 
+if TYPE_CHECKING:
+    from beamee.validation.checking import check
+    from beamee.validation.judge.stages import stages
 
-def __getattr__(name: str) -> ModuleType:
-    if name == "plots":  # Loaded on first use, because Matplotlib is slow to import.
-        preload("beamee.plots")
-        return import_module("beamee.plots")
-    raise AttributeError(f"module 'beamee' has no attribute {name!r}")
+# These are loaded on first use, as they are slow to import and a solve does not need them.
+_PACKAGES = ("plots", "validation")
+_FUNCTIONS = {"check": "validation.checking", "stages": "validation.judge.stages"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in (*_PACKAGES, *_FUNCTIONS):
+        raise AttributeError(f"module 'beamee' has no attribute {name!r}")
+    module = f"beamee.{_FUNCTIONS.get(name, name)}"
+    preload(module)
+    return import_module(module) if name in _PACKAGES else getattr(import_module(module), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_PACKAGES, *_FUNCTIONS})
 
 
 __version__ = "0.2.0"

@@ -10,7 +10,7 @@ from importlib import import_module
 import typer
 
 import beamee
-from beamee.cli import app
+from beamee.cli import app_for
 
 MODULES = {
     "beamee": beamee.__all__,
@@ -41,7 +41,7 @@ def calls():
 
 
 def commands(group=None, prefix="beamee"):
-    group = group or typer.main.get_command(app)
+    group = group or typer.main.get_command(app_for([]))
     found = {prefix: {}}
     positional = [p for p in group.params if not p.opts[0].startswith("-")]
     for parameter in group.params:

@@ -13,7 +13,7 @@ import typer
 from helpers import ROOT
 
 import beamee
-from beamee.cli import app
+from beamee.cli import app_for
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
@@ -85,7 +85,7 @@ def test_commands_in_the_prose_exist_with_their_options():
     for words in inline_commands("make"):
         run(["make", "--dry-run", *words], ROOT)
     for words in inline_commands("beamee"):
-        command, rest = typer.main.get_command(app), list(words)
+        command, rest = typer.main.get_command(app_for([])), list(words)
         while rest and hasattr(command, "commands") and rest[0] != "COMMAND":
             command = command.commands[rest.pop(0)]
         known = {name for parameter in command.params for name in parameter.opts}
@@ -96,7 +96,7 @@ def test_the_references_name_every_function_and_option():
     api, manual = (text_of(ROOT / "docs" / name) for name in ("api.md", "cli.md"))
     names = beamee.__all__ + beamee.validation.__all__
     assert [name for name in names if f"`{name}" not in api] == []
-    commands = list(typer.main.get_command(app).commands.values())
+    commands = list(typer.main.get_command(app_for([])).commands.values())
     commands += [sub for command in commands for sub in getattr(command, "commands", {}).values()]
     words = [c.name for c in commands] + [
         p.opts[0] for c in commands for p in c.params if p.opts[0][0] == "-"

@@ -4,12 +4,12 @@ Exit codes: 0 success, 1 not converged or a failed check, 2 bad input, 130 Ctrl-
 """
 
 import atexit
-import copy
 import gc
 import os
 import signal
 import sys
 import warnings
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -17,51 +17,29 @@ import typer
 
 import beamee
 from beamee import startup
-from beamee.cli import (
-    bank,
-    certify,
-    channels,
-    check,
-    compare,
-    diagnose,
-    figures,
-    inspect,
-    judge,
-    solve,
-    streams,
-    sweep,
-    theory,
-    validate,
-)
+from beamee.cli import streams
 from beamee.cli.console import complain, note, print_json
 from beamee.cli.options import Json
 from beamee.model.inputs import InputError
 from beamee.workers.threads import wait_for_helpers
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["--help", "-h"]},
-)
-app.command()(solve.solve)
-app.command()(sweep.sweep)
-app.command()(compare.compare)
-app.command()(channels.generate)
-app.command()(channels.estimate)
-app.command()(inspect.inspect)
-app.command()(check.check)
-app.command()(certify.certify)
-app.command()(figures.figures)
-app.command()(validate.validate)
-app.command()(theory.theory)
-app.command()(diagnose.diagnose)
-bank.app.command()(judge.judge)
-bank.app.command()(judge.compare)
-app.add_typer(bank.app, name="bank")
+# Each command, and the module beside this one that holds the function of its name
+_COMMANDS = {
+    "solve": "solve",
+    "sweep": "sweep",
+    "compare": "compare",
+    "generate": "channels",
+    "estimate": "channels",
+    "inspect": "inspect",
+    "check": "check",
+    "certify": "certify",
+    "figures": "figures",
+    "validate": "validate",
+    "theory": "theory",
+    "diagnose": "diagnose",
+}
 
 
-@app.command()
 def matlab(as_json: Json = False) -> None:
     """Print the folder to add to MATLAB's or Octave's path."""
     folder = str(Path(beamee.__file__).with_name("matlab"))
@@ -74,7 +52,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool,
@@ -84,18 +61,24 @@ def _root(
     """Energy-efficient beam power allocation for the massive MIMO downlink."""
 
 
-def _app_for(arguments: list[str]) -> typer.Typer:
-    """The app with only the command that is called, since Typer prepares all that it is given."""
-    called = [
-        command
-        for command in app.registered_commands
-        if command.callback and [command.callback.__name__] == arguments[:1]
-    ]
+def app_for(arguments: list[str]) -> typer.Typer:
+    """The app. If `arguments` name a command, it has only that one, and so starts sooner."""
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["--help", "-h"]},
+    )
+    called = [name for name in arguments[:1] if name in _COMMANDS]
+    for name in called or _COMMANDS:
+        app.command()(getattr(import_module(f"beamee.cli.{_COMMANDS[name]}"), name))
     if not called:
-        return app
-    small = copy.copy(app)
-    small.registered_commands, small.registered_groups = called, []
-    return small
+        from beamee.cli import judge  # It adds its commands to those of bank.py.
+
+        app.add_typer(judge.app, name="bank")
+        app.command()(matlab)
+    return app
 
 
 def _run(arguments: list[str] | None) -> int | str | None:
@@ -105,9 +88,9 @@ def _run(arguments: list[str] | None) -> int | str | None:
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
             warnings.filterwarnings("default", module="beamee", category=UserWarning)
             warnings.filterwarnings("ignore", "omega and noise imply")  # reading.py says it.
+            app = app_for(sys.argv[1:] if arguments is None else arguments)
             startup.finish()
-            words = sys.argv[1:] if arguments is None else arguments
-            _app_for(words)(arguments, prog_name="beamee")
+            app(arguments, prog_name="beamee")
     except SystemExit as stop:
         return stop.code
     except KeyboardInterrupt:

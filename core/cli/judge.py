@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from beamee.cli.bank import Bank
+from beamee.cli.bank import Bank, app
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.options import Accuracy, Force, Json, Tolerance, share
 from beamee.io.atomic import prepare_folder, require_junit, write_text
@@ -27,6 +27,7 @@ def _compare(folders: dict[str, Path], cases: list[BankCase]) -> Comparison:
         )
 
 
+@app.command()
 def judge(
     answers: Annotated[Path, typer.Argument(help="A folder of files named after the cases.")],
     bank: Bank = None,
@@ -90,6 +91,7 @@ def judge(
     raise typer.Exit(0 if ok else 1)
 
 
+@app.command()
 def compare(
     answers: Annotated[
         list[Path], typer.Argument(help="One folder of answers a solver, named after it.")

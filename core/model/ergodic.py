@@ -12,6 +12,9 @@ from beamee.model.rates import NATS_PER_BIT
 
 _BLOCK_ENTRIES = 1 << 18
 _QUICK_DRAWS, _FEWEST_SAMPLES, _MOST_SAMPLES = 400_000, 20, 10_000
+# With a total SNR in this range, a determinant keeps twelve digits. Below it, rounding loses GGᴴ
+# beside I, and above it the reverse. Singular values are safe everywhere, but far slower.
+_LEAST_SNR, _MOST_SNR = 0.1, 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,12 @@ def _log_dets(snr: Array, samples: int, rng: np.random.Generator) -> Array:
     values = []
     for done in range(0, samples, block):
         channel = rayleigh(snr, min(block, samples - done), rng)
-        values.append(np.log1p(np.linalg.svd(channel, compute_uv=False) ** 2).sum(axis=1))
+        if _LEAST_SNR < snr.sum() < _MOST_SNR:
+            adjoint = channel.conj().swapaxes(1, 2)
+            gram = channel @ adjoint if len(snr) <= snr.shape[1] else adjoint @ channel
+            values.append(np.linalg.slogdet(np.eye(min(snr.shape)) + gram)[1])
+        else:
+            values.append(np.log1p(np.linalg.svd(channel, compute_uv=False) ** 2).sum(axis=1))
     return np.concatenate(values)
 
 

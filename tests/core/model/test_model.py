@@ -82,6 +82,15 @@ def test_monte_carlo_matches_the_scalar_rayleigh_formula_within_its_error():
     assert runs[0].ee == pytest.approx(runs[0].sum_rate / 22)
 
 
+@pytest.mark.parametrize("shape", [(1, 4, 9), (1, 4, 2)])
+@pytest.mark.parametrize("edge", [0.1, 1e4])
+def test_monte_carlo_does_not_jump_where_it_changes_its_formula(shape, edge):
+    omega = np.random.default_rng(0).exponential(size=shape) ** 8
+    problem, power = beamee.Problem(omega / omega.sum(), noise=1.0), np.full((1, shape[2]), edge)
+    below, above = (beamee.monte_carlo(problem, power * (1 + d)).sum_rate for d in (-1e-14, 1e-14))
+    assert below == pytest.approx(above, rel=1e-12)
+
+
 def test_covariances_and_precoders_put_the_power_on_the_beams():
     power = np.array([[1.0, 0, 2, 0], [0, 0, 0, 0]])
     basis = beamee.dft_basis(4)
