@@ -52,6 +52,7 @@ expected: setup
 
 # On generated drops, and on those in CHANNELS if there is such a folder.
 bench: $(VENV)/extra-bench setup
+	rm -rf build/lib
 	$(BIN)/python benchmarks/speed.py $(CHANNELS) $(ARGS)
 
 bench-certify: setup

@@ -17,11 +17,13 @@ from statistics import median
 import numpy as np
 import problems
 import rivals
+from beside import compare_with
 from threadpoolctl import threadpool_limits
 from timing import in_turns, process, timed
 
 import beamee
 
+FIRST_RELEASE = "5958edc"
 Solver = Callable[[beamee.Problem], np.ndarray]
 QUICK: dict[str, Solver] = {
     "newton": lambda problem: beamee.solve(problem, "newton").power,
@@ -159,8 +161,20 @@ def start_up(_: Path) -> None:
         )
 
 
+def beside_first_release(_: Path) -> None:
+    compare_with(FIRST_RELEASE)
+
+
 def main() -> None:
-    usual = (paper_size, search_quality, many_users, scaling, batches, start_up)
+    usual = (
+        paper_size,
+        search_quality,
+        many_users,
+        scaling,
+        batches,
+        start_up,
+        beside_first_release,
+    )
     parts = {part.__name__: part for part in (*usual, slow_rivals)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path())

@@ -27,6 +27,7 @@ def _is_the_command() -> bool:
 
 
 if _is_the_command():
-    gc.set_threshold(200_000)  # Collecting garbage among the imports takes a third of a short run.
+    # Collecting garbage among the imports takes a third of a short run. They make 200,000 objects.
+    gc.set_threshold(400_000)
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _leave)
