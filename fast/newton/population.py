@@ -18,7 +18,6 @@ from beamee.fast.newton.starts import splice
 from beamee.model.inputs import Array
 
 FINE = 1e-4  # A child climbs until a step gains less than this share; closer EEs count as one.
-_SPLICED = 0.5  # the share of the children that have two parents
 _ALIKE = 0.03  # A splice that moves less than this share of the power is not worth a climb.
 
 
@@ -36,17 +35,21 @@ class Population:
         self.system, self.strength = system, strength_of(system.gain)
         self.members = [Surroundings(system, self.strength, *founder) for founder in founders]
 
-    def child_of(self, index: int, user: int, rng: Generator) -> Optimum | None:
-        """Change a member, by a part of another or around `user`, unless that looks useless."""
+    @property
+    def leader(self) -> int:
+        """The index of the best member."""
+        return int(np.argmax([member.ee for member in self.members]))
+
+    def child_of(self, index: int, user: int | None, rng: Generator) -> Optimum | None:
+        """Change a member around `user`, or else by a part of another, unless that is useless."""
         parent = self.members[index]
-        if len(self.members) > 1 and rng.random() < _SPLICED:
-            start = self._spliced(index, rng)
-        else:
-            start = parent.propose(user, rng)
+        start = self._spliced(index, rng) if user is None else parent.propose(user, rng)
         return self._climb(start, FINE * parent.ee) if start is not None and start.any() else None
 
     def _spliced(self, index: int, rng: Generator) -> Array | None:
         size, parent = len(self.members), self.members[index]
+        if size == 1:
+            return None
         donor = self.members[(index + rng.integers(1, size)) % size]
         start = splice(rng, parent.power, donor.power, donor.worth - parent.worth)
         return start if np.abs(start - parent.power).sum() > _ALIKE * parent.power.sum() else None

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 from numpy.random import Generator
@@ -29,7 +30,10 @@ _PATIENCE = 6  # rounds of moves without a gain, for up to eight users
 _LEAST_PATIENCE, _AGREED = 1 / 3, 1 / 3
 
 _MANY_USERS = 16  # With more, restarts rarely come near the best, and a population is bred instead.
-_MEMBERS = 8  # its size, the restarts that found it, and the children in a round
+_MEMBERS = 12  # its size, and the restarts that found it
+# A round makes this many children of random members by a splice, and this many in a neighbourhood.
+# One more comes from a neighbourhood of the best member, around each user in turn.
+_SPLICES, _LOCAL = 8, 4
 _FAINT = 0.03  # Those restarts spend this share of the usual power, and so find their users sooner.
 _BREEDING_PATIENCE = 0.5  # rounds without a gain, for each user
 
@@ -79,11 +83,13 @@ class _Stages:
         assert self.climber.system is not None
         founders = [Optimum(found.power, found.ee) for found in self.atlas.best(_MEMBERS).values()]
         population, idle = Population(self.climber.system, founders), 0
+        everyone = self.rng.permutation(self.problem.n_users)
+        turns = cycle(everyone)
         while idle < patience:
             before = self.atlas.height
-            parents = self.rng.integers(len(founders), size=_MEMBERS)
-            users = self.rng.integers(self.problem.n_users, size=_MEMBERS)
-            tasks = list(zip(parents, users, self.rng.spawn(_MEMBERS), strict=True))
+            parents = [*self.rng.integers(len(founders), size=_SPLICES + _LOCAL), population.leader]
+            users = [*[None] * _SPLICES, *self.rng.choice(everyone, _LOCAL), next(turns)]
+            tasks = list(zip(parents, users, self.rng.spawn(len(users)), strict=True))
             children = self.climber.map(lambda task: population.child_of(*task), tasks)
             for parent, child in zip(parents, children, strict=True):
                 if child:

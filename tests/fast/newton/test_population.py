@@ -34,9 +34,9 @@ def test_a_splice_takes_one_run_of_beams_and_prefers_those_where_the_donor_is_be
 def test_two_optima_that_are_each_best_in_one_half_pass_on_both_halves():
     problem = two_cells()
     population = Population(system_of(problem), [serving(problem, 0, 3), serving(problem, 1, 2)])
-    starts = [population._spliced(0, rng) for rng in np.random.default_rng(0).spawn(20)]
-    best = max(beamee.solve(problem, "newton", s).ee for s in starts if s is not None)
-    assert best == pytest.approx(serving(problem, 0, 2).ee, rel=1e-9)
+    children = [population.child_of(0, None, rng) for rng in np.random.default_rng(0).spawn(20)]
+    best = max(filter(None, children), key=lambda child: child.ee)
+    assert np.flatnonzero(best.power.any(axis=1)).tolist() == [0, 2]
 
 
 def test_a_child_replaces_only_its_parent_and_only_if_it_is_better_and_new():
@@ -48,6 +48,7 @@ def test_a_child_replaces_only_its_parent_and_only_if_it_is_better_and_new():
     assert [member.ee for member in population.members] == [worst.ee, middle.ee]
     population.admit(0, best)
     assert [member.ee for member in population.members] == [best.ee, middle.ee]
+    assert population.leader == 0
 
 
 @pytest.mark.parametrize("p_max", [0.5, 100.0])
@@ -56,7 +57,9 @@ def test_a_child_keeps_the_budget_and_has_its_ee_on_the_whole_problem(p_max):
     starts = rng.dirichlet(np.full(20 * 48, 0.01), 4).reshape(4, 20, 48) * 0.4
     found = [beamee.solve(problem, "newton", start) for start in starts]
     population = Population(system_of(problem), [Optimum(r.power, r.ee) for r in found])
-    children = list(filter(None, (population.child_of(k % 4, k, rng) for k in range(20))))
+    users = [*range(20), *[None] * 20]
+    children = [population.child_of(i % 4, user, rng) for i, user in enumerate(users)]
+    children = list(filter(None, children))
     assert len(children) > 3
     for power, ee in children:
         assert power.min() >= 0 and power.sum() <= p_max * (1 + 1e-12)
