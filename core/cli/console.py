@@ -52,7 +52,7 @@ def print_table(
     for row in rows:
         table.add_row(*row)
     width = None if sys.stdout.isatty() or "COLUMNS" in os.environ else 160
-    Console(markup=False, highlight=False, width=width).print(table)
+    Console(markup=False, emoji=False, highlight=False, width=width).print(table)
 
 
 def compilation_note() -> AbstractContextManager[Any]:
