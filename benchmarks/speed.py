@@ -6,6 +6,7 @@ used. The part `slow_rivals` runs only if it is named.
 """
 
 import argparse
+import os
 import tempfile
 import tracemalloc
 from collections.abc import Callable
@@ -180,6 +181,8 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts)[:-1])
     arguments = parser.parse_args()
+    # With this set, each timed process would compile all its imports again, as a user's does not.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     with threadpool_limits(1):
         for name in arguments.only:
             parts[name](arguments.folder)
