@@ -10,6 +10,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -22,6 +24,7 @@ ROOT = Path(__file__).parents[1]
 _LEAST_SECONDS = 4.0  # A quick solver repeats its problems for this long.
 _SIZES = {(8, 128): 6, (8, 1280): 2, (64, 1024): 3}  # (K, M), and the number of drops
 _LATER_PROCESSES = 9
+_CLOSE = 1e-3  # `search` should end no further than this below the earlier commit's.
 
 
 def _install(source: Path, folder: Path) -> dict[str, str]:
@@ -56,6 +59,12 @@ def _together(sides: list[dict[str, str]], *arguments: str) -> list[tuple[float,
     return finished
 
 
+def _measure_both(sides: list[dict[str, str]], *arguments: object) -> list[np.ndarray]:
+    """Each side's `_measure`, with a row for each problem."""
+    runs = _together(sides, __file__, json.dumps(arguments))
+    return [np.array(json.loads(output)) for _, output in runs]
+
+
 def _start_up(sides: list[dict[str, str]], caches: Path) -> None:
     for number, flags in enumerate(([], ["--method=newton"], ["--search"])):
         for index, side in enumerate(sides):  # The last cache has both solvers, and stays in use.
@@ -71,8 +80,7 @@ def _start_up(sides: list[dict[str, str]], caches: Path) -> None:
 def _solvers(sides: list[dict[str, str]]) -> None:
     for (users, beams), drops in _SIZES.items():
         for method in ("newton", "waterfill", "search"):
-            runs = _together(sides, __file__, method, str(users), str(beams), str(drops))
-            before, now = (np.array(json.loads(output)) for _, output in runs)
+            before, now = _measure_both(sides, method, users, beams, drops)
             times, ees = (now / before).T
             print(
                 f"{method}, K = {users}, M = {beams}: time {np.median(times):.3f} "
@@ -81,8 +89,31 @@ def _solvers(sides: list[dict[str, str]]) -> None:
             )
 
 
-def compare_with(commit: str) -> None:
-    """Print this checkout's figures over those of `commit`."""
+def speeds(sides: list[dict[str, str]], caches: Path) -> None:
+    """Start-up, and then every solver at every size."""
+    _start_up(sides, caches)
+    _solvers(sides)
+
+
+def searches(seeds: list[int], sides: list[dict[str, str]], _: Path) -> None:
+    """The EE of `search` on these drops of 64 users. Where it falls short, try more effort."""
+    before, now = (rows[:, 1] for rows in _measure_both(sides, "search", 64, 1024, seeds))
+    gains = now / before - 1
+    print(f"search: {(gains >= -_CLOSE).sum()} of {len(gains)} at most {_CLOSE:.1%} lower")
+    for (seed, p_max), problem, ee, gain in zip(
+        product(seeds, problems.BUDGETS),
+        problems.generated(64, 1024, seeds),
+        before,
+        gains,
+        strict=True,
+    ):
+        if abs(gain) > _CLOSE:
+            thorough = beamee.search(problem, effort=3).ee / ee - 1
+            print(f"drop {seed} at {p_max:g} W: EE {gain:+.3%}, with effort=3 {thorough:+.3%}")
+
+
+def compare_with(commit: str, report: Callable[[list[dict[str, str]], Path], None]) -> None:
+    """Install `commit` and this checkout, and call `report` with them and a scratch folder."""
     archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
     if archive.returncode or sys.platform != "linux":
         print(f"No comparison with {commit}: that needs Linux, and a clone with this commit.")
@@ -93,11 +124,12 @@ def compare_with(commit: str) -> None:
         (folder / "source").mkdir()
         subprocess.run(["tar", "-xC", folder / "source"], input=archive.stdout, check=True)
         sides = [_install(folder / "source", folder / "before"), _install(ROOT, folder / "now")]
-        _start_up(sides, folder)
-        _solvers(sides)
+        report(sides, folder)
 
 
-def _measure(method: str, users: int, beams: int, drops: int) -> list[tuple[float, float]]:
+def _measure(
+    method: str, users: int, beams: int, drops: int | list[int]
+) -> list[tuple[float, float]]:
     """Each problem's mean processor time and its EE, with the package that this process finds."""
 
     def run(problem: beamee.Problem) -> float:
@@ -116,4 +148,4 @@ def _measure(method: str, users: int, beams: int, drops: int) -> list[tuple[floa
 
 
 if __name__ == "__main__":
-    print(json.dumps(_measure(sys.argv[1], *map(int, sys.argv[2:]))))
+    print(json.dumps(_measure(*json.loads(sys.argv[1]))))

@@ -1,6 +1,7 @@
 """The problems that benchmarks/speed.py runs on."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,10 @@ import beamee
 BUDGETS = (1.0, 100.0)  # W
 
 
-def generated(users: int, beams: int, drops: int) -> list[beamee.Problem]:
-    """Drops without line of sight, each at both budgets."""
-    omegas = [beamee.generate_omega(users, 4, beams, seed=seed) for seed in range(drops)]
+def generated(users: int, beams: int, drops: int | Sequence[int]) -> list[beamee.Problem]:
+    """Drops without line of sight, each at both budgets. `drops` is a count, or their seeds."""
+    seeds = range(drops) if isinstance(drops, int) else drops
+    omegas = [beamee.generate_omega(users, 4, beams, seed=seed) for seed in seeds]
     return [beamee.Problem(omega, p_max) for omega in omegas for p_max in BUDGETS]
 
 

@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/speed.py [FOLDER] [--only PART ...]. FOLDER holds QuaDRiGa drops and their
 expected.json, and may have a folder `sionna` beside it. Without them, only generated drops are
-used. The part `slow_rivals` runs only if it is named.
+used. The parts `slow_rivals` and `unseen_drops` run only if they are named.
 """
 
 import argparse
@@ -15,16 +15,17 @@ from itertools import product
 from pathlib import Path
 from statistics import median
 
+import beside
 import numpy as np
 import problems
 import rivals
-from beside import compare_with
 from threadpoolctl import threadpool_limits
 from timing import in_turns, process, timed
 
 import beamee
 
 FIRST_RELEASE = "5958edc"
+UNSEEN = [*range(40, 49), *range(100, 115)]  # seeds of drops that the search was not tuned on
 Solver = Callable[[beamee.Problem], np.ndarray]
 QUICK: dict[str, Solver] = {
     "newton": lambda problem: beamee.solve(problem, "newton").power,
@@ -103,9 +104,9 @@ def search_quality(folder: Path) -> None:
             )
 
 
-def many_users(_: Path) -> None:
+def many_users(_: Path, drops: int | list[int] = 3) -> None:
     rows = []
-    for problem in problems.generated(64, 1024, 3):
+    for problem in problems.generated(64, 1024, drops):
         found = in_turns(
             {n: partial(QUICK[n], problem) for n in ("newton", "waterfill", "search")}, 2
         )
@@ -163,7 +164,12 @@ def start_up(_: Path) -> None:
 
 
 def beside_first_release(_: Path) -> None:
-    compare_with(FIRST_RELEASE)
+    beside.compare_with(FIRST_RELEASE, beside.speeds)
+
+
+def unseen_drops(folder: Path) -> None:
+    many_users(folder, UNSEEN)
+    beside.compare_with(FIRST_RELEASE, partial(beside.searches, UNSEEN))
 
 
 def main() -> None:
@@ -176,10 +182,10 @@ def main() -> None:
         start_up,
         beside_first_release,
     )
-    parts = {part.__name__: part for part in (*usual, slow_rivals)}
+    parts = {part.__name__: part for part in (*usual, slow_rivals, unseen_drops)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts)[:-1])
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts)[: len(usual)])
     arguments = parser.parse_args()
     # With this set, each timed process would compile all its imports again, as a user's does not.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
