@@ -17,6 +17,23 @@ from beamee.model.problem import Problem
 SAME_OPTIMUM = 1e-8  # Optima whose objectives differ by less than this share count as one.
 
 
+def beats(value: float, other: float) -> bool:
+    """Whether `value` is higher by more than rounding. If neither is, they are the same optimum."""
+    return value - other > SAME_OPTIMUM * abs(other)
+
+
+def count_optima(optima: Array) -> dict[float, int]:
+    """How often each distinct value occurs in `optima`. Both have the highest first."""
+    counts: dict[float, int] = {}
+    for value in optima.tolist():
+        last = next(reversed(counts), None)
+        if last is None or beats(last, value):
+            counts[value] = 1
+        else:
+            counts[last] += 1
+    return counts
+
+
 class Status(StrEnum):
     """Why a solver stopped. Only CONVERGED means feasible and stationary."""
 
@@ -96,9 +113,10 @@ class Result:
         solver: the conic back end, for method "reference".
         detail: particulars of a failure or of a change of solver, if there are any.
         settings: the tolerances, limits and seed of the run, which `beamee.save` stores.
-        optima: for a search, the objective at the end of every local solve, highest first.
-        restarts: for a search, how many of those solves began at independent random points.
-        restarts_at_best: how many of the restarts reached the optimum that was returned.
+        optima: for a search, the objective at the end of every local solve that reached an
+            optimum, highest first. Solves that stalled or missed the floors are left out.
+        restarts: for a search, how many local solves began at independent random points.
+        restarts_at_best: how many of the restarts converged to the optimum that was returned.
     """
 
     problem: Problem
@@ -123,11 +141,8 @@ class Result:
 
     @property
     def distinct_optima(self) -> int | None:
-        """For a search, at how many different values of the objective its local solves ended."""
-        if self.optima is None:
-            return None
-        steps_down = -np.diff(self.optima) > SAME_OPTIMUM * self.optima[1:]
-        return int(np.count_nonzero(steps_down)) + bool(len(self.optima))
+        """For a search, how many different values there are in `optima`."""
+        return None if self.optima is None else len(count_optima(self.optima))
 
     @property
     def value(self) -> float:

@@ -3,11 +3,12 @@
 import math
 from bisect import bisect_left, bisect_right, insort
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from beamee.model.inputs import Array
-from beamee.model.result import SAME_OPTIMUM, Result, Status
+from beamee.model.result import Result, Status, beats
 
 ROUGH = 1e-3  # A rough climb ends on a step that gains less than this share of the EE.
 # It is then bound for a known optimum if that is higher by less than one share of the EE, and their
@@ -18,12 +19,20 @@ _KEPT = 32  # optima keep their powers; the memory must not grow with the effort
 
 @dataclass(eq=False)
 class Peak:
-    """One local optimum. Optima of the same height count as one."""
+    """A height at which climbs have ended. It is an optimum only if one of them converged."""
 
     score: float
     result: Result | None  # None once it is too low to matter
-    climbs: int = 1
-    restarts: int = 0  # those of the climbs that began at random
+    converged_climbs: int = 0
+    restarts: int = 0  # the climbs that began at random, however they ended
+    converged_restarts: int = 0
+
+
+class End(NamedTuple):
+    """Where one climb was filed, and whether it reached an optimum there."""
+
+    peak: Peak
+    converged: bool
 
 
 def score_of(result: Result) -> float:
@@ -32,17 +41,15 @@ def score_of(result: Result) -> float:
     return score if math.isfinite(score) else -3.0
 
 
-def beats(score: float, other: float) -> bool:
-    """Whether `score` is higher by more than rounding."""
-    return score - other > SAME_OPTIMUM * abs(other)
-
-
 def _depth(peak: Peak) -> float:
     return -peak.score
 
 
 class Atlas:
-    """`peaks` holds the distinct optima, the highest first."""
+    """`peaks` holds the distinct ends of climbs, the highest first.
+
+    A stalled climb is no optimum, but it is kept: it may be a good start, or the best there is.
+    """
 
     def __init__(self) -> None:
         self.peaks: list[Peak] = []
@@ -61,32 +68,37 @@ class Atlas:
         """The number of climbs that began at random."""
         return sum(peak.restarts for peak in self.peaks)
 
-    def add(self, result: Result) -> Peak:
-        """File a finished climb. Of equal results a converged one is kept, and then the highest."""
+    def add(self, result: Result) -> End:
+        """File a finished climb."""
+        peak = self._peak_of(result)
+        if result.converged:
+            peak.converged_climbs += 1
+        return End(peak, result.converged)
+
+    def _peak_of(self, result: Result) -> Peak:
+        """Find or make its peak. Of equal results a converged one is kept, and then the highest."""
         score = score_of(result)
         place = bisect_left(self.peaks, -score, key=_depth)
         for peak in self.peaks[max(place - 1, 0) : place + 1]:
             if not beats(score, peak.score) and not beats(peak.score, score):
                 if peak.result and (result.converged, score) > (peak.result.converged, peak.score):
                     peak.score, peak.result = score, result
-                peak.climbs += 1
                 return peak
         insort(self.peaks, peak := Peak(score, result), key=_depth)
         if len(self.peaks) > _KEPT:
             self.peaks[max(place, _KEPT)].result = None
         return peak
 
-    def recognise(self, power: Array, ee: float) -> Peak | None:
+    def recognise(self, power: Array, ee: float) -> End | None:
         """File a rough climb, now at `power`, under the known optimum that it is about to reach."""
         first = bisect_left(self.peaks, -ee * (1 + _LEFT), key=_depth)
         for peak in reversed(self.peaks[first : bisect_right(self.peaks, -ee, key=_depth)]):
             known = peak.result if peak.result and peak.result.converged else None
             if known and np.abs(power - known.power).sum() < _NEAR * known.total_power:
-                peak.climbs += 1
-                return peak
+                peak.converged_climbs += 1
+                return End(peak, converged=True)
         return None
 
-    def scores(self) -> Array:
-        """The objective at the end of every climb that met the floors, the highest first."""
-        scores = np.repeat([p.score for p in self.peaks], [p.climbs for p in self.peaks])
-        return scores[scores >= 0]
+    def optima(self) -> Array:
+        """The objective at the end of every climb that reached an optimum, the highest first."""
+        return np.repeat([p.score for p in self.peaks], [p.converged_climbs for p in self.peaks])

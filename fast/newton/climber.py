@@ -10,7 +10,7 @@ from typing import Any
 from beamee.fast.compiler.jit import is_quick
 from beamee.fast.kernels.system import system_of
 from beamee.fast.newton import solver
-from beamee.fast.newton.atlas import ROUGH, Atlas, Peak
+from beamee.fast.newton.atlas import ROUGH, Atlas, End
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.result import Result
@@ -44,17 +44,17 @@ class Climber:
     def _solve(self, start: Array) -> Result:
         return self.newton(self.problem, start, _EXACT)
 
-    def climb_fully(self, starts: Sequence[Array] | Array) -> list[Peak]:
+    def climb_fully(self, starts: Sequence[Array] | Array) -> list[End]:
         """Climb from each start to the end."""
         return [self.atlas.add(result) for result in self.map(self._solve, starts)]
 
-    def climb(self, starts: Sequence[Array] | Array) -> list[Peak]:
+    def climb(self, starts: Sequence[Array] | Array) -> list[End]:
         """The same, but stop as soon as a climb is seen to be bound for a known optimum."""
         if self.system is None:
             return self.climb_fully(starts)
         rough = partial(solver.rough_climb, self.system, least_gain=ROUGH * self.atlas.height)
         return [self.file(power, ee) for power, ee in self.map(rough, starts)]
 
-    def file(self, power: Array, ee: float) -> Peak:
+    def file(self, power: Array, ee: float) -> End:
         """File a rough climb. It goes on to its end, unless that is a known optimum."""
         return self.atlas.recognise(power, ee) or self.atlas.add(self._solve(power))

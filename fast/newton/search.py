@@ -15,12 +15,12 @@ import numpy as np
 from numpy.random import Generator
 
 from beamee.fast.kernels.system import strength_of
-from beamee.fast.newton.atlas import Peak, beats
+from beamee.fast.newton.atlas import Peak
 from beamee.fast.newton.climber import Climber, Solver
 from beamee.fast.newton.population import FINE, Optimum, Population
 from beamee.fast.newton.starts import drops, hand_overs, restarts, solos
 from beamee.model.problem import Problem
-from beamee.model.result import Result
+from beamee.model.result import Result, beats
 from beamee.model.settings import Progress, Settings
 
 _ROUND = 24  # starts in a round, and restarts in all
@@ -54,8 +54,10 @@ class _Stages:
         """Climb from independent random starts, with up to this share of the default power."""
         for done in range(0, count, _ROUND):
             size, total = min(_ROUND, count - done), share * self.problem.default_total
-            for peak in self.climber.climb(restarts(self.rng, self.strength, total, size)):
-                peak.restarts += 1
+            for end in self.climber.climb(restarts(self.rng, self.strength, total, size)):
+                end.peak.restarts += 1
+                if end.converged:
+                    end.peak.converged_restarts += 1
             yield
 
     def _doubt(self) -> float:
@@ -157,7 +159,7 @@ def search(
         climber.best,
         method="search",
         history=np.array(history),
-        optima=atlas.scores(),
+        optima=atlas.optima(),
         restarts=atlas.restarts,
-        restarts_at_best=atlas.peaks[0].restarts,
+        restarts_at_best=atlas.peaks[0].converged_restarts,
     )
