@@ -2,6 +2,7 @@
 
 from beamee.plots.certificate import bounds
 from beamee.plots.channel import beam_gains
+from beamee.plots.searching import optima
 from beamee.plots.solution import (
     allocation,
     beam_powers,
@@ -18,6 +19,7 @@ __all__ = [
     "beam_powers",
     "bounds",
     "convergence",
+    "optima",
     "overview",
     "rates",
     "user_powers",

@@ -1,28 +1,51 @@
 """A certificate's bounds against time."""
 
+from typing import Any
+
+import numpy as np
 from matplotlib.axes import Axes
 
 from beamee.model.certificate import Certificate
-from beamee.plots.style import axes
+from beamee.model.result import SAME_OPTIMUM
+from beamee.model.units import format_share
+from beamee.plots.style import COLOURS, axes, sizes_of
+
+_WITHOUT_ALLOCATION = {
+    "infeasible": "no allocation meets the floors",
+    "no_feasible_point": "no allocation was found that meets the floors",
+}
 
 
 def bounds(certificate: Certificate, ax: Axes | None = None) -> Axes:
     """The upper and the lower bound on the global optimum, as the run went on."""
     ax = axes(ax)
-    seconds, nodes, lower, upper = certificate.history.T
+    title = f"{sizes_of(certificate.problem)}: {_outcome(certificate)}"
+    name = "EE" if certificate.problem.weights is None else "Weighted EE"
+    ax.set(xlabel="Time (s)", ylabel=f"{name} (bit/Hz/J)", title=title)
+    if certificate.status == "infeasible":
+        ax.text(0.5, 0.5, "There is no optimum to bound.", transform=ax.transAxes, ha="center")
+        ax.set(xticks=[], yticks=[])
+        return ax
+
     # Before the first node, the upper bound is too high to draw.
-    shown = nodes >= min(1, nodes[-1])
-    ax.step(seconds[shown], upper[shown], ".-", where="post", markevery=[-1], label="upper bound")
-    ax.step(
-        seconds[shown],
-        lower[shown],
-        ".-",
-        where="post",
-        markevery=[-1],
-        label="best allocation found",
-    )
-    ax.fill_between(seconds[shown], lower[shown], upper[shown], step="post", color="0.9")
-    title = f"{certificate.problem.dimensions}: a gap of {certificate.gap:.2%}"
-    ax.set(xlabel="Time (s)", ylabel="EE (bit/Hz/J)", title=title)
+    nodes = certificate.history[:, 1]
+    seconds, _, lower, upper = certificate.history[nodes >= min(1, nodes[-1])].T
+    style: dict[str, Any] = {"marker": ".", "drawstyle": "steps-post", "markevery": [-1]}
+    ax.plot(seconds, upper, color=COLOURS[0], label="upper bound", **style)
+    if certificate.status not in _WITHOUT_ALLOCATION:
+        if certificate.problem.min_rates is not None:
+            lower = np.where(lower > 0, lower, np.nan)  # until an allocation meets the floors
+        ax.plot(seconds, lower, color=COLOURS[1], label="best allocation found", **style)
+        ax.fill_between(seconds, lower, upper, step="post", color="0.9")
     ax.legend(loc="upper right")
     return ax
+
+
+def _outcome(certificate: Certificate) -> str:
+    if certificate.status in _WITHOUT_ALLOCATION:
+        return _WITHOUT_ALLOCATION[certificate.status]
+    if not np.isfinite(certificate.gap):
+        return f"no finite gap ({certificate.status})"
+    if certificate.gap < SAME_OPTIMUM:
+        return f"a gap below {format_share(SAME_OPTIMUM)} ({certificate.status})"
+    return f"a gap of {format_share(certificate.gap)} ({certificate.status})"

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from beamee.model.inputs import OmegaLike, coupling_matrices, dimensions
-from beamee.plots.style import axes
+from beamee.model.inputs import OmegaLike, coupling_matrices
+from beamee.plots.style import axes, sizes
 
 _RANGE_DB = 30
 
@@ -27,10 +27,12 @@ def beam_gains(omega: OmegaLike, ax: Axes | None = None) -> Axes:
         interpolation="nearest",
         extent=(*ends[0], *ends[1]),
     )
-    ax.figure.colorbar(image, ax=ax, label="Beam gain (dB)", pad=0.01)
+    # A pointed end says that white stands for all lower gains too.
+    extend = "min" if decibels.min() < image.get_clim()[0] else "neither"
+    ax.figure.colorbar(image, ax=ax, label="Beam gain (dB)", pad=0.01, extend=extend)
     ax.hlines(np.arange(1, len(users)) + 0.5, *ends[0], color="0.7", linewidth=0.5)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    title = f"Beam gains, {dimensions([len(matrix) for matrix in users], gains.shape[1])}"
+    title = f"Beam gains, {sizes([len(matrix) for matrix in users], gains.shape[1])}"
     ax.set(xlabel="Beam", ylabel="User", title=title, xlim=ends[0], ylim=ends[1])
     return ax

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from beamee.model.inputs import Array
+from beamee.plots.solvers import Look, known_look
 from beamee.plots.style import COLOURS, MARKERS, tidy
 
 
@@ -46,7 +47,8 @@ class Chart:
         figure = Figure(figsize=(6.4, 4.8), layout="constrained")
         ax = figure.subplots()
         for index, curve in enumerate(self.curves):
-            colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
+            in_turn = Look(COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)])
+            colour, marker = known_look(curve.label) or in_turn
             if curve.check is None:
                 ax.plot(
                     self.x,

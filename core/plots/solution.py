@@ -12,9 +12,12 @@ from beamee.model.linear_step import linear_step, slopes_at
 from beamee.model.result import Result
 from beamee.model.units import format_power
 from beamee.plots.channel import beam_gains
-from beamee.plots.style import COLOURS, EE_LABEL, RATE_LABEL, axes, tidy
+from beamee.plots.searching import optima
+from beamee.plots.solvers import looks
+from beamee.plots.style import COLOURS, EE_LABEL, RATE_LABEL, axes, caption, sizes_of, tidy
 
 _MOST_BARS = 16, 300  # users and beams
+_DASHES = ("-", "--", ":", "-.")
 
 
 def _whole_numbers() -> MaxNLocator:
@@ -24,7 +27,6 @@ def _whole_numbers() -> MaxNLocator:
 def allocation(result: Result, ax: Axes | None = None) -> Axes:
     """One row a user: its beam gains in grey, and its powers as bars or dots over them."""
     ax = beam_gains(result.problem.users, ax)
-    ax.images[-1].set_alpha(0.45)
     k, m = np.nonzero(result.power)
     tallest = result.power.max()
     heights = 0.9 * result.power[k, m] / (tallest or 1)
@@ -44,9 +46,7 @@ def allocation(result: Result, ax: Axes | None = None) -> Axes:
         fontsize="small",
     )
     ax.set_title("")
-    ax.set_title(
-        f"{result.problem.dimensions}, budget {format_power(result.problem.p_max)}", loc="left"
-    )
+    ax.set_title(caption(result, f", budget {format_power(result.problem.p_max)}"), loc="left")
     return ax
 
 
@@ -80,7 +80,7 @@ def water_filling(result: Result, ax: Axes | None = None, user: int | None = Non
     ax.legend(
         loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=3, fontsize="small", frameon=False
     )
-    title = f"Water-filling for user {k + 1} ({problem.dimensions})"
+    title = f"Water-filling for user {k + 1}\n{caption(result)}"
     ax.set(xlabel="Beam", ylabel="Power (mW)", title=title, xlim=edges[[0, -1]], ylim=(0, top))
     return ax
 
@@ -88,13 +88,16 @@ def water_filling(result: Result, ax: Axes | None = None, user: int | None = Non
 def convergence(result: Result, ax: Axes | None = None) -> Axes:
     """The objective after each iteration. Call it again on the same axes to compare results."""
     ax = axes(ax)
-    colour = COLOURS[len(ax.lines) % len(COLOURS)]
+    colour, marker = looks([result.method])[result.method]
+    earlier_runs = [line for line in ax.lines if line.get_color() == colour]
+    name = f"{result.method}, frozen DE" if result.de == "frozen" else result.method
     ax.plot(
         result.history,
-        marker="o",
+        marker=marker,
         markersize=3,
         color=colour,
-        label=f"{result.method}: {result.status}",
+        linestyle=_DASHES[len(earlier_runs) % len(_DASHES)],
+        label=f"{name}: {result.status}",
     )
     ax.xaxis.set_major_locator(_whole_numbers())
     ax.legend(loc="lower right", fontsize="small")
@@ -104,46 +107,53 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
         ax,
         xlabel="Round" if result.method == "search" else "Iteration",
         ylabel=label,
-        title=f"Convergence ({result.problem.dimensions})",
+        title=f"Convergence\n{sizes_of(result.problem)}",
     )
 
 
 def rates(result: Result, ax: Axes | None = None) -> Axes:
     """Each user's rate, with its floor."""
-    limit = result.problem.min_rates
-    return _bars(axes(ax), result.rates, limit, "Floor", xlabel="User", ylabel="Rate (bit/s/Hz)")
+    ax = axes(ax)
+    if short := result.short_users:
+        ax.plot(np.add(short, 1), result.rates[short], "kX", clip_on=False, label="Missed")
+    _bars(ax, result.rates, result.problem.min_rates, "Floor")
+    return _label_bars(ax, result, xlabel="User", ylabel="Rate (bit/s/Hz)")
 
 
 def user_powers(result: Result, ax: Axes | None = None) -> Axes:
     """Each user's power, with its cap."""
-    limit = result.problem.user_max
-    return _bars(
-        axes(ax), result.power.sum(axis=1), limit, "Cap", xlabel="User", ylabel="Power (W)"
-    )
+    ax = _bars(axes(ax), result.power.sum(axis=1), result.problem.user_max, "Cap")
+    return _label_bars(ax, result, xlabel="User", ylabel="Power (W)")
 
 
 def beam_powers(result: Result, ax: Axes | None = None) -> Axes:
     """The power on each beam, with its cap."""
-    limit = result.problem.beam_max
-    return _bars(
-        axes(ax), result.power.sum(axis=0), limit, "Cap", xlabel="Beam", ylabel="Power (W)"
-    )
+    ax = _bars(axes(ax), result.power.sum(axis=0), result.problem.beam_max, "Cap")
+    return _label_bars(ax, result, xlabel="Beam", ylabel="Power (W)")
 
 
-def _bars(ax: Axes, values: Array, limit: Array | None, name: str, **labels: str) -> Axes:
+def _bars(ax: Axes, values: Array, limit: Array | None, name: str) -> Axes:
     edges = np.arange(len(values) + 1) + 0.5
     ax.bar(edges[1:] - 0.5, values, width=0.8 if len(values) < 40 else 1, color=COLOURS[5])
     if limit is not None:
         shown = np.where(np.isfinite(limit), limit, np.nan)
         ax.stairs(shown, edges, baseline=None, color=COLOURS[1], linewidth=2, label=name)
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderpad=0)
+        ax.set_ylim(0, 1.2 * ax.get_ylim()[1])  # room for the legend
+        ax.legend(loc="upper right", ncols=2, fontsize="small", frameon=False)
     ax.xaxis.set_major_locator(_whole_numbers())
-    return tidy(ax, xlim=edges[[0, -1]], **labels)
+    ax.set_xlim(edges[0], edges[-1])
+    return ax
+
+
+def _label_bars(ax: Axes, result: Result, **labels: str) -> Axes:
+    ax.set_title(caption(result), loc="left", fontsize="medium")
+    return tidy(ax, **labels)
 
 
 def overview(result: Result) -> Figure:
     """The pictures on one figure, which needs no display. Constraints add a row."""
-    draws = {"A": allocation, "B": water_filling, "C": convergence}
+    course = convergence if result.optima is None else optima
+    draws = {"A": allocation, "B": water_filling, "C": course}
     layout = "AAAAAA;BBBCCC"
     if result.problem.constrained or result.objective == "max_min":
         draws, layout = draws | {"D": rates, "E": user_powers, "F": beam_powers}, layout + ";DDEEFF"

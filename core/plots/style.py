@@ -1,14 +1,20 @@
 """What all pictures share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+
+from beamee.model.inputs import dimensions
+from beamee.model.problem import Problem
+from beamee.model.result import Result
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^v<>"
 EE_LABEL = "Energy efficiency (bit/Hz/J)"
 RATE_LABEL = "Sum rate (bit/s/Hz)"
+_MOST_LISTED = 3  # users whose N a title lists one by one
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -18,6 +24,24 @@ def axes(ax: Axes | None) -> Axes:
 
         _, ax = plt.subplots(layout="constrained")
     return ax
+
+
+def sizes(n_rx: Sequence[int], n_beams: int) -> str:
+    """K, N and M, short enough for a title."""
+    if len(n_rx) <= _MOST_LISTED or min(n_rx) == max(n_rx):
+        return dimensions(n_rx, n_beams)
+    return f"K={len(n_rx)}, N={min(n_rx)}–{max(n_rx)}, M={n_beams}"
+
+
+def sizes_of(problem: Problem) -> str:
+    """The `sizes` of a problem."""
+    return sizes(problem.n_rx, problem.n_beams)
+
+
+def caption(result: Result, more: str = "") -> str:
+    """The sizes and `more`, and under them the status unless it is "converged"."""
+    text = sizes_of(result.problem) + more
+    return text if result.converged else f"{text}\nStatus: {result.status}"
 
 
 def tidy(ax: Axes, **labels: Any) -> Axes:

@@ -17,6 +17,7 @@ from beamee.io.pictures import write_picture
 from beamee.io.records import VERSION
 from beamee.model.inputs import Array, InputError
 from beamee.model.problem import Problem
+from beamee.model.result import SAME_OPTIMUM
 from beamee.model.units import format_share, to_dbm
 from beamee.solving import search, solve
 from beamee.validation.judge.bank import BankCase, cases_of, fingerprint
@@ -51,14 +52,18 @@ class Comparison:
 
     @property
     def shortfall(self) -> dict[str, Array]:
-        """By solver, 1 − EE / the best known EE on each case; 1 with no feasible answer."""
+        """By solver, 1 − EE / the best known EE on each case; 1 with no feasible answer.
+
+        A shortfall so small that both count as the same optimum is rounding, and is given as 0.
+        """
         best = np.fmax.reduce(
             np.array([[case.best_value for case in self.cases], *self.ee.values()])
         )
-        return {
-            name: np.nan_to_num((best - ee) / np.where(best > 0, best, 1), nan=1.0)
-            for name, ee in self.ee.items()
-        }
+        shortfall = {}
+        for name, ee in self.ee.items():
+            below = np.nan_to_num((best - ee) / np.where(best > 0, best, 1), nan=1.0)
+            shortfall[name] = np.where(below > SAME_OPTIMUM, below, 0.0)
+        return shortfall
 
     def summary(self) -> list[dict[str, Any]]:
         """One row a solver. No feasible answer counts as an EE of zero."""
@@ -79,9 +84,6 @@ class Comparison:
         return rows
 
     def __str__(self) -> str:
-        def share(value: float) -> str:
-            return format_share(value) if value > 1e-8 else "0%"
-
         line = "{:20.20}{:>10}{:>10}{:>10}{:>9}{:>8}{:>12}".format
         lines = [
             line("", "Mean EE", "Below the", "best:", "Within", "", "Median"),
@@ -100,8 +102,8 @@ class Comparison:
                 line(
                     name,
                     f"{ee:.5g}",
-                    share(median),
-                    share(worst),
+                    format_share(median),
+                    format_share(worst),
                     f"{solved}/{len(self.cases)}",
                     failed,
                     time,
@@ -121,21 +123,24 @@ class Comparison:
         return list(budgets), [[drop[budget] for budget in budgets] for drop in whole]
 
     def _caption(self, indices: Iterable[int], what: str) -> str:
-        sizes = {self.cases[index].problem.dimensions for index in indices}
-        return f"{what}, {sizes.pop() if len(sizes) == 1 else 'of several sizes'}"
+        problems = [self.cases[index].problem for index in indices]
+        users = _span([problem.n_users for problem in problems])
+        antennas = _span([n for problem in problems for n in problem.n_rx])
+        beams = _span([problem.n_beams for problem in problems])
+        return f"{what}, K={users}, N={antennas}, M={beams}"
 
     def plot_ee(self, ax: Any = None) -> Any:
         """Draw the mean EE against Pmax on Matplotlib axes, and return them."""
         budgets, drops = self._grid()
-        means = {name: np.nan_to_num(ee)[drops].mean(axis=0) for name, ee in self.ee.items()}
         what = f"Mean of {len(drops)} drops" if len(drops) > 1 else "One drop"
         title = self._caption((drop[0] for drop in drops), what)
-        return _plots().ee_against_budget(ax, [to_dbm(b) for b in budgets], means, BASELINES, title)
+        dbm = [to_dbm(budget) for budget in budgets]
+        return _plots().ee_against_budget(ax, dbm, self.ee, drops, BASELINES, title)
 
     def plot_accuracy(self, ax: Any = None) -> Any:
         """Draw the share of cases solved against the accuracy, and return the axes."""
         title = self._caption(range(len(self.cases)), f"{len(self.cases)} cases")
-        return _plots().solved_against_accuracy(ax, self.shortfall, BASELINES, title)
+        return _plots().solved_against_accuracy(ax, self.shortfall, self.ee, BASELINES, title)
 
     def figure(self) -> Any:
         """Both plots on one figure."""
@@ -158,6 +163,10 @@ class Comparison:
             for kind in ("pdf", "png"):
                 write_picture(_plots().figure_of(draw), folder / f"{name}.{kind}", force, dpi=300)
         return [folder / name for name in FILES]
+
+
+def _span(sizes: list[int]) -> str:
+    return str(sizes[0]) if min(sizes) == max(sizes) else f"{min(sizes)}–{max(sizes)}"
 
 
 def _plots() -> Any:

@@ -1,0 +1,78 @@
+"""The optima that a search met, and how often."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from beamee.model.inputs import Array, InputError
+from beamee.model.result import Result, beats, count_optima
+from beamee.model.units import format_share
+from beamee.plots.solvers import looks
+from beamee.plots.style import axes, caption, tidy
+
+_MOST_TICKS = 5
+
+
+def optima(result: Result, ax: Axes | None = None) -> Axes:
+    """One stem for each optimum of a search: how far below the answer, and how often it was met."""
+    if result.optima is None:
+        raise InputError(f"only a search has optima to draw, but this is {result.method!r}")
+    ax, counts = axes(ax), count_optima(result.optima)
+    found = "1 optimum" if len(counts) == 1 else f"{len(counts)} optima"
+    tidy(
+        ax,
+        title=f"The search met {found}\n{caption(result)}",
+        xlabel=f"{_objective(result)} below the answer",
+        ylabel="Climbs that ended there",
+    )
+    if not counts:
+        why = "No climb met the floors." if result.short_users else "No climb converged."
+        ax.text(0.5, 0.5, why, transform=ax.transAxes, ha="center", va="center")
+        ax.set(xticks=[], yticks=[])
+        return ax
+
+    answer = result.value
+    gaps = np.array([1 - value / answer if beats(answer, value) else 0.0 for value in counts])
+    climbs = np.array(list(counts.values()))
+    colour = looks(["search"])["search"].colour
+    ax.vlines(gaps, 0, climbs, color=colour, linewidth=1)
+    ax.plot(gaps, climbs, "o", color=colour, markersize=4)
+    if result.converged:
+        ax.plot(gaps[0], climbs[0], "k*", markersize=11, label=_agreement(result))
+    else:
+        ax.axvline(0, color="k", linestyle=":", label="The answer, which did not converge")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), fontsize="small", frameon=False)
+    ax.set_ylim(0, 1.1 * climbs.max())
+    ax.yaxis.set_major_locator(MaxNLocator(nbins=5, integer=True, steps=[1, 2, 5, 10]))
+    _scale_for(ax, gaps)
+    return ax
+
+
+def _objective(result: Result) -> str:
+    name = {"ee": "EE", "sum_rate": "sum rate"}.get(result.objective, "least rate")
+    return name[0].upper() + name[1:] if result.problem.weights is None else f"Weighted {name}"
+
+
+def _agreement(result: Result) -> str:
+    unit = "bit/Hz/J" if result.objective == "ee" else "bit/s/Hz"
+    answer = f"The answer, {result.value:.5g} {unit}"
+    if not result.restarts:
+        return answer
+    return f"{answer}: {result.restarts_at_best} of {result.restarts} restarts reached it"
+
+
+def _scale_for(ax: Axes, gaps: Array) -> None:
+    """Zero, and then powers of ten from the least gap to 100%, so that close optima stay apart."""
+    least = min(gaps[gaps > 0], default=0.1)
+    decades = 10.0 ** np.arange(min(math.floor(math.log10(least)), -1), 1)
+    ax.set_xscale("symlog", linthresh=decades[0], linscale=len(decades) / _MOST_TICKS)
+    ax.set_xlim(-0.3 * decades[0], 1.2)
+    if len(decades) == 2:
+        ticks = [0.1, 0.2, 0.5, 1.0]
+    else:
+        ticks = sorted(decades[:: -math.ceil(len(decades) / _MOST_TICKS)])
+    ax.set_xticks([0, *ticks])
+    ax.set_xticks(np.outer(decades[:-1], np.arange(1, 10)).ravel(), minor=True)
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda gap, _: format_share(gap)))
