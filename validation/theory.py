@@ -21,15 +21,15 @@ def family_omega(family: str, seed: int, index: int, size: tuple[int, int, int])
 
 
 def de_accuracy(omegas: Sequence[Sequence[Array]], samples: int, seed: int) -> Row:
-    """DE sum rate / Monte-Carlo sum rate − 1, at the optima for 10 mW, 1 W and 100 W."""
+    """DE sum rate / Rayleigh sum rate − 1, at the optima for 10 mW, 1 W and 100 W."""
     errors: list[float] = []
     noise = []
     for omega in omegas:
         for p_max in (0.01, 1.0, 100.0):
             result = solve(Problem(omega, p_max=p_max))
-            true = monte_carlo(result.problem, result.power, samples, seed + len(errors))
-            errors.append(result.sum_rate / true.sum_rate - 1 if true.sum_rate else 0.0)
-            noise.append(true.sum_rate_error / (true.sum_rate or 1))
+            rayleigh = monte_carlo(result.problem, result.power, samples, seed + len(errors))
+            errors.append(result.sum_rate / rayleigh.sum_rate - 1 if rayleigh.sum_rate else 0.0)
+            noise.append(rayleigh.sum_rate_error / (rayleigh.sum_rate or 1))
     return {
         "lowest": min(errors),
         "median": float(np.median(errors)),

@@ -140,6 +140,17 @@ def as_samples(found: Arranged, factor: float = 1.0) -> list[ComplexArray]:
     return result
 
 
+def as_realisations(found: Arranged, factor: float = 1.0) -> list[ComplexArray]:
+    """Each user's (samples, N, M) channels, with `factor` times their power.
+
+    `as_samples` keeps paths apart, which gives the right mean power but no channel that a user
+    would see. Here their amplitudes add, to the channel at the carrier frequency.
+    """
+    added = tuple(index for index, axis in enumerate(found.others) if axis == "P")
+    totals = [user.sum(axis=added, dtype=complex) for user in found.users]
+    return [total.reshape(-1, *total.shape[-2:]) * math.sqrt(factor) for total in totals]
+
+
 def as_powers(found: Arranged) -> list[Any]:
     """Each user's last two axes, after averaging and adding over the others."""
     added = tuple(index for index, axis in enumerate(found.others) if axis == "P")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from beamee.model.inputs import Array, InputError, OmegaLike, coupling_matrices
+from beamee.model.inputs import Array, ComplexArray, InputError, OmegaLike, coupling_matrices
 from beamee.model.units import from_db
 
 
@@ -15,6 +15,16 @@ def with_path_loss(users: Sequence[Array], decibels: float) -> list[Array]:
     if not isinstance(decibels, numbers.Real) or not math.isfinite(decibels) or decibels > 0:
         raise InputError(f"the path loss must be a gain in dB, such as -120, got {decibels!r}")
     return [matrix / (matrix.mean() or 1.0) * from_db(decibels) for matrix in users]
+
+
+def scaled_alike(
+    samples: Sequence[ComplexArray], gains: Sequence[float], decibels: float
+) -> list[ComplexArray]:
+    """Scale each user's samples as `with_path_loss` scales an Ω with these mean entries."""
+    return [
+        user * math.sqrt(from_db(decibels) / (gain or 1.0))
+        for user, gain in zip(samples, gains, strict=True)
+    ]
 
 
 def concentration(omega: OmegaLike) -> tuple[list[int], list[float]]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beamee.cli.console import print_table
-from beamee.model.ergodic import MonteCarlo
+from beamee.cli.fading import Fading
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.result import Result
@@ -78,8 +78,36 @@ def _print_trace(result: Result) -> None:
     )
 
 
-def print_result(result: Result, true: MonteCarlo) -> None:
-    """Print a result, user by user, with its Monte-Carlo estimate."""
+def _print_ergodic(fading: Fading) -> None:
+    rayleigh, sampled = fading.rayleigh, fading.sampled
+    print(
+        f"Rayleigh EE  {rayleigh.ee:.5g} bit/Hz/J over fading drawn from Ω, "
+        f"standard error {rayleigh.ee_error:.1g}"
+    )
+    if sampled is not None:
+        print(
+            f"Sampled EE   {sampled.ee:.5g} bit/Hz/J over your channel samples, "
+            f"standard error {sampled.ee_error:.1g}"
+        )
+        if fading.narrowband:
+            print("             at the carrier frequency, with the paths of each snapshot added")
+
+
+def _print_users(result: Result, fading: Fading) -> None:
+    header = ["User", "Rate (bit/s/Hz)", "Power", "Beams (from 1)"]
+    rows = [
+        [str(k), f"{rate:.4g}", format_power(power.sum()), _beam_ranges(power)]
+        for k, (rate, power) in enumerate(zip(result.rates, result.power, strict=True), 1)
+    ]
+    if fading.sampled is not None:
+        header.insert(2, "Sampled rate")
+        for row, rate in zip(rows, fading.sampled.rates, strict=True):
+            row.insert(2, f"{rate:.4g}")
+    print_table(header, rows, left=(len(header) - 1,))
+
+
+def print_result(result: Result, fading: Fading) -> None:
+    """Print a result, user by user, with its ergodic figures."""
     print_problem(result.problem)
     name = objective_name(result.problem, result.objective)
     remarks = [result.method, result.solver, "frozen DE" * (result.de == "frozen")]
@@ -102,15 +130,11 @@ def print_result(result: Result, true: MonteCarlo) -> None:
         unit = "bit/Hz/J" if result.objective == "ee" else "bit/s/Hz"
         print(f"Objective    {result.value:.8g} {unit}")
     print(f"EE           {result.ee:.8g} bit/Hz/J by the deterministic equivalent (DE)")
-    print(f"True EE      {true.ee:.5g} bit/Hz/J by Monte Carlo, standard error {true.ee_error:.1g}")
+    _print_ergodic(fading)
     print(f"Sum rate     {result.sum_rate:.8g} bit/s/Hz")
     binds = "binds" if result.budget_binds else "does not bind"
     print(f"Power used   {_level(result.total_power)}; the budget {binds}\n")
-    rows = [
-        (str(k), f"{rate:.4g}", format_power(power.sum()), _beam_ranges(power))
-        for k, (rate, power) in enumerate(zip(result.rates, result.power, strict=True), 1)
-    ]
-    print_table(("User", "Rate (bit/s/Hz)", "Power", "Beams (from 1)"), rows, left=(3,))
+    _print_users(result, fading)
     idle = [str(k + 1) for k in np.flatnonzero(~result.power.any(axis=1))]
     if result.problem.constrained and not result.short_users:
         _print_binding(result)

@@ -34,6 +34,21 @@ def parse_path_loss(text: str) -> float:
     return quantity[0]
 
 
+def _parse_array(text: str) -> Geometry:
+    """A panel such as "8x16", or the arrays of several stations, such as "16+2x4"."""
+    parts = text.lower().split("+")
+    if all(re.fullmatch(r"[0-9]+([x×][0-9]+){0,2}", part) for part in parts):
+        panels = [[int(size) for size in re.findall(r"[0-9]+", part)] for part in parts]
+        if len(panels) > 1:
+            return Geometry(stations=panels)
+        if len(panels[0]) > 1:
+            return Geometry(panels[0])
+    raise InputError(
+        "--array must be two or three sizes, such as 8x16, or the array of each base station, "
+        f"such as 16+2x4, got {text!r}"
+    )
+
+
 def _warn_of_absurd_snr(problem: Problem, guessed: bool) -> None:
     gain = max(float(matrix.mean()) for matrix in problem.users)
     if gain == 0:
@@ -88,9 +103,10 @@ class Reading:
     db: Annotated[bool, _option("The values are in decibels.", "--db")] = False
     path_loss: Annotated[str | None, _option("Scale each user to this mean, as in -120dB.")] = None
     layout: Annotated[str | None, _option(f"For channel samples: {', '.join(LAYOUTS)}.")] = None
-    array: Annotated[str | None, _option("A panel, slowest index first, as in 8x16 or 2x8x4.")] = (
-        None
-    )
+    array: Annotated[
+        str | None,
+        _option("A panel, slowest index first, as in 8x16 or 2x8x4; or stations, as in 16+2x4."),
+    ] = None
     basis: Annotated[Path | None, _option("A file with your own unitary matrix V.")] = None
     fft_size: Annotated[int | None, _option("DeepMIMO's number of subcarriers.")] = None
 
@@ -102,20 +118,14 @@ class Reading:
     @cached_property
     def options(self) -> Options:
         """These options, parsed."""
-        sizes = matrix = None
-        if self.array is not None:
-            if not re.fullmatch(r"[0-9]+([x×][0-9]+){1,2}", self.array.lower()):
-                raise InputError(
-                    f"--array must be two or three sizes, such as 8x16, got {self.array!r}"
-                )
-            sizes = [int(size) for size in re.findall(r"[0-9]+", self.array)]
+        geometry = Geometry() if self.array is None else _parse_array(self.array)
         if self.basis is not None:
-            if sizes:
+            if geometry.given:
                 raise InputError("give either --array or --basis, not both")
             contents = read_file(self.basis)
             matrix = contents.get(contents.find(None, "v", "basis", remedy="name it V"))
+            geometry = Geometry(own=True, matrix=matrix)
         decibels = None if self.path_loss is None else parse_path_loss(self.path_loss)
-        geometry = Geometry(sizes, matrix is not None, matrix)
         return Options(self.var, self.axes, self.db, decibels, self.layout, geometry, self.fft_size)
 
     def channel(self, files: list[Path] | None, seed: int = 0, **changes: Any) -> Channel:

@@ -10,16 +10,27 @@ import typer
 import beamee
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.display import print_result
+from beamee.cli.fading import under_fading
 from beamee.cli.options import Files, Force, Json, MaxMin, Seed, SumRate, grouped, objective_of
 from beamee.cli.reading import Reading, problem_on
 from beamee.cli.system import System
 from beamee.io.pictures import require_picture, write_picture
 from beamee.io.records import new_record, provenance, require_output
 from beamee.io.stored import parameter_fields, precoder_fields, read_start, result_fields
-from beamee.model.ergodic import quick_monte_carlo
 from beamee.model.inputs import InputError, count
 from beamee.model.problem import Problem
 from beamee.model.result import Result
+
+# The right way to ask for each thing that may be taken for a --method or a --solver.
+_ASKED_FOR_BY = {
+    "search": "--search",
+    "certify": "the command `beamee certify`",
+    "sum_rate": "--sum-rate",
+    "max_min": "--max-min",
+    **{name: f"--method {name}" for name in ("waterfill", "newton", "reference")},
+    **{name: f"--method reference --solver {name}" for name in ("clarabel", "scs", "mosek")},
+    **{name: f"--de {name}" for name in ("exact", "frozen")},
+}
 
 
 def solve_with_progress(problem: Problem, method: str = "waterfill", **options: Any) -> Result:
@@ -41,6 +52,15 @@ def _search(problem: Problem, **options: Any) -> Result:
         return beamee.search(problem, progress=show, **options)
 
 
+def _refuse_misplaced(flag: str, value: str | None) -> None:
+    """If `value` belongs to another option than `flag`, say to which."""
+    if value is None:
+        return
+    name = value.lower().replace("-", "_")
+    if name in _ASKED_FOR_BY and not _ASKED_FOR_BY[name].endswith(f"{flag} {name}"):
+        raise InputError(f"{value!r} is not a choice of {flag}: use {_ASKED_FOR_BY[name]}")
+
+
 def _method(text: str, default: str | bool = False, *names: str) -> Any:
     return typer.Option(*names, help=text, show_default=default, rich_help_panel="Method")
 
@@ -49,7 +69,9 @@ def _method(text: str, default: str | bool = False, *names: str) -> Any:
 class Local:
     """The options of a single local solve. None means that the option was not given."""
 
-    method: Annotated[str | None, _method("waterfill, newton or reference.", "waterfill")] = None
+    method: Annotated[
+        str | None, _method("waterfill, newton or reference; see also --search.", "waterfill")
+    ] = None
     de: Annotated[str | None, _method("Reading of the paper: exact or frozen.", "exact")] = None
     solver: Annotated[str | None, _method("For the reference: clarabel, scs or mosek.")] = None
     form: Annotated[str | None, _method("For the reference: exp_cone or log_det.")] = None
@@ -95,6 +117,8 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Find the beam powers for a channel in a file, or for a generated example."""
+    _refuse_misplaced("--method", local.method)
+    _refuse_misplaced("--solver", local.solver)
     options = {
         name: value
         for name, value in vars(local).items()
@@ -113,11 +137,16 @@ def solve(
         require_output(out, force)
     if plot is not None:
         require_picture(plot, force)
-    channel = reading.channel(files, count("--seed", seed, least=0))
+    channel = reading.channel(files, count("--seed", seed, least=0), keep_samples=True)
     problem = problem_on(channel, system)
     if local.start is not None:
         options["start"] = read_start(local.start, problem)
     basis = channel.geometry.basis(problem.n_beams) if precoders else None
+    if precoders and problem.limits and not channel.geometry.given:
+        note(
+            f"The precoders are for one array of {problem.n_beams} antennas. If the limits stand "
+            "for several base stations, give their sizes, as in --array 16+8."
+        )
     objective = objective_of(sum_rate, max_min)
     if search:
         effort = 1.0 if effort is None else effort
@@ -134,16 +163,18 @@ def solve(
     if out is not None:
         beamee.save(result, out, force=force, precoders=precoders, basis=basis, settings=settings)
         note(f"Wrote {out}.")
-    true = quick_monte_carlo(problem, result.power, seed)
+    fading = under_fading(problem, result.power, channel, seed)
     if as_json:
         fields = result_fields(result) | parameter_fields(problem) | {"n_rx": problem.n_rx}
-        fields |= {"true_ee": true.ee, "true_ee_error": true.ee_error}
+        fields |= fading.fields()
         fields |= precoder_fields(result.power, basis) if precoders else {}
         print_json(new_record("summary", fields, provenance(**(result.settings | settings))))
         if not result.converged:
             note(f"Not converged. {result.message}")
     else:
-        print_result(result, true)
+        print_result(result, fading)
+    if fading.misfit:
+        note(f"warning: {fading.misfit}")
     if plot is not None:
         write_picture(beamee.plots.overview(result), plot, force)
         note(f"Wrote {plot}.")

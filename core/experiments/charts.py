@@ -39,7 +39,7 @@ def _plain_charts(runs: Runs) -> list[Chart]:
 
     def both_designs(name: str, title: str, label: str, quantity: str) -> Chart:
         curves = [
-            Curve(text, runs.mean(d, quantity), runs.mean(d, f"true_{quantity}"))
+            Curve(text, runs.mean(d, quantity), runs.mean(d, f"rayleigh_{quantity}"))
             for text, d in designs.items()
         ]
         return Chart(name, title, _BUDGET, label, runs.dbm, curves)

@@ -12,7 +12,9 @@ def measure(runs: Runs) -> dict[str, float]:
     for_rate, frugal = main._replace(objective="sum_rate"), main._replace(p_c=LOW_P_C)
     ee, rate_ee = runs.mean(main, "ee"), runs.mean(for_rate, "ee")
     history, eta = runs.mean(main, "history"), runs.mean(main, "eta")
-    errors = np.array([runs.mean(d, "ee") / runs.mean(d, "true_ee") - 1 for d in (main, for_rate)])
+    errors = np.array(
+        [runs.mean(d, "ee") / runs.mean(d, "rayleigh_ee") - 1 for d in (main, for_rate)]
+    )
     found = {
         "largest EE gap between the designs up to 20 dBm (%)": 100
         * np.abs(rate_ee / ee - 1)[runs.dbm <= 20].max(),

@@ -61,8 +61,8 @@ def _run(
     }
     if detailed:
         samples = max(400, _FADING_DRAWS // max(1, int(np.count_nonzero(result.power))))
-        true = monte_carlo(problem, result.power, samples, int(rng.integers(2**32)))
-        found |= {"true_ee": true.ee, "true_sum_rate": true.sum_rate}
+        rayleigh = monte_carlo(problem, result.power, samples, int(rng.integers(2**32)))
+        found |= {"rayleigh_ee": rayleigh.ee, "rayleigh_sum_rate": rayleigh.sum_rate}
     if detailed and design.objective == "ee":
         trace = solve(problem, start=start, max_iterations=1, trace=True).trace
         assert trace is not None

@@ -1,15 +1,19 @@
-"""True ergodic rates, by Monte Carlo over Rayleigh fading."""
+"""Ergodic rates by Monte Carlo: over Rayleigh fading drawn from Ω, or over given samples."""
 
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from beamee.model.de import interference_at
-from beamee.model.inputs import Array, ComplexArray, count
+from beamee.model.inputs import Array, ComplexArray, InputError, count
 from beamee.model.problem import Problem, allocation
 from beamee.model.rates import NATS_PER_BIT
+from beamee.model.sampled import checked_samples, disagreement, in_beams, sampled_rate
 
+_DEFAULT_SAMPLES = 2000
 _BLOCK_ENTRIES = 1 << 18
 _QUICK_DRAWS, _FEWEST_SAMPLES, _MOST_SAMPLES = 400_000, 20, 10_000
 # With a total SNR in this range, a determinant keeps twelve digits. Below it, rounding loses GGᴴ
@@ -19,7 +23,10 @@ _LEAST_SNR, _MOST_SNR = 0.1, 1e4
 
 @dataclass(frozen=True, eq=False)
 class MonteCarlo:
-    """Sample means and their standard errors. Rates are (K,) bit/s/Hz; EE is bit/Hz/J."""
+    """Sample means and their standard errors. Rates are (K,) bit/s/Hz; EE is bit/Hz/J.
+
+    `samples` is the number for each user, or the least if they differ.
+    """
 
     rates: Array
     rates_error: Array
@@ -51,13 +58,16 @@ def _log_dets(snr: Array, samples: int, rng: np.random.Generator) -> Array:
     return np.concatenate(values)
 
 
-def monte_carlo(
-    problem: Problem, power: ArrayLike, samples: int = 2000, seed: int = 0
+def _summed(
+    problem: Problem, power: Array, rates: Array, errors: Array, samples: int
 ) -> MonteCarlo:
-    """Estimate the ergodic rates that the DE approximates, from `samples` draws a user."""
-    power = allocation(problem, power)
-    samples = count("samples", samples, least=2)
-    rng = np.random.default_rng(count("seed", seed, least=0))
+    total, error = float(rates.sum()), float(np.linalg.norm(errors))
+    consumed = problem.xi * float(power.sum()) + problem.circuit_power
+    return MonteCarlo(rates, errors, total, error, total / consumed, error / consumed, samples)
+
+
+def _over_rayleigh(problem: Problem, power: Array, samples: int, seed: int) -> MonteCarlo:
+    rng = np.random.default_rng(seed)
     gain = problem.gain
     kappa = 1 + interference_at(gain, power)
     rates, errors = np.zeros(problem.n_users), np.zeros(problem.n_users)
@@ -65,9 +75,58 @@ def monte_carlo(
         snr = (gain[k] * power[k] / kappa[k][:, None])[: problem.n_rx[k], power[k] > 0]
         draws = _log_dets(snr, samples, rng) / NATS_PER_BIT
         rates[k], errors[k] = draws.mean(), draws.std(ddof=1) / np.sqrt(samples)
-    total, error = float(rates.sum()), float(np.linalg.norm(errors))
-    consumed = problem.xi * float(power.sum()) + problem.circuit_power
-    return MonteCarlo(rates, errors, total, error, total / consumed, error / consumed, samples)
+    return _summed(problem, power, rates, errors, samples)
+
+
+def over_samples(problem: Problem, power: Array, beam_domain: Sequence[ComplexArray]) -> MonteCarlo:
+    """The ergodic rates over each user's checked (S, N, M) samples of H V."""
+    noise = np.broadcast_to(problem.noise, problem.n_users)
+    rates, errors = np.zeros(problem.n_users), np.zeros(problem.n_users)
+    for k in np.flatnonzero(power.any(axis=1)).tolist():
+        others = np.delete(power, k, axis=0).sum(axis=0)
+        rates[k], errors[k] = sampled_rate(beam_domain[k] / np.sqrt(noise[k]), power[k], others)
+    fewest = min(len(samples) for samples in beam_domain)
+    return _summed(problem, power, rates / NATS_PER_BIT, errors / NATS_PER_BIT, fewest)
+
+
+def monte_carlo(
+    problem: Problem,
+    power: ArrayLike,
+    samples: int = _DEFAULT_SAMPLES,
+    seed: int = 0,
+    *,
+    channel: ArrayLike | Iterable[ArrayLike] | None = None,
+    basis: ArrayLike | None = None,
+) -> MonteCarlo:
+    """Estimate the ergodic rates: under Rayleigh fading drawn from Ω, or over your own samples.
+
+    Without `channel` these are the rates of the paper's model, which the DE approximates. A real
+    channel with the same Ω may have others.
+
+    Args:
+        samples, seed: how many Rayleigh channels to draw for each user, and from which seed.
+        channel: complex (K, S, N, M) samples between the antennas, or K arrays (S_k, N_k, M). All
+            are used as they are, so they must hold the path loss; a warning says if their gains
+            are not those of Ω. Each user's full interference covariance is averaged from them.
+            The standard errors take them to be independent.
+        basis: with `channel`, the unitary V whose columns are the beams. Default: the DFT.
+    """
+    power = allocation(problem, power)
+    samples = count("samples", samples, least=2)
+    seed = count("seed", seed, least=0)
+    if channel is None:
+        if basis is not None:
+            raise InputError("basis applies only with channel=, since Ω is in the beam domain")
+        return _over_rayleigh(problem, power, samples, seed)
+    if samples != _DEFAULT_SAMPLES:
+        raise InputError("samples does not apply with channel=: to use fewer, pass h[:, :samples]")
+    beam_domain = in_beams(checked_samples(channel, problem.users), basis)
+    if reason := disagreement(beam_domain, problem.users):
+        warnings.warn(
+            f"the samples do not match the problem's Ω: {reason}. They are used as they are.",
+            stacklevel=2,
+        )
+    return over_samples(problem, power, beam_domain)
 
 
 def quick_monte_carlo(problem: Problem, power: Array, seed: int = 0) -> MonteCarlo:

@@ -1,5 +1,7 @@
 """Proposition 1: from beam powers back to antennas."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,16 +17,35 @@ from beamee.model.inputs import (
 )
 
 
-def dft_basis(*shape: int) -> ComplexArray:
+def dft_basis(*shape: int, stations: Sequence[int | Sequence[int]] | None = None) -> ComplexArray:
     """The unitary V of a uniform linear array (M) or planar array (rows, columns).
 
     For a linear array, H @ V equals numpy.fft.fft(H, norm="ortho"). A planar array's antennas
     are numbered with the last index changing fastest. A third size can count polarisations.
+
+    For several base stations, give `stations` in place of the sizes: each one's number of antennas
+    or sizes, as in [16, (2, 4)]. V then has a block for each, so a beam leaves from one station.
     """
+    if stations is not None:
+        if shape:
+            raise InputError("give either the sizes of one array or stations, not both")
+        return _block_for_each(stations)
     basis = np.ones((1, 1), dtype=complex)
     for size in shape:
         basis = np.kron(basis, np.fft.fft(np.eye(count("an array size", size)), norm="ortho"))
     return basis
+
+
+def _block_for_each(stations: Sequence[int | Sequence[int]]) -> ComplexArray:
+    from scipy.linalg import block_diag  # It is slow to import.
+
+    expected = f"stations must list each station's sizes, as in [16, (2, 4)], got {stations!r}"
+    if not np.iterable(stations):
+        raise InputError(expected)
+    shapes = [tuple(sizes) if np.iterable(sizes) else (sizes,) for sizes in stations]
+    if not shapes or not all(shapes):
+        raise InputError(expected)
+    return block_diag(*(dft_basis(*shape) for shape in shapes))
 
 
 def unitary_basis(basis: ArrayLike | None, n_beams: int) -> ComplexArray:

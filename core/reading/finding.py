@@ -62,6 +62,12 @@ def _joined(contents: Contents, var: str | None) -> tuple[Contents, dict[str, No
     return (replace(contents, tree=variables) if notes else contents), notes
 
 
+def holds_samples(contents: Contents) -> bool:
+    """Whether some variable has a usual name for channel samples, and could hold them."""
+    contents, _ = _joined(contents, None)
+    return any(_could_be_channel(contents.variables[n]) for n in contents.named(*SAMPLE_NAMES))
+
+
 def unused_parameters(contents: Contents) -> list[str]:
     """The variables that look like system parameters, or are scalars beside the matrices."""
     return [

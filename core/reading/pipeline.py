@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamee.channels.layouts import LAYOUTS
-from beamee.channels.statistics import with_path_loss
+from beamee.channels.statistics import scaled_alike, with_path_loss
 from beamee.io.atomic import PathLike
 from beamee.io.files import Contents, read_file
 from beamee.io.notes import Note
@@ -19,17 +19,20 @@ from beamee.io.paths import expand
 from beamee.io.records import stored_kind, stored_provenance
 from beamee.io.stored import stored_parameters, stored_users
 from beamee.model.inputs import InputError, Omega, coupling_matrices, stacked
-from beamee.reading.channel import Channel, Geometry, Options
-from beamee.reading.finding import find
+from beamee.reading.channel import Channel, Geometry, Options, Samples
+from beamee.reading.finding import SAMPLE_NAMES, find
 from beamee.reading.interpreting import interpret
 from beamee.reading.reducing import reduce
+from beamee.reading.samples import with_samples_beside
 
 _KINDS = {"omega": "Ω", "samples": "channel samples", "correlations": "transmit correlations"}
 
 
 def _stored_geometry(settings: dict[str, Any]) -> Geometry:
     if isinstance(stored := settings.get("geometry"), dict):
-        return Geometry(stored.get("array"), bool(stored.get("own")))
+        return Geometry(
+            stored.get("array"), bool(stored.get("own")), stations=stored.get("stations")
+        )
     # Files from release 0.1 have only the command's flags.
     flags = dict(str(flag).partition("=")[::2] for flag in settings.get("reading", []))
     sizes = [int(size) for size in re.findall(r"[0-9]+", flags.get("--array", ""))]
@@ -41,7 +44,7 @@ def _stored(contents: Contents, kind: str, options: Options) -> Channel:
         raise InputError(
             f"{contents.path} was stored by beamee, so --db, --axes and --fft-size do not apply"
         )
-    given = options.geometry.array is not None or options.geometry.own
+    given = options.geometry.given
     return Channel(
         tuple(stored_users(contents)),
         options.geometry if given else _stored_geometry(stored_provenance(contents)["settings"]),
@@ -67,6 +70,8 @@ def read_contents(contents: Contents, options: Options) -> Channel:
     except InputError as error:
         hint = ". It was picked for want of a usual name: see beamee inspect" * variable.guessed
         raise InputError(f"{contents.path}: cannot use {variable.name!r}: {error}{hint}") from None
+    if options.keep_samples and meaning.kind == "omega" and variable.leaf not in SAMPLE_NAMES:
+        channel = with_samples_beside(channel, contents, options)
     axes = (
         f"{meaning.layout}: ({LAYOUTS[meaning.layout].words})" if meaning.layout else meaning.axes
     )
@@ -80,6 +85,18 @@ def read_contents(contents: Contents, options: Options) -> Channel:
     notes = contents.notes + variable.notes + made + meaning.notes + channel.notes
     return replace(
         channel, geometry=options.geometry, notes=notes, how=how, guessed=variable.guessed
+    )
+
+
+def _joined_samples(parts: list[Channel]) -> Samples | None:
+    """One user's samples from each part, if all have some."""
+    found = [part.samples for part in parts if part.samples is not None]
+    if len(found) < len(parts):
+        return None
+    return Samples(
+        tuple(samples.users[0] for samples in found),
+        narrowband=any(samples.narrowband for samples in found),
+        beside=any(samples.beside for samples in found),
     )
 
 
@@ -102,6 +119,7 @@ def _one_user_each(paths: list[Path], parts: list[Channel]) -> Channel:
         notes=(*(note for part in parts for note in part.notes), order),
         parameters={},
         fit=np.array(fits) if len(fits) == len(parts) else None,
+        samples=_joined_samples(parts),
     )
 
 
@@ -122,7 +140,16 @@ def scaled(channel: Channel, options: Options) -> Channel:
     """`channel` with the path loss that was asked for, if any."""
     if options.path_loss is None:
         return channel
-    return replace(channel, users=tuple(with_path_loss(channel.users, options.path_loss)))
+    users = tuple(with_path_loss(channel.users, options.path_loss))
+    samples = channel.samples
+    if samples is not None:
+        if samples.beside:  # They may have another scale than Ω.
+            gains = [float(np.mean(np.abs(user) ** 2)) for user in samples.users]
+        else:
+            gains = [float(matrix.mean()) for matrix in channel.users]
+        moved = scaled_alike(samples.users, gains, options.path_loss)
+        samples = replace(samples, users=tuple(moved))
+    return replace(channel, users=users, samples=samples)
 
 
 def load_omega(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from beamee.channels.estimation import NO_FFT_SIZE, better_geometry, from_correlations, from_samples
-from beamee.channels.layouts import LAYOUTS, arrange, as_powers, as_samples, by_layout, fft_factor
+from beamee.channels.layouts import LAYOUTS, arrange, as_powers, as_samples, fft_factor
 from beamee.io.files import Contents
 from beamee.io.notes import Note
 from beamee.io.stored import unpadded
@@ -13,6 +13,7 @@ from beamee.model.inputs import Array, InputError, real_array
 from beamee.reading import doubts
 from beamee.reading.channel import Channel, Options
 from beamee.reading.interpreting import ROUNDING, Meaning
+from beamee.reading.samples import arranged, kept
 
 
 def _as_named(array: Any, axes: str, matlab: bool) -> tuple[Any, str]:
@@ -74,11 +75,8 @@ def _from_omega(meaning: Meaning, contents: Contents, options: Options) -> Chann
 
 
 def _from_samples(meaning: Meaning, contents: Contents, options: Options) -> Channel:
-    layout, geometry = meaning.layout, options.geometry
-    if layout:
-        found = by_layout(meaning.value, layout, contents.matlab)
-    else:
-        found = arrange(meaning.value, meaning.axes, contents.matlab)
+    layout = meaning.layout
+    found = arranged(meaning, contents)
     notes = [*doubts.of_sizes([user.shape[-2:] for user in found.users], meaning, contents)]
     notes += doubts.of_samples(found, meaning)
     if (
@@ -88,16 +86,24 @@ def _from_samples(meaning: Meaning, contents: Contents, options: Options) -> Cha
         and options.path_loss is None
     ):
         notes.append(Note("scale", NO_FFT_SIZE, True))
-    samples = as_samples(found, fft_factor(layout, options.fft_size))
-    estimate = from_samples(samples, geometry.array, geometry.matrix)
-    if better := better_geometry(samples, estimate, geometry.array, geometry.matrix):
+    factor = fft_factor(layout, options.fft_size)
+    samples = as_samples(found, factor)
+    array, basis = options.geometry.array_or_basis(samples[0].shape[-1])
+    estimate = from_samples(samples, array, basis)
+    if better := better_geometry(samples, estimate, array, basis):
         sizes, present, fit = better
         text = (
             f"the model fits these samples to {present:.0%}, but to {fit:.0%} with "
             f"--array {'x'.join(map(str, sizes))}: check the array geometry"
         )
         notes.append(Note("geometry", text, True))
-    return Channel(tuple(estimate.omega), notes=tuple(notes), fit=estimate.fit)
+    del samples  # They may be large, and `kept` makes another copy.
+    return Channel(
+        tuple(estimate.omega),
+        notes=tuple(notes),
+        fit=estimate.fit,
+        samples=kept(found, factor) if options.keep_samples else None,
+    )
 
 
 def _from_correlations(meaning: Meaning, contents: Contents, options: Options) -> Channel:
@@ -114,7 +120,8 @@ def _from_correlations(meaning: Meaning, contents: Contents, options: Options) -
             receive = np.atleast_2d(
                 np.moveaxis(receive, -1, 0) if receive.ndim == 3 and axes.endswith("K") else receive
             )
-    estimate = from_correlations(transmit, receive, options.geometry.array, options.geometry.matrix)
+    array, basis = options.geometry.array_or_basis(transmit[0].shape[-1])
+    estimate = from_correlations(transmit, receive, array, basis)
     return Channel(tuple(estimate.omega), notes=notes, fit=estimate.fit)
 
 

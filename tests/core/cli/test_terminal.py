@@ -91,10 +91,10 @@ def test_a_sweep_of_a_folder_suggests_each(cli, tmp_path):
     assert [row["status"] for row in rows] == ["converged"] * 2
 
 
-def test_solve_says_the_true_ee(cli, tmp_path):
+def test_solve_says_the_rayleigh_ee(cli, tmp_path):
     np.save(tmp_path / "los.npy", [[[3e-12]]])  # One Rayleigh path, where the DE is poorest
     found = json.loads(cli("solve", tmp_path / "los.npy", "--json").out)
     snr, consumed = 3e-12 / found["noise"] * found["total_power"], 5 * found["total_power"] + 11
     exact = np.exp(1 / snr) * exp1(1 / snr) / np.log(2) / consumed
     assert abs(found["true_ee"] - exact) < 4 * found["true_ee_error"] < exact - found["ee"]
-    assert f"True EE      {found['true_ee']:.5g}" in cli("solve", tmp_path / "los.npy").out
+    assert f"Rayleigh EE  {found['true_ee']:.5g}" in cli("solve", tmp_path / "los.npy").out
