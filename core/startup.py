@@ -1,16 +1,29 @@
 """While Python is still importing the `beamee` command: be quick, and end quietly on Ctrl-C."""
 
 import gc
+import json
 import os
 import signal
 import sys
 from typing import Any
 
 INTERRUPTED = 130  # the exit code, by the shells' convention
+INTERRUPTION = {"kind": "interrupted", "message": "stopped by Ctrl-C"}
+
+
+def has_flag(arguments: list[str], flag: str) -> bool:
+    """Whether `flag` is given, even on a line that cannot be parsed. Only files follow "--"."""
+    options = arguments[: arguments.index("--")] if "--" in arguments else arguments
+    return flag in options
 
 
 def _leave(*_: Any) -> None:
-    os._exit(INTERRUPTED)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        if has_flag(sys.argv[1:], "--json"):
+            print(json.dumps({"error": INTERRUPTION}), flush=True)
+    finally:
+        os._exit(INTERRUPTED)
 
 
 def finish() -> None:

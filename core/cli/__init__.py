@@ -17,8 +17,9 @@ import typer
 
 import beamee
 from beamee import startup
-from beamee.cli import streams
+from beamee.cli import json_output, streams
 from beamee.cli.console import complain, note, print_json
+from beamee.cli.json_output import Failure
 from beamee.cli.options import Json
 from beamee.model.inputs import InputError
 from beamee.workers.threads import wait_for_helpers
@@ -37,7 +38,11 @@ _COMMANDS = {
     "validate": "validate",
     "theory": "theory",
     "diagnose": "diagnose",
+    "compile": "compile",
 }
+_HELP = ["--help", "-h"]
+_BAD_INPUT = 2
+_INTERRUPTION = Failure(**startup.INTERRUPTION)
 
 
 def matlab(as_json: Json = False) -> None:
@@ -68,7 +73,7 @@ def app_for(arguments: list[str]) -> typer.Typer:
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["--help", "-h"]},
+        context_settings={"help_option_names": _HELP},
     )
     called = [name for name in arguments[:1] if name in _COMMANDS]
     for name in called or _COMMANDS:
@@ -81,39 +86,77 @@ def app_for(arguments: list[str]) -> typer.Typer:
     return app
 
 
-def _run(arguments: list[str] | None) -> int | str | None:
-    """Run a command, and return its exit code."""
+def _failure_of(error: BaseException) -> Failure | None:
+    """What ended a command early. None for an ordinary exit, also after a failed check."""
+    if isinstance(error, KeyboardInterrupt):
+        return _INTERRUPTION
+    if isinstance(error, SystemExit):
+        cause = error.__context__  # Typer exits while it handles the cause.
+        if error.code == startup.INTERRUPTED:
+            return _INTERRUPTION
+        if isinstance(cause, typer.Abort):  # its name for an EOFError
+            return _failure_of(cause.__cause__ or cause)
+        if cause is not None and hasattr(cause, "format_message"):
+            return Failure("usage", cause.format_message())
+        return None
+    if isinstance(error, InputError):
+        return Failure("input", str(error))
+    if isinstance(error, OSError):
+        text = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        return Failure("system", text)
+    if isinstance(error, ImportError):
+        return Failure("system", f"a package that this needs is missing or broken: {error}")
+    if isinstance(error, MemoryError):
+        return Failure("system", "out of memory: the problem is too large for this machine")
+    return Failure("unexpected", f"{type(error).__name__}: {error}")
+
+
+def _invoke(arguments: list[str], owns_process: bool) -> None:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+        warnings.filterwarnings("default", module="beamee", category=UserWarning)
+        warnings.filterwarnings("ignore", "omega and noise imply")  # reading.py says it.
+        app = app_for(arguments)
+        startup.finish()
+        wants_help = any(startup.has_flag(arguments, flag) for flag in _HELP)
+        if owns_process and startup.has_flag(arguments, "--json") and not wants_help:
+            json_output.reserve_stdout()
+        # Typer expands wildcards on Windows only if it reads the arguments itself.
+        app(None if owns_process else arguments, prog_name="beamee")
+
+
+def _run(arguments: list[str], owns_process: bool) -> int | str | None:
+    """Run a command, report how it ended, and return its exit code."""
+    ending: BaseException = SystemExit(0)
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
-            warnings.filterwarnings("default", module="beamee", category=UserWarning)
-            warnings.filterwarnings("ignore", "omega and noise imply")  # reading.py says it.
-            app = app_for(sys.argv[1:] if arguments is None else arguments)
-            startup.finish()
-            app(arguments, prog_name="beamee")
-    except SystemExit as stop:
-        return stop.code
-    except KeyboardInterrupt:
-        return startup.INTERRUPTED
-    except InputError as error:
-        complain(str(error))
+        _invoke(arguments, owns_process)
+    except BaseException as error:
+        ending = error
+    if owns_process:  # All is done; only the report and the exit are left.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    failure = _failure_of(ending)
+    try:
+        json_output.release(failure if startup.has_flag(arguments, "--json") else None)
     except OSError as error:
-        complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-    except ImportError as error:
-        complain(f"a package that this needs is missing or broken: {error}")
-    except MemoryError:
-        complain("out of memory: the problem is too large for this machine")
-    return 2
+        complain(f"cannot write to standard output: {error.strerror}")
+        return _BAD_INPUT
+    if isinstance(ending, SystemExit):
+        return ending.code
+    if isinstance(ending, KeyboardInterrupt):
+        return startup.INTERRUPTED
+    if failure is None or failure.kind == "unexpected":
+        raise ending  # A defect keeps its traceback.
+    complain(failure.message)
+    return _BAD_INPUT
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Without `arguments` it owns the process, and reads `sys.argv`."""
     if arguments is not None:
-        sys.exit(_run(arguments))
+        sys.exit(_run(arguments, owns_process=False))
     atexit.register(gc.freeze)  # Collecting Numba's garbage at exit would only take time.
     streams.prepare()
-    code = _run(None)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # All is done; only the exit is left.
+    code = _run(sys.argv[1:], owns_process=True)
     if not wait_for_helpers(0.5):  # A compilation or a long NumPy call was abandoned.
         sys.stdout.flush()
         os._exit(code if isinstance(code, int) else 1)

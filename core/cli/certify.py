@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 import beamee
-from beamee.cli.console import compilation_note, note, print_json, progress
+from beamee.cli.console import compilation_note, note, print_field, print_json, progress
 from beamee.cli.display import print_problem
-from beamee.cli.options import Files, Force, Jobs, Json, Seed, grouped
+from beamee.cli.options import Files, Force, Jobs, Json, Seed, grouped, share_option
 from beamee.cli.reading import Reading
 from beamee.cli.system import System
 from beamee.io.files import read_file
@@ -24,7 +24,7 @@ def certify(
     reading: Reading,
     system: System,
     files: Files = None,
-    gap: Annotated[float, typer.Option(help="Stop once upper <= lower * (1 + gap).")] = 1e-4,
+    gap: Annotated[float, share_option("--gap", "Stop once upper <= lower * (1 + gap).")] = 1e-4,
     time_limit: Annotated[float, typer.Option(help="Seconds.")] = 60.0,
     start: Annotated[
         Path | None, typer.Option(help="A file with a known allocation.", show_default="search")
@@ -80,8 +80,10 @@ def certify(
         print_json(certificate_fields(found))
     else:
         print_problem(problem)
-        print(f"Lower bound  {found.lower:.8g} bit/Hz/J, reached with {found.power.sum():.4g} W")
-        print(f"Upper bound  {found.upper:.8g} bit/Hz/J")
-        print(f"Gap          {found.gap:.2e} ({found.nodes} nodes, {found.history[-1, 0]:.1f} s)")
-        print(f"Status       {found.status}. {found.message}")
+        print_field(
+            "Lower bound", f"{found.lower:.8g} bit/Hz/J, reached with {found.power.sum():.4g} W"
+        )
+        print_field("Upper bound", f"{found.upper:.8g} bit/Hz/J")
+        print_field("Gap", f"{found.gap:.2e} ({found.nodes} nodes, {found.history[-1, 0]:.1f} s)")
+        print_field("Status", f"{found.status}. {found.message}")
     raise typer.Exit({"certified": 0, "interrupted": INTERRUPTED}.get(found.status, 1))

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import beamee
-from beamee.cli.console import note, print_json
+from beamee.cli.console import note, print_field, print_json
 from beamee.cli.display import objective_name, print_problem
 from beamee.cli.options import (
     Accuracy,
@@ -51,6 +51,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Judge an allocation in watts: is it feasible and stationary, and if not, why?"""
+    wanted = None if accuracy is None else share("--accuracy", accuracy)
     answer = read_file(files[-1])
     both = answer.named(reading.var or "omega") and answer.named(power_var or "power", "lambda")
     if len(files) == 1 and not both:
@@ -66,17 +67,19 @@ def check(
     ):
         note("warning: this answer was found under constraints=, which no file holds")
     power = read_power(answer, problem, power_var)
-    report = beamee.check(problem, power, tolerance, accuracy=share(accuracy), objective=objective)
+    report = beamee.check(problem, power, tolerance, accuracy=wanted, objective=objective)
     if as_json:
         print_json(asdict(report))
     else:
         print_problem(problem)
-        print(f"Objective    {objective_name(problem, objective)}: {report.value:.8g}")
-        print(f"Feasible     {'yes' if report.feasible else 'no'}, with {report.total_power:.6g} W")
-        print(f"EE           {report.ee:.8g} bit/Hz/J")
-        print(f"Stationarity {report.stationarity:.1e}")
+        print_field("Objective", f"{objective_name(problem, objective)}: {report.value:.8g}")
+        print_field(
+            "Feasible", f"{'yes' if report.feasible else 'no'}, with {report.total_power:.6g} W"
+        )
+        print_field("EE", f"{report.ee:.8g} bit/Hz/J")
+        print_field("Stationarity", f"{report.stationarity:.1e}")
         near = f", within {format_share(report.loss)} of an optimum" if report.near_optimal else ""
-        print(f"Verdict      {'ok' if report.ok else 'NOT ok'}{near}")
+        print_field("Verdict", f"{'ok' if report.ok else 'NOT ok'}{near}")
         for reason in report.reasons:
             print(*wrapped(reason, "  "), sep="\n")
         if report.feasible and not report.ok and accuracy is None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import typer
 
-from beamee.cli.console import print_json, print_table
+from beamee.cli.console import print_json, print_table, print_text
 from beamee.cli.display import print_problem
 from beamee.cli.options import Files, Json, Seed, Solver, grouped
 from beamee.cli.reading import Reading
@@ -55,7 +55,7 @@ def _print(problem: Problem, report: dict[str, Any]) -> None:
         "not. The conic value is the conic solver's own optimum of F6."
     )
     for remark in report["remarks"]:
-        print(remark)
+        print_text(remark)
     print(f"The methods {'agree' if report['agree'] else 'DO NOT agree'}.")
 
 

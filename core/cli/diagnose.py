@@ -8,7 +8,7 @@ import numpy as np
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json
-from beamee.cli.options import Json, grouped
+from beamee.cli.options import Json, grouped, share_option
 from beamee.cli.reading import Reading
 from beamee.cli.system import System
 from beamee.io.files import Contents, read_file
@@ -61,7 +61,7 @@ def diagnose(
         ),
     ] = None,
     tolerance: Annotated[
-        float, typer.Option(help="Relative error that a formula may have.")
+        float, share_option("--tolerance", "Relative error that a formula may have.")
     ] = diagnosis.TOLERANCE,
     as_json: Json = False,
 ) -> None:

@@ -12,7 +12,6 @@ from beamee.cli.options import Accuracy, Force, Json, Tolerance, share
 from beamee.io.atomic import prepare_folder, require_junit, write_text
 from beamee.io.pictures import require_picture, write_picture
 from beamee.model.inputs import InputError
-from beamee.model.units import parse_share
 from beamee.validation import compare_runs, compare_solvers, judge_answers, load_bank, load_run
 from beamee.validation.checking import TOLERANCE
 from beamee.validation.judge.bank import BankCase
@@ -40,7 +39,7 @@ def judge(
         Path | None, typer.Option(help="A stored run. Then only a case that got worse fails.")
     ] = None,
     margin: Annotated[
-        str, typer.Option(help="With --against: a loss of EE that does not count.")
+        str, typer.Option(help="With --against: a loss of EE that does not count.", metavar="SHARE")
     ] = "1e-6",
     out: Annotated[Path | None, typer.Option(help="Store this run as .json.")] = None,
     junit: Annotated[Path | None, typer.Option(help="Write a JUnit XML report here.")] = None,
@@ -58,8 +57,11 @@ def judge(
     if plot is not None:
         require_picture(plot, force)
     earlier, cases = None if against is None else load_run(against), load_bank(bank)
-    wanted = earlier.accuracy if earlier is not None and accuracy is None else share(accuracy)
-    with progress(len(cases)) as update:
+    wanted = None if earlier is None else earlier.accuracy
+    if accuracy is not None:
+        wanted = share("--accuracy", accuracy)
+    harmless = 0.0 if earlier is None else share("--margin", margin)
+    with progress(len(cases)) as update, compilation_note():
         report = judge_answers(
             answers,
             cases,
@@ -69,7 +71,7 @@ def judge(
         )
     if bank is None and all(verdict.kind == "missing" for verdict in report.verdicts):
         note("warning: no file is named after a shipped case; name your bank with --bank")
-    changes = None if earlier is None else compare_runs(earlier, report, margin=parse_share(margin))
+    changes = None if earlier is None else compare_runs(earlier, report, margin=harmless)
     ok = (report if changes is None else changes).ok and (report.all_match or not strict)
     if out is not None:
         report.save(out, force=force)

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from pathlib import Path
@@ -9,8 +10,11 @@ from typing import Annotated, Any
 
 import typer
 
+from beamee.cli.console import note
 from beamee.model.inputs import InputError
 from beamee.model.units import parse_power, parse_share
+
+_DOUBTFUL_SHARE = 0.01  # From here on, a bare number was more likely meant in per cent.
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite existing output.")]
@@ -90,6 +94,31 @@ def watts(flag: str, text: str) -> float:
         raise InputError(f"{flag}: {error}") from None
 
 
-def share(text: str | None) -> float | None:
-    """Parse an option such as --accuracy, if it was given."""
-    return None if text is None else parse_share(text)
+def share(flag: str, text: str) -> float:
+    """Parse the share given to `flag`. A bare number is a fraction, which may not be meant."""
+    try:
+        value = parse_share(text)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if "%" in text or not 0 < value < math.inf:
+        return value
+    reading = f"{flag} {value:g} means {100 * value:g}%. For {value:g}%, write {flag} {value:g}%"
+    if value >= _DOUBTFUL_SHARE:
+        note(f"warning: {reading}")
+    elif "e" not in text.lower():  # Nobody writes a percentage as 1e-3.
+        note(f"note: {reading}")
+    return value
+
+
+def share_option(flag: str, text: str) -> Any:
+    """The option for a share whose default is a number."""
+
+    def parse(given: str | float) -> float:
+        if isinstance(given, float):  # the default
+            return given
+        try:
+            return share(flag, given)
+        except InputError as error:
+            raise typer.BadParameter(str(error).removeprefix(f"{flag}: ")) from None
+
+    return typer.Option(help=text, parser=parse, metavar="SHARE")

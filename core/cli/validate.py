@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from beamee.cli.console import compilation_note, note, print_json, print_table, progress
+from beamee.cli.console import compilation_note, note, print_json, print_table, print_text, progress
 from beamee.cli.options import Folder, Force, Json, Scheduler, Seed, Solver, grouped
 from beamee.cli.reading import Reading
 from beamee.io.atomic import require_junit, write_text
@@ -54,7 +54,7 @@ def _print_report(report: dict[str, Any]) -> None:
     print_table(header, rows)
     print()
     for failure in report["failures"]:
-        print(f"FAILED case {failure['index']} ({failure['family']}): {failure['problem']}")
+        print_text(f"FAILED case {failure['index']} ({failure['family']}): {failure['problem']}")
         print(*(f"  {reason}" for reason in failure["failures"]), sep="\n")
         print(f"  replay: {failure['replay']}")
     print(

@@ -16,14 +16,19 @@ if code == 127 || code == 9009
         'or call setenv(''BEAMEE'', ''/path/to/bin/beamee'')']);
 elseif code == 130
     error('beamee:interrupted', 'interrupted');
-elseif code > 1 || isempty(printed)
-    error('beamee:input', '%s', strtrim(regexprep(notes, '^(.*\n)?error: ', '', 'once')));
+elseif isempty(printed)                        % It was killed, or could not start.
+    error('beamee:input', 'beamee ended with exit code %d\n%s', code, strtrim(notes));
+end
+output = jsondecode(printed);
+if isfield(output, 'error')
+    message = strrep(output.error.message, [folder filesep], '');
+    if strcmp(output.error.kind, 'unexpected'), message = strtrim(notes); end  % the traceback
+    error('beamee:input', '%s', message);
 end
 warnings = regexp(notes, '^warning: ([^\r\n]*)', 'tokens', 'lineanchors');
 for i = 1:numel(warnings)
     warning('beamee:doubt', '%s', warnings{i}{1});
 end
-output = jsondecode(printed);
 end
 
 function path = program()

@@ -1,0 +1,20 @@
+"""`beamee compile`."""
+
+from beamee.cli.console import note, print_field, print_json
+from beamee.cli.options import Json
+from beamee.workers.threads import preload
+
+
+def compile(as_json: Json = False) -> None:
+    """Compile every solver now, so that no later run waits for it."""
+    preload("beamee.compiling")
+    from beamee.compiling import STEPS, compile_all
+
+    done = compile_all(lambda number, name: note(f"{number}/{len(STEPS)} Preparing {name}."))
+    if as_json:
+        print_json(vars(done) | {"folders": [str(folder) for folder in done.folders]})
+        return
+    print_field("Functions", f"{done.compiled} compiled, {done.found} already in the cache")
+    print_field("Time", f"{done.seconds:.1f} s")
+    print_field("CPU type", done.cpu)
+    print("Cache", *done.folders, sep="\n  ")
