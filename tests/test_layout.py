@@ -61,15 +61,19 @@ ALLOWED = {
 }
 
 
-def imports(pattern):
+def imports_of(path):
     names = set()
-    for path in ROOT.glob(pattern):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                names.update(alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                assert node.level == 0, f"relative import in {path}"
-                names.update(f"{node.module}.{alias.name}" for alias in node.names)
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"relative import in {path}"
+            names.update(f"{node.module}.{alias.name}" for alias in node.names)
+    return names
+
+
+def imports(pattern):
+    names = {name for path in ROOT.glob(pattern) for name in imports_of(path)}
     assert names
     return names
 
@@ -89,10 +93,13 @@ def test_every_folder_of_the_solvers_has_a_rule():
     assert {f"{path.parent.relative_to(ROOT).as_posix()}/*.py" for path in files} <= set(ALLOWED)
 
 
-def test_only_the_compiler_folder_touches_numba():
-    for pattern in set(ALLOWED) - {"fast/compiler/*.py"}:
-        found = {name for name in imports(pattern) if name.startswith(("numba", "llvmlite"))}
-        assert found <= ({"numba.njit"} if pattern == "reference/bounds/*.py" else set())
+def test_only_the_compiler_folder_and_the_cache_touch_numba():
+    files = {
+        path for pattern in set(ALLOWED) - {"fast/compiler/*.py"} for path in ROOT.glob(pattern)
+    }
+    for path in files - {ROOT / "core/workers/code_cache.py"}:
+        found = {name for name in imports_of(path) if name.startswith(("numba", "llvmlite"))}
+        assert found <= ({"numba.njit"} if path.parent == ROOT / "reference/bounds" else set())
 
 
 def test_validation_does_not_import_the_command_line():

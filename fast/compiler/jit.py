@@ -14,6 +14,7 @@ from numba.core import event
 from beamee.fast.compiler.link_only import PIPELINE
 from beamee.model.inputs import Array
 from beamee.workers import threads
+from beamee.workers.code_cache import cached_njit
 from beamee.workers.threads import Value, aside, aside_if, stop_flag
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -63,11 +64,7 @@ def unrolled(function: F) -> F:
 def cached(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     function.__qualname__ += f"_{_digest(function):08x}"
-    options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder is writable: compile in every process.
-        return njit(**options)(function)
+    return cached_njit(function, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
 
 
 def is_quick(omega: Array) -> bool:

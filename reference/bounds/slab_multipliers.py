@@ -14,6 +14,7 @@ import numpy as np
 from numba import njit
 
 from beamee.model.inputs import Array
+from beamee.workers.code_cache import cached_njit
 
 F = TypeVar("F", bound=Callable[..., Any])
 _NEWTON_STEPS = 30
@@ -21,10 +22,7 @@ _NEWTON_STEPS = 30
 
 def _compiled(function: F) -> F:
     """For Python to call, from any thread."""
-    try:
-        return njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # No folder is writable: compile in every process.
-        return njit(nogil=True, error_model="numpy")(function)
+    return cached_njit(function, nogil=True, error_model="numpy")
 
 
 def _inner(function: F) -> F:

@@ -1,12 +1,15 @@
 """What `make test-oldest` runs: each dependency at work, in the oldest version that we allow."""
 
 import json
+import subprocess
+import sys
 from importlib.metadata import version
 
 import h5py
 import numpy as np
 import pytest
 from helpers import (
+    ROOT,
     SUFFIXES,
     assert_same,
     assert_trustworthy,
@@ -71,6 +74,12 @@ def test_files(tmp_path):
     assert np.array_equal(beamee.load_omega(tmp_path / "a.h5"), random_omega())
 
 
+@waterfill
+def test_damaged_caches():
+    tests = ROOT / "tests/core/workers/test_code_cache.py"
+    subprocess.run([sys.executable, "-m", "pytest", "-p", "no:cacheprovider", tests], check=True)
+
+
 @newton
 def test_processes_clusters_and_memory():
     from distributed import LocalCluster
@@ -81,6 +90,7 @@ def test_processes_clusters_and_memory():
     results = beamee.sweep(random_problem(), [0.01, 0.02], "reference", jobs=2)
     assert all(result.converged for result in results)
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
-    with LocalCluster(n_workers=1, **loopback) as cluster:
+    with LocalCluster(n_workers=0, **loopback) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms")
         assert on_cluster(abs, [-1, -2], cluster.scheduler_address) == [1, 2]
     assert "GB is free" in shortage(1e18)
