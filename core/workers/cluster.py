@@ -1,7 +1,10 @@
 """Work on a Dask cluster. Its workers need this very beamee; its scheduler needs none."""
 
+import functools
 import hashlib
 import pickle
+import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from itertools import islice
@@ -11,7 +14,9 @@ from typing import Any
 from beamee.model.inputs import InputError
 from beamee.workers.threads import Item, Value, preload
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 10  # with no worker, before the first warning; each later one waits twice as long
+_POLL_SECONDS = 0.01
 _IN_FLIGHT = 2000  # tasks; the scheduler keeps the data of each in its memory
 
 
@@ -51,19 +56,40 @@ def _connect(scheduler: str) -> Any:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
 
 
-def _require_same_code(client: Any, scheduler: str) -> None:
+class _OtherCode(Exception):
+    """A worker has another version of beamee."""
+
+
+# What a worker raises if it has no beamee, one without the function called, or any other version
+_UNFIT = (ImportError, AttributeError, _OtherCode)
+_own_digest = functools.cache(code_digest)
+
+
+def _run_if_same_code(digest: str, packed: bytes) -> Any:
+    """Every task runs through this, because a worker may join at any time."""
+    if _own_digest() != digest:
+        raise _OtherCode
     try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        digests = set(client.run(pickle.loads, pickle.dumps(_Call(code_digest))).values())
-    except TimeoutError:
-        raise InputError(f"the scheduler {scheduler} has no workers") from None
-    except ImportError as error:
-        raise InputError(
+        return pickle.loads(packed)
+    except _UNFIT as error:  # This one is the task's own, and must not pass for the worker's.
+        return error
+
+
+def _refusal(error: Exception, scheduler: str) -> InputError:
+    if isinstance(error, ImportError):
+        return InputError(
             f"the workers of {scheduler} cannot load beamee ({error}): "
             "install this version of it on each"
-        ) from None
-    if digests != {code_digest()}:
-        raise InputError(f"the workers of {scheduler} run another version of beamee")
+        )
+    return InputError(f"the workers of {scheduler} run another version of beamee")
+
+
+def _require_same_code(client: Any, scheduler: str) -> None:
+    """Refuse at once if a worker that is there already is unfit. One may also be just leaving."""
+    probe = pickle.dumps(_Call(_run_if_same_code, _own_digest(), pickle.dumps(None)))
+    for answer in client.run(pickle.loads, probe, on_error="return").values():
+        if isinstance(answer, _UNFIT):
+            raise _refusal(answer, scheduler)
 
 
 def _submit(client: Any, function: Callable[[Item], Value], item: Item) -> Any:
@@ -73,7 +99,26 @@ def _submit(client: Any, function: Callable[[Item], Value], item: Item) -> Any:
         packed = dumps(_Call(function, item))
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(f"the work cannot be sent to a cluster: {error}") from None
-    return client.submit(pickle.loads, packed, pure=False)
+    checked = pickle.dumps(_Call(_run_if_same_code, _own_digest(), packed))
+    return client.submit(pickle.loads, checked, pure=False)
+
+
+def _wait_for_a_task(client: Any, finished: Any, scheduler: str) -> None:
+    """An adaptive cluster asks for workers only once it has tasks, and may queue for hours."""
+    since, patience = time.monotonic(), _WORKER_SECONDS
+    while not finished.has_ready():
+        time.sleep(_POLL_SECONDS)
+        if time.monotonic() - since < patience or client.status != "running":
+            continue
+        if client.scheduler_info()["workers"]:
+            since, patience = time.monotonic(), _WORKER_SECONDS
+        else:
+            warnings.warn(
+                f"the scheduler {scheduler} has no workers after {patience:g} s of waiting. "
+                "The work goes on when one joins; Ctrl-C gives up.",
+                stacklevel=1,
+            )
+            patience *= 2
 
 
 def _as_they_come(
@@ -84,6 +129,7 @@ def _as_they_come(
 
     waiting, finished = enumerate(items), as_completed(loop=client.loop)
     running: dict[str, int] = {}
+    any_done = False
     while True:
         for index, item in islice(waiting, _IN_FLIGHT - len(running)):
             future = _submit(client, function, item)
@@ -91,9 +137,15 @@ def _as_they_come(
             finished.add(future)
         if not running:
             return
+        _wait_for_a_task(client, finished, scheduler)
         future = next(finished)
         try:
             value = future.result()
+            any_done = True
+        except _UNFIT as error:
+            value = _refusal(error, scheduler)
+            if not any_done:  # Later on, to give up would lose the work that is done.
+                raise value from None
         except KilledWorker:
             value = ChildProcessError(f"a task killed the workers of {scheduler}")
         except CancelledError:

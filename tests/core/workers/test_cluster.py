@@ -1,5 +1,6 @@
 import os
 import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -11,10 +12,10 @@ from beamee.workers import cluster
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
 
 
-def local_cluster(**options):
+def local_cluster(n_workers=1, **options):
     from distributed import LocalCluster
 
-    return LocalCluster(n_workers=1, threads_per_worker=2, **LOOPBACK, **options)
+    return LocalCluster(n_workers=n_workers, threads_per_worker=2, **LOOPBACK, **options)
 
 
 @pytest.fixture(scope="module")
@@ -91,3 +92,53 @@ def test_results_so_far_outlive_the_scheduler(monkeypatch):
             progress=lambda *_: running.close(),
         )
     assert first.converged and all("went away" in str(error) for error in rest)
+
+
+def empty_cluster():
+    return local_cluster(0, processes=False, protocol="tcp", silence_logs=60)
+
+
+def test_an_adaptive_cluster_may_start_with_no_workers(monkeypatch):
+    monkeypatch.setattr(cluster, "_WORKER_SECONDS", 5)
+    with empty_cluster() as running:
+        running.adapt(minimum=0, maximum=1, interval="50ms")
+        assert cluster.on_cluster(abs, [-1, -2], running.scheduler_address) == [1, 2]
+
+
+def test_the_wait_for_a_worker_is_not_silent(monkeypatch):
+    monkeypatch.setattr(cluster, "_WORKER_SECONDS", 0.05)
+    said = []
+
+    def start_a_worker(message, *_):
+        said.append(str(message))
+        running.scale(1)
+
+    with empty_cluster() as running, warnings.catch_warnings():
+        warnings.filterwarnings("always", ".*no workers")
+        warnings.showwarning = start_a_worker
+        assert cluster.on_cluster(abs, [-1], running.scheduler_address) == [1]
+    assert any("has no workers after 0.05 s" in message for message in said)
+
+
+def test_a_worker_with_other_code_is_refused_whenever_it_joins(monkeypatch):
+    monkeypatch.setattr(cluster, "_own_digest", lambda: "not the worker's")
+    with local_cluster(0, silence_logs=60) as running:
+        running.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1000)
+        for items in ([-1], []):  # The second call finds the worker there, and sends it no task.
+            with pytest.raises(beamee.InputError, match="another version"):
+                cluster.on_cluster(abs, items, running.scheduler_address, instead=lambda *_: 0)
+
+
+def test_other_code_in_the_middle_of_a_batch_loses_no_result(address, monkeypatch):
+    monkeypatch.setattr(cluster, "_IN_FLIGHT", 1)
+    first, second = beamee.solve_many(
+        [random_problem()] * 2,
+        scheduler=address,
+        progress=lambda *_: monkeypatch.setattr(cluster, "_own_digest", lambda: "another"),
+    )
+    assert first.converged and "another version" in str(second)
+
+
+def test_an_import_error_of_a_task_is_not_blamed_on_the_worker(address):
+    with pytest.raises(ModuleNotFoundError, match="no_such_module"):
+        cluster.on_cluster(__import__, ["no_such_module"], address)
