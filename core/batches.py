@@ -1,6 +1,6 @@
 """Many problems at once, on all cores or on a cluster."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -32,14 +32,16 @@ def _in_a_process(solver: Callable[[Problem], Result], problem: Problem) -> Resu
     return apart(solver, problem)
 
 
-def _solve_chunk(solver: Callable[[Problem], Result], chunk: list[Any]) -> list[Outcome]:
-    outcomes: list[Outcome] = []
-    for item in chunk:
+def _solve_chunk(
+    solver: Callable[[Problem], Result], outcomes: dict[int, Outcome], chunk: dict[int, Any]
+) -> dict[int, Outcome]:
+    """Put each outcome in `outcomes` as soon as it is known, and return those of this chunk."""
+    for index, item in chunk.items():
         try:
-            outcomes.append(solver(item() if callable(item) else item))
+            outcomes[index] = solver(item() if callable(item) else item)
         except Exception as error:  # Whatever it is, the caller gets it in the list.
-            outcomes.append(error)
-    return outcomes
+            outcomes[index] = error
+    return {index: outcomes[index] for index in chunk}
 
 
 def solve_many(
@@ -66,29 +68,44 @@ def solve_many(
     """
     if not np.iterable(problems):
         raise InputError(f"problems must be a list of Problems, got {type(problems).__name__}")
-    items = list(problems)
+    outcomes: dict[int, Outcome] = {}
+    solve_into(outcomes, list(problems), method, jobs, scheduler, progress, options)
+    return [outcomes[index] for index in range(len(outcomes))]
+
+
+def solve_into(
+    outcomes: dict[int, Outcome],
+    items: Sequence[Problem | Callable[[], Problem]],
+    method: str,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], object] | None,
+    options: dict[str, Any],
+) -> None:
+    """`solve_many`, which fills `outcomes` by index. So the caller still has them after Ctrl-C."""
     jobs = cores(jobs)
     solver: Callable[[Problem], Result] = partial(solve, method=method, **options)
     if choice("method", method, METHODS) == "search":
         solver = partial(search, **options)
     size = max(1, min(64, len(items) // (16 * jobs))) if method == "newton" else 1
-    chunks = [items[first : first + size] for first in range(0, len(items), size)]
+    chunks = [
+        dict(enumerate(items[first : first + size], first)) for first in range(0, len(items), size)
+    ]
     if method == "reference" and scheduler is None and min(jobs, len(items)) > 1:
         solver = partial(_in_a_process, solver)  # CVXPY holds the GIL.
-    run = partial(_solve_chunk, solver)
     done = 0
 
-    def tell(outcomes: list[Outcome]) -> None:
+    def keep(part: dict[int, Outcome]) -> None:
         nonlocal done
-        done += len(outcomes)
+        outcomes.update(part)
+        done += len(part)
         if progress:
             progress(done, len(items))
 
     if scheduler is None:
-        parts = in_threads(run, chunks, jobs, tell)
-    else:
-        parts = on_cluster(run, chunks, scheduler, tell, lambda chunk, error: [error] * len(chunk))
-    return [outcome for part in parts for outcome in part]
+        in_threads(partial(_solve_chunk, solver, outcomes), chunks, jobs, keep)
+    else:  # A worker cannot reach `outcomes`, and fills a dictionary of its own.
+        on_cluster(partial(_solve_chunk, solver, {}), chunks, scheduler, keep, dict.fromkeys)
 
 
 def sweep(

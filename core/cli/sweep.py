@@ -8,8 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-import beamee
-from beamee.batches import METHODS, Outcome
+from beamee.batches import METHODS, Outcome, solve_into
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.options import (
     Files,
@@ -33,6 +32,8 @@ from beamee.io.records import CONSTRAINED_VERSION, VERSION
 from beamee.model.inputs import InputError, choice, count, number
 from beamee.model.problem import Problem
 from beamee.model.units import to_dbm
+from beamee.startup import INTERRUPTED
+from beamee.workers.signals import noting_ctrl_c
 
 _RESULT_COLUMNS = (
     "status",
@@ -72,12 +73,14 @@ def _budgets(
     return [float(f"{budget:.15g}") for budget in steps]
 
 
-def _row(name: str, budget: float, outcome: Outcome) -> dict[str, Any]:
+def _row(name: str, budget: float, outcome: Outcome | None) -> dict[str, Any]:
     row = {
         "drop": name,
         "p_max": budget,
         "p_max_dbm": round(to_dbm(budget), 9),
     }
+    if outcome is None:
+        return row | {"status": "interrupted", "message": "Ctrl-C came before this solve ended."}
     if isinstance(outcome, Exception):
         return row | {"status": "error", "message": str(outcome)}
     row |= {
@@ -86,6 +89,34 @@ def _row(name: str, budget: float, outcome: Outcome) -> dict[str, Any]:
     }
     served = int(outcome.power.any(axis=1).sum())
     return row | {"users_served": served, "message": "" if outcome.converged else outcome.message}
+
+
+def _layout(constrained: bool) -> tuple[tuple[str, ...], int]:
+    """The columns, and the version of the format."""
+    if constrained:
+        return (*_COLUMNS, "value", "floor_share"), CONSTRAINED_VERSION
+    return _COLUMNS, VERSION
+
+
+def _as_csv(rows: list[dict[str, Any]], constrained: bool) -> str:
+    columns, version = _layout(constrained)
+    return csv_table(
+        (*columns, "format_version"), ([*map(row.get, columns), version] for row in rows)
+    )
+
+
+def _as_json(rows: list[dict[str, Any]], constrained: bool) -> dict[str, Any]:
+    columns, version = _layout(constrained)
+    table = [{column: row.get(column) for column in columns} for row in rows]
+    return {"format": "beamee.sweep", "format_version": version, "rows": table}
+
+
+def _summary(rows: list[dict[str, Any]], out: Path | None) -> str:
+    statuses = [row["status"] for row in rows]
+    text = f"{statuses.count('converged')} of {len(rows)} solves converged"
+    if "interrupted" in statuses:
+        text += f", and Ctrl-C left {statuses.count('interrupted')} unfinished"
+    return f"{text}; wrote {out}." if out else f"{text}."
 
 
 def _with_budget(drop: Problem | Exception, budget: float) -> Problem:
@@ -153,32 +184,34 @@ def sweep(
     tasks: list[Callable[[], Problem]] = [
         partial(_with_budget, drop, budget) for _, drop in drops for budget in budgets
     ]
-    options: dict[str, Any] = {"objective": objective_of(sum_rate, max_min), "scheduler": scheduler}
-    options |= {"seed": seed} if method == "search" else {}
-    with progress(len(tasks)) as update, compilation_note():
-        outcomes = beamee.solve_many(
-            tasks, method, jobs=jobs, progress=lambda done, _: update("solves", done), **options
-        )
     labels = [(name, budget) for name, _ in drops for budget in budgets]
-    rows = [_row(*label, outcome) for label, outcome in zip(labels, outcomes, strict=True)]
     constrained = max_min or any(
         isinstance(drop, Problem) and drop.constrained for _, drop in drops
     )
-    version = CONSTRAINED_VERSION if constrained else VERSION
-    columns = (*_COLUMNS, *["value", "floor_share"] * constrained)
-    text = csv_table(
-        (*columns, "format_version"), ([*map(row.get, columns), version] for row in rows)
-    )
-    if out is not None:
-        write_text(out, text, force)
+    options: dict[str, Any] = {"objective": objective_of(sum_rate, max_min)}
+    options |= {"seed": seed} if method == "search" else {}
+    outcomes: dict[int, Outcome] = {}
+    interrupted = False
+    try:
+        with progress(len(tasks)) as update, compilation_note():
+
+            def show(done: int, _: int) -> None:
+                update("solves", done)
+
+            solve_into(outcomes, tasks, method, jobs, scheduler, show, options)
+    except KeyboardInterrupt:
+        if not outcomes:  # There is nothing to put in the place of an earlier table.
+            raise
+        interrupted = True
+    with noting_ctrl_c() as pressed:
+        rows = [_row(*label, outcomes.get(index)) for index, label in enumerate(labels)]
+        if out is not None:
+            write_text(out, _as_csv(rows, constrained), force)
     if as_json:
-        table = [{column: row.get(column) for column in columns} for row in rows]
-        print_json({"format": "beamee.sweep", "format_version": version, "rows": table})
+        print_json(_as_json(rows, constrained))
     elif out is None:
-        print(text, end="")
-    failed = sum(row["status"] != "converged" for row in rows)
-    note(
-        f"{len(rows) - failed} of {len(rows)} solves converged"
-        + (f"; wrote {out}." if out else ".")
-    )
-    raise typer.Exit(1 if failed else 0)
+        print(_as_csv(rows, constrained), end="")
+    note(_summary(rows, out))
+    if interrupted or pressed:
+        raise typer.Exit(INTERRUPTED)
+    raise typer.Exit(0 if all(row["status"] == "converged" for row in rows) else 1)
