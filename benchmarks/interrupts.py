@@ -1,7 +1,8 @@
 """Press Ctrl-C in public calls and commands, at many moments, and time how soon they end.
 
 Usage: python benchmarks/interrupts.py [NAME ...]. The signal goes to the whole process group, as
-a terminal's does. The tests use the same tools on smaller problems, without the clock.
+a terminal's does. A name such as "busy check" runs that call while other programs use every core.
+The tests use the same tools on smaller problems, without the clock.
 """
 
 import os
@@ -10,11 +11,15 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
 import beamee
+from beamee.batches import cores
 
+LIMIT_SECONDS = 2
 # Repeats each call that it is sent until Ctrl-C, and then shows that a solve still works.
 _NOTEBOOK = """
 import sys, warnings, numpy as np, beamee
@@ -51,7 +56,21 @@ CALLS = {
     "generate_omega": "beamee.generate_omega(*problem.omega.shape) # newton",
     "json": "beamee.save(problem, 'a.json', force=True) or beamee.load('a.json') # newton",
     "mat": "beamee.save(problem, 'a.mat', force=True) or beamee.load('a.mat') # newton",
+    "load json": "beamee.load('drop.json') # newton",
+    "load csv": "beamee.load('drop.csv') # newton",
 }
+# The calls that use BLAS, whose threads wait for each other, or that read and write large files
+BUSY = (
+    "reference",
+    "check",
+    "certify",
+    "certify from a start",
+    "monte_carlo",
+    "json",
+    "load json",
+    "mat",
+)
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class Outcome(NamedTuple):
@@ -114,19 +133,34 @@ def interrupt_command(
     return Outcome(process.returncode, time.perf_counter() - began, errors)
 
 
+@contextmanager
+def busy_machine() -> Iterator[None]:
+    """Keep every core busy with another program."""
+    spin = f"import os\nwhile os.getppid() == {os.getpid()}: pass"
+    with ExitStack() as stack:
+        for _ in range(cores(None)):
+            process = stack.enter_context(subprocess.Popen([sys.executable, "-c", spin]))
+            stack.callback(process.kill)
+        yield
+
+
 def main(names: list[str], folder: Path) -> int:
     size, delays, faults = (80, 40, 1280), (0.1, 0.6, 1.5, 3.0, 7.0), 0
     beamee.search(beamee.Problem([[[1e-12]]]))
-    beamee.save(beamee.Problem(beamee.generate_omega(*size)), folder / "drop.npz")
+    problem = beamee.Problem(beamee.generate_omega(*size))
+    beamee.save(problem, folder / "drop.npz")
+    beamee.save(problem, folder / "drop.json")
+    beamee.save(beamee.solve(problem, "newton", max_iterations=0), folder / "drop.csv")
+    for variable in _THREAD_LIMITS:  # An ordinary machine sets none.
+        os.environ.pop(variable, None)
     commands = ["solve", "solve --search", "solve --method=reference", "certify", "sweep"]
     commands = [f"{command} drop.npz" for command in commands]
     commands += ["validate --jobs=2", "figures --out=figures --force", "theory", "bank regenerate"]
     print(f"Longest wait after Ctrl-C, with (K, N, M) = {size}")
-    for name in names or [*CALLS, *commands, "compiling"]:
-        if name in CALLS:
-            outcomes, code, errors = interrupt_calls(
-                size, [(CALLS[name], d) for d in delays], folder
-            )
+    for name in names or [*CALLS, *commands, "compiling", *(f"busy {name}" for name in BUSY)]:
+        if call := CALLS.get(name.removeprefix("busy ")):
+            with busy_machine() if name.startswith("busy ") else nullcontext():
+                outcomes, code, errors = interrupt_calls(size, [(call, d) for d in delays], folder)
             clean = all(o[::2] == ("KeyboardInterrupt", "converged") for o in outcomes)
             clean = clean and (code, errors) == (0, "")
         else:
@@ -137,7 +171,7 @@ def main(names: list[str], folder: Path) -> int:
             errors = ""
             clean = all(o.ending == 130 and "Traceback" not in o.afterwards for o in outcomes)
         longest = max(outcome.seconds for outcome in outcomes)
-        faults += not clean or longest > 2
+        faults += not clean or longest > LIMIT_SECONDS
         print(f"{name:36}{longest:5.2f} s", "" if clean else (outcomes, errors), flush=True)
     return 1 if faults else 0
 

@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from beamee.batches import cores
 from beamee.io.atomic import PathLike
@@ -72,9 +73,11 @@ def certify(
         except KeyboardInterrupt:
             interrupted = True
     limits = branch_and_bound.Limits(gap, began, time_limit, nodes, jobs, memory)
-    run = branch_and_bound.Run(problem, power, climb, limits)
-    if earlier is not None:
-        run.resume(earlier)
+    # This runs after Ctrl-C too, and on a busy machine BLAS would wait seconds for its threads.
+    with threadpool_limits(1):
+        run = branch_and_bound.Run(problem, power, climb, limits)
+        if earlier is not None:
+            run.resume(earlier)
     found = branch_and_bound.certify(run, report, interrupted)
     if kept:
         kept.write(run.state())

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from beamee.model.inputs import InputError
+from beamee.workers.threads import aside_if
 
 PathLike = str | os.PathLike[str]
+_QUICK_BYTES = 2**22  # A slow disk may take seconds over more, and Ctrl-C must not wait for it.
 
 
 def require_writable(path: Path, force: bool) -> None:
@@ -41,7 +43,7 @@ def atomic_file(path: Path, force: bool) -> Iterator[BinaryIO]:
         with temporary.open("xb") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            aside_if(file.tell() > _QUICK_BYTES, os.fsync, file.fileno())
         require_writable(path, force)
         temporary.replace(path)
     finally:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from beamee.io.atomic import PathLike
-from beamee.io.json_files import convert, read_json
+from beamee.io.json_files import convert, parse, read_json
 from beamee.io.mat4 import is_mat4, read_mat4
 from beamee.io.notes import Note
 from beamee.io.numpy_files import read_npy, read_npz
@@ -177,14 +177,14 @@ def _json_in_any_code_page(path: Path, text: str) -> Variables:
 def _read_text(path: Path) -> Contents:
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise InputError(f"it is too large: the size limit for text is {MAX_TEXT_BYTES >> 20} MiB")
-    text = re.sub(r"\r\n?", "\n", decoded(path.read_bytes()))
+    text = decoded(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
     if is_octave_text(text):
         return Contents(path, read_octave_text(text), True)
     if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*\[)", text):
         return Contents(path, _json_in_any_code_page(path, text), False)
     if text.startswith('# format = "beamee.'):
         fields = re.findall(r"^# (\w+) = (.*)$", text, re.MULTILINE)
-        variables = {name: convert(json.loads(value)) for name, value in fields}
+        variables = {name: convert(parse(value)) for name, value in fields}
         power = np.loadtxt(text.splitlines(), delimiter=",", ndmin=2)
         return Contents(path, variables | {"power": power}, False)
     notes: list[Note] = []

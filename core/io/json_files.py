@@ -16,6 +16,17 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return content
 
 
+def parse(text: str) -> Any:
+    """`json.loads`, which hears Ctrl-C. Its parser is deaf unless it calls back into Python."""
+    return json.loads(
+        text,
+        strict=False,
+        object_pairs_hook=_unique,
+        parse_float=lambda digits: float(digits),
+        parse_int=lambda digits: int(digits),
+    )
+
+
 def convert(value: Any) -> Any:
     """Turn parsed JSON into arrays. Lists of unequal arrays stay lists, and null is NaN."""
     if isinstance(value, dict):
@@ -36,5 +47,5 @@ def convert(value: Any) -> Any:
 
 def read_json(text: str) -> Variables:
     """The members of a JSON object, or a bare array named "array"."""
-    content = convert(json.loads(text, strict=False, object_pairs_hook=_unique))
+    content = convert(parse(text))
     return content if isinstance(content, dict) else {"array": content}

@@ -9,6 +9,7 @@ import io
 import json
 import math
 import platform
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,7 +20,7 @@ from beamee.io.atomic import atomic_file, require_writable
 from beamee.io.csv_text import inert_json_string
 from beamee.io.files import Contents
 from beamee.model.inputs import Array, InputError, real_array
-from beamee.workers.threads import preload
+from beamee.workers.threads import aside_if, preload
 
 VERSION = 1
 # A record with weights, constraints or max-min has this version, so that a release which knows
@@ -27,6 +28,7 @@ VERSION = 1
 CONSTRAINED_VERSION = 2
 _CONSTRAINED_FIELDS = {"weights", "min_rates", "beam_max", "user_max", "limit_b", "value"}
 Record = dict[str, Any]
+_NUMBERS_AT_ONCE = 2**14  # They take milliseconds to write.
 _PACKAGES = ("beamee", "numpy", "scipy", "numba", "cvxpy", "clarabel", "scs")
 # The rank of each array whose first axis moves to the end in a .mat file
 _MOVED = {
@@ -81,18 +83,29 @@ def jsonable(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _as_json(value: Any) -> str:
-    """A large array is encoded in parts, between which Ctrl-C is heard."""
-    if isinstance(value, np.ndarray) and value.ndim > 2 and not np.iscomplexobj(value):
-        return f"[{', '.join(map(_as_json, value))}]"
+def _json_parts(value: Any) -> Iterator[str]:
+    """`value` as JSON. A large array is encoded in parts, between which Ctrl-C is heard."""
     if isinstance(value, np.ndarray) and np.iscomplexobj(value):
-        return f'{{"real": {_as_json(value.real)}, "imag": {_as_json(value.imag)}}}'
-    return json.dumps(jsonable(value))
+        yield '{"real": '
+        yield from _json_parts(value.real)
+        yield ', "imag": '
+        yield from _json_parts(value.imag)
+        yield "}"
+    elif isinstance(value, np.ndarray) and value.ndim > 1 and value.size > _NUMBERS_AT_ONCE:
+        for index, part in enumerate(value):
+            yield ", " if index else "["
+            yield from _json_parts(part)
+        yield "]"
+    else:
+        yield json.dumps(jsonable(value))
 
 
 def _write_json(file: BinaryIO, record: Record) -> None:
-    lines = (f"{json.dumps(name)}: {_as_json(value)}" for name, value in record.items())
-    file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
+    for index, (name, value) in enumerate(record.items()):
+        file.write(b",\n" if index else b"{\n")
+        file.write(f"{json.dumps(name)}: ".encode())
+        file.writelines(part.encode() for part in _json_parts(value))
+    file.write(b"\n}\n")
 
 
 def _write_npz(file: BinaryIO, record: Record) -> None:
@@ -111,12 +124,16 @@ def _write_mat(file: BinaryIO, record: Record) -> None:
         variables[name] = np.moveaxis(value, 0, -1) if moved else value
     for name in _PAGED & variables.keys():
         variables[name] = variables[name].swapaxes(0, 1)
-    scipy.io.savemat(file, variables, do_compression=True)
+    content = io.BytesIO()  # Each variable is compressed in one call, which is deaf to Ctrl-C.
+    large = sum(map(np.size, variables.values())) > _NUMBERS_AT_ONCE
+    aside_if(large, lambda: scipy.io.savemat(content, variables, do_compression=True))
+    file.write(content.getbuffer())
 
 
 def _write_csv(file: BinaryIO, record: Record) -> None:
     def literal(value: Any) -> str:
-        return inert_json_string(json.dumps(value)) if isinstance(value, str) else _as_json(value)
+        text = "".join(_json_parts(value))
+        return inert_json_string(text) if isinstance(value, str) else text
 
     lines = [f"# {name} = {literal(value)}\n" for name, value in record.items() if name != "power"]
     table = io.StringIO()

@@ -16,6 +16,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamee.model.inputs import Array
+from beamee.workers.threads import aside_if
+
+# Multiplications. BLAS shares more than this among its threads, and on a busy machine it then waits
+# seconds for them. So such a call runs aside, where it does not hold up Ctrl-C.
+_QUICK = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +44,19 @@ def sum_of_others(values: Array) -> Array:
     return others
 
 
+def _product(left: Array, right: Array) -> Array:
+    """`left @ right`, for one pair of matrices a user."""
+    return aside_if(left.size * right.shape[2] > _QUICK, np.matmul, left, right)
+
+
 def to_receiver(gain: Array, per_beam: Array) -> Array:
     """The paper's Π_k for all users: (K, M) to (K, N)."""
-    return (gain @ per_beam[:, :, None])[:, :, 0]
+    return _product(gain, per_beam[:, :, None])[:, :, 0]
 
 
 def to_beams(gain: Array, per_mode: Array) -> Array:
     """The paper's Ξ_k for all users: (K, N) to (K, M)."""
-    return (per_mode[:, None, :] @ gain)[:, 0, :]
+    return _product(per_mode[:, None, :], gain)[:, 0, :]
 
 
 def interference_at(gain: Array, power: Array) -> Array:
@@ -81,7 +91,7 @@ def log_u_hessian(gain: Array, power: Array, de: Equivalent) -> Array:
     """
     slack = 1 / (1 + de.gamma * power)
     share = de.u[:, :, None] * gain * (power * slack)[:, None, :]
-    hessian = -share @ share.transpose(0, 2, 1)
+    hessian = _product(-share, share.transpose(0, 2, 1))
     modes = np.arange(gain.shape[1])
     hessian[:, modes, modes] = 0
     excess = (1 + de.interference) * de.u + to_receiver(share, slack)
@@ -103,7 +113,9 @@ def equivalent(gain: Array, power: Array, guess: Array | None = None) -> Equival
         if worst > 0.5:
             u = 1 / (kappa + de.gamma_tilde)
             continue
-        step = np.linalg.solve(log_u_hessian(gain, power, de), residual[:, :, None])[:, :, 0]
+        hessian = log_u_hessian(gain, power, de)
+        large = hessian.size * gain.shape[1] > _QUICK
+        step = aside_if(large, np.linalg.solve, hessian, residual[:, :, None])[:, :, 0]
         # Along a step the third derivative is at most `reach` times the second, so this
         # damping always descends. It fades as the step shrinks.
         reach = 2 * np.abs(step).max(axis=1, keepdims=True) + 1e-300

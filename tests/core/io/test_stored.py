@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import ROOT, SUFFIXES, assert_same, random_omega
+from helpers import ROOT, SUFFIXES, assert_same, random_omega, random_problem
 
 import beamee
 from beamee.io import records
@@ -81,3 +81,14 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
     with pytest.raises(OSError, match="no space"):
         beamee.save(beamee.Problem(random_omega()), path, force=True)
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("suffix", [".json", ".csv", ".mat"])
+def test_a_file_that_is_written_in_parts_is_the_same(tmp_path, monkeypatch, suffix):
+    result = beamee.solve(random_problem(), trace=True)
+    beamee.save(result, tmp_path / f"whole{suffix}", precoders=True)
+    monkeypatch.setattr("beamee.io.records._NUMBERS_AT_ONCE", 1)
+    beamee.save(result, tmp_path / f"parts{suffix}", precoders=True)
+    whole, parts = ((tmp_path / f"{name}{suffix}").read_bytes() for name in ("whole", "parts"))
+    dated = 116 if suffix == ".mat" else 0
+    assert whole[dated:] == parts[dated:]
