@@ -23,7 +23,13 @@ ALLOWED = {
     "fast/kernels/*.py": MACHINERY,
     "fast/newton/*.py": ["fast.newton", *MACHINERY, "workers"],
     "fast/constrained/*.py": ["fast.constrained", *MACHINERY],
-    "reference/constrained/*.py": ["reference.constrained", "reference.f6", "model"],
+    "reference/constrained/*.py": [
+        "reference.constrained",
+        "reference.own",
+        "reference.f6",
+        "model",
+    ],
+    "reference/own/*.py": ["reference.own", "reference.f6", "model", "workers"],
     "fast/*.py": ["fast.algorithm", "fast.waterfilling", "fast.head_start", *MACHINERY],
     "reference/f6/*.py": ["reference.f6", "model", "workers"],
     "reference/bounds/*.py": [

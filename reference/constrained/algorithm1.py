@@ -19,10 +19,11 @@ from beamee.model.rates import NATS_PER_BIT
 from beamee.model.result import Result, Status
 from beamee.model.settings import Settings
 from beamee.reference.constrained.f6 import F6Solver, Step
-from beamee.reference.constrained.own import Contradictory, OwnConstraints
 from beamee.reference.f6.backends import Backend
 from beamee.reference.f6.surrogate import Surrogate
 from beamee.reference.f6.verification import ConicFailure
+from beamee.reference.own import programs
+from beamee.reference.own.constraints import OwnConstraints
 
 _DINKELBACH_TOLERANCE = 1e-9  # on the relative rise in η; a conic solver's error is not far below
 _DINKELBACH_LIMIT = 100
@@ -58,14 +59,8 @@ class Reference:
             return two_phases(self.problem, goal, start, settings, self.climb)
         try:
             return self._solve_with(self.own, goal, start, settings)
-        except Contradictory:
-            status, detail = (
-                Status.INFEASIBLE,
-                "The constraints on the powers contradict each other.",
-            )
         except ConicFailure as failure:
-            status, detail = Status.SOLVER_FAILED, str(failure)
-        return self._given_up(goal, start, settings, status, detail)
+            return self._given_up(goal, start, settings, Status.SOLVER_FAILED, str(failure))
 
     def climb(self, goal: Goal, start: Array, settings: Settings) -> Result:
         """MM from a feasible start. Every iterate is feasible."""
@@ -89,8 +84,8 @@ class Reference:
             stationarity = linear_step(self.problem, goal, power, slopes).stationarity
         else:
             try:
-                stationarity = self.own.linear_step(goal, power, slopes)[0]
-            except Contradictory:  # By rounding error the point lies just outside.
+                stationarity = programs.linear_step(self.own, goal, power, slopes)[0]
+            except ConicFailure:  # By rounding error the point lies just outside.
                 stationarity = math.inf
         value = goal.value(slopes.rates, float(power.sum())) / NATS_PER_BIT
         etas = np.empty(0) if etas is None else etas / NATS_PER_BIT
@@ -99,35 +94,55 @@ class Reference:
     def _solve_with(
         self, own: OwnConstraints, goal: Goal, start: Array, settings: Settings
     ) -> Result:
-        power, f6, reached = (
-            own.nearest(start),
-            F6Solver(self.backend, own, reaching=True),
-            -math.inf,
-        )
+        power = programs.nearest(own, start)
+        if power is None:
+            if programs.proved_infeasible(own):
+                detail = "The constraints on the powers contradict each other."
+                return self._given_up(goal, start, settings, Status.INFEASIBLE, detail)
+            return self._not_reached(own, goal, start, settings)
+        f6, reached = F6Solver(self.backend, own, reaching=True), -math.inf
         for _ in range(settings.max_iterations + 1):
             rates = slopes_at(self.problem, power).rates
-            if (rates >= REACHED * goal.floors).all() and own.violation(
-                power, rates
-            ) <= 1 - REACHED:
-                return self._confirmed(own, goal, self.climb(goal, power, settings))
+            missed = own.worst_miss(power, rates / NATS_PER_BIT).share
+            if (rates >= REACHED * goal.floors).all() and missed <= FEASIBLE / 10:
+                return self._confirmed(own, goal, power, settings)
             step = Step(Surrogate(self.problem, power), towards_floors(goal))
             answer = f6.solve(step, 0.0, near=step.anchor)
             if answer.reached - reached <= _NO_PROGRESS:
                 break
             power, reached = answer.sample.power, answer.reached
-        detail = f"The rates are still up to {1 - reached:.3g} bit/s/Hz short of your constraints."
-        detail = detail * (own.violation(power, slopes_at(self.problem, power).rates) > FEASIBLE)
+        return self._not_reached(own, goal, power, settings, 1 - reached)
+
+    def _not_reached(
+        self, own: OwnConstraints, goal: Goal, power: Array, settings: Settings, lack: float = 0.0
+    ) -> Result:
+        miss = own.worst_miss(power, slopes_at(self.problem, power).rates / NATS_PER_BIT)
+        detail = f"It {miss}." if miss.share > FEASIBLE / 10 else ""
+        if detail and 0 < lack < math.inf:
+            detail += f" The rates are still up to {lack:.3g} bit/s/Hz short of your constraints."
         return self._given_up(goal, power, settings, Status.NO_FEASIBLE_POINT, detail)
 
-    def _confirmed(self, own: OwnConstraints, goal: Goal, result: Result) -> Result:
-        """Check the user's constraints at the true rates, and add the multipliers."""
-        slopes = slopes_at(self.problem, result.power)
-        if (violation := own.violation(result.power, slopes.rates)) > FEASIBLE:
-            detail = f"The last point misses your constraints by {violation:.1e}."
+    def _confirmed(
+        self, own: OwnConstraints, goal: Goal, start: Array, settings: Settings
+    ) -> Result:
+        """Climb, check the user's constraints at the true rates, and add the multipliers."""
+        result = self.climb(goal, start, settings)
+        power = programs.mended(own, result.power, start)
+        if power is None:
+            miss = own.worst_miss(result.power, result.rates)
+            detail = f"The last point {miss}. {programs.HOW_TO_RESCALE}"
             return replace(result, status=Status.SOLVER_FAILED, detail=detail)
+        if power is not result.power:
+            last = self._iterate(goal, power)
+            result = replace(
+                result, power=power, rates=last.rates, ee=last.ee, stationarity=last.stationarity
+            )
+            if result.converged and not last.stationarity <= settings.tolerance:
+                result = replace(result, status=Status.STALLED)
+        slopes = slopes_at(self.problem, power)
         if not math.isfinite(result.stationarity):
             return result
-        _, floors, rows = own.linear_step(goal, result.power, slopes)
+        _, floors, rows = programs.linear_step(own, goal, result.power, slopes)
         return replace(
             result,
             given_multipliers=in_users_units(self.problem, goal, result.total_power, floors, rows),

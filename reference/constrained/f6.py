@@ -11,13 +11,14 @@ import numpy as np
 from beamee.model.goal import Goal, towards_floors
 from beamee.model.inputs import Array, Mask
 from beamee.model.linear_step import Slopes
-from beamee.model.rates import linear_gap
+from beamee.model.rates import NATS_PER_BIT, linear_gap
 from beamee.reference.constrained.forms import ConstrainedProgram
-from beamee.reference.constrained.own import OwnConstraints
 from beamee.reference.f6.backends import Backend
 from beamee.reference.f6.solver import LARGE, largest, strongest
 from beamee.reference.f6.surrogate import Sample, Surrogate
 from beamee.reference.f6.verification import FEASIBILITY, PRECISE, USABLE, ConicFailure
+from beamee.reference.own.constraints import OwnConstraints
+from beamee.reference.own.programs import needed_entries
 
 _WANTED = 1e-8  # An entry joins the set if its net gradient exceeds this share of its terms.
 _DUST, _DRY = 1e-6, 1e-4  # as in f6/polish.py, but relative to the user's own rate
@@ -72,7 +73,14 @@ class F6Solver:
         if not entries.any() or (self._program is None and entries.sum() > 4 * batch):
             entries = self._few_entries(step, near, batch) & open_
         while True:
-            answer = self._solve_on(step, entries, step.goal.xi * eta)
+            try:
+                answer = self._solve_on(step, entries, step.goal.xi * eta)
+            except ConicFailure:
+                # A user's constraint may need a trace of power on an entry that looked idle.
+                if self.own is None or not (open_ & ~entries).any():
+                    raise
+                entries = open_
+                continue
             wish = np.where(open_ & ~answer.entries, answer.wish, 0)
             if wish.max() <= _WANTED or answer.reached >= enough:
                 return answer
@@ -86,7 +94,7 @@ class F6Solver:
             near, allowed
         )
         if self.own:
-            entries |= self.own.needed_entries()
+            entries |= needed_entries(self.own, near.power, near.parts / NATS_PER_BIT)
         if self.reaching or not (self.own or step.goal.floors.any()):
             return entries
         first = Step(step.surrogate, towards_floors(step.goal._replace(floors=step.floors)))
@@ -114,8 +122,10 @@ class F6Solver:
             if attempt or not (
                 program and program.serves(surrogate, entries, scaling, surrogate.problem.p_max)
             ):
+                rates = step.anchor.parts / NATS_PER_BIT
+                own = self.own.scaled_near(step.anchor.power, rates) if self.own else None
                 program = ConstrainedProgram(
-                    surrogate, entries, scaling, step.goal, self.own, self.reaching
+                    surrogate, entries, scaling, step.goal, own, self.reaching
                 )
             self._program = program
             assert program is not None

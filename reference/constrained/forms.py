@@ -13,9 +13,9 @@ from scipy import sparse
 from beamee.model.goal import Goal
 from beamee.model.inputs import Array, Indices, Mask
 from beamee.model.rates import NATS_PER_BIT
-from beamee.reference.constrained.own import OwnConstraints
 from beamee.reference.f6.forms import Program, adder
 from beamee.reference.f6.surrogate import Surrogate
+from beamee.reference.own.constraints import Scaled
 
 _BEYOND = 1.01  # The first phase aims at this share of the user's own constraints, to get inside.
 
@@ -41,7 +41,7 @@ class ConstrainedProgram(Program):
         entries: Mask,
         scaling: Array,
         goal: Goal,
-        own: OwnConstraints | None,
+        own: Scaled | None,
         reaching: bool,
     ) -> None:
         self.goal, self.own, self.reaching = goal, own, reaching

@@ -134,7 +134,8 @@ def _solve(program: cp.Problem, name: str, options: Options) -> None:
 
 def _solve_apart(program: cp.Problem, name: str, options: Options) -> None:
     data, chain, inverse = program.get_problem_data(name.upper(), solver_opts=options)
-    matrices = {key: data[key] for key in ("A", "b", "c", "dims")}
+    # Everything but CVXPY's own program goes along. A quadratic cost, for one, is in data["P"].
+    matrices = {key: value for key, value in data.items() if key != cp.settings.PARAM_PROB}
     program.unpack_results(apart(_solve_matrices, chain.solver, matrices, options), chain, inverse)
 
 

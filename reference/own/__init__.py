@@ -1,0 +1,1 @@
+"""A user's own constraints: read them, scale them for the conic solver, and check them in NumPy."""
