@@ -61,6 +61,8 @@ def solve(
         progress: called after each outer iteration with (iteration, objective, stationarity).
     """
     require_problem(problem)
+    if isinstance(method, str) and method in ("search", "certify"):
+        raise InputError(f"{method!r} is no method of solve: call beamee.{method}(problem)")
     choice("method", method, DEFAULT_TOLERANCE)
     if method != "reference" and (solver is not None or form != "exp_cone" or not polish):
         raise InputError(
@@ -141,8 +143,8 @@ def search(
         jobs: threads to use.
         progress: called after each round with (round, best objective, its stationarity).
 
-    `result.optima` holds the objective of every local solve, and `result.history` the best so far.
-    `distinct_optima`, `restarts` and `restarts_at_best` say how sure the search is.
+    `result.optima` holds the objective of every local solve that converged, and `result.history`
+    the best so far. `distinct_optima`, `restarts` and `restarts_at_best` say how sure it is.
     """
     require_problem(problem)
     seed, effort = count("seed", seed, least=0), number("effort", effort, positive=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamee.cli.console import print_table
+from beamee.cli.console import print_field, print_table, print_text
 from beamee.cli.fading import Fading
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
@@ -119,10 +119,11 @@ def print_result(result: Result, fading: Fading) -> None:
         f"stationarity {result.stationarity:.1e}"
     )
     if result.optima is not None and len(result.optima):
-        worst = 1 - result.optima[-1] / result.optima[0] if result.optima[0] else 0.0
-        print(
-            f"Search       {len(result.optima)} local solves met {result.distinct_optima} "
-            f"distinct optima, down to {worst:.2%} below the best"
+        worst = max(1 - result.optima[-1] / result.value, 0.0) if result.value else 0.0
+        print_field(
+            "Search",
+            f"{len(result.optima)} local solves met {result.distinct_optima} "
+            f"distinct optima, down to {worst:.2%} below the best",
         )
         agreed = f"{result.restarts_at_best} of {result.restarts} random restarts"
         print(f"             {agreed} reached the best")
@@ -144,6 +145,8 @@ def print_result(result: Result, fading: Fading) -> None:
     if result.trace is not None:
         _print_trace(result)
     if not result.converged:
-        print(f"\nNot converged. {result.message}")
+        print()
+        print_text(f"Not converged. {result.message}")
     elif result.detail:
-        print(f"\n{result.detail}")
+        print()
+        print_text(result.detail)

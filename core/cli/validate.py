@@ -16,7 +16,7 @@ from beamee.model.inputs import count
 from beamee.workers.cluster import code_digest
 from beamee.workers.threads import preload
 
-_LOGGED_FROM = 100  # Campaigns this long are logged even without --log.
+_LOGGED_FROM = 10  # Campaigns this long are logged even without --log.
 _POLISHED = ("subproblem", "lockstep", "end_to_end", "newton")
 _UNPOLISHED = ("conic", "unpolished")
 

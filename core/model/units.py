@@ -75,7 +75,9 @@ def parse_share(text: str) -> float:
 
 
 def format_share(share: float) -> str:
-    """Write a fraction in per cent, with two digits however small it is."""
+    """Write a fraction in per cent, with two digits unless it is only rounding error."""
+    if abs(share) < 1e-12:
+        return "0%"
     if not 1e-9 <= abs(share) < 0.1:
         return f"{100 * share:.0f}%" if abs(share) >= 0.1 else f"{100 * share:.2g}%"
     return f"{Decimal(f'{100 * share:.2g}'):f}%"

@@ -88,7 +88,9 @@ def newton(
     problem: Problem, start: Array, settings: Settings, system: System | None = None
 ) -> Result:
     """Run the solver from a feasible (K, M) `start`. `system` saves setting it up again."""
-    small_change = -1.0 if settings.ee_tolerance is None else settings.ee_tolerance / BITS_PER_NAT
+    small_change = -1.0
+    if settings.ee_tolerance is not None:
+        small_change = float(settings.ee_tolerance) / BITS_PER_NAT
     system, tolerance = system or system_of(problem), float(settings.tolerance)
     power, rates = start.copy(), np.empty(len(start))
     history, path, left = None, [start], int(settings.max_iterations)
