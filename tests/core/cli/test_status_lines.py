@@ -40,9 +40,10 @@ def ever_shown(written):
     return re.split(r"[\r\n]+", ESCAPE.sub("", written))
 
 
-def test_certify_fits_a_terminal(tmp_path):
-    np.save(tmp_path / "drop.npy", random_omega())
-    arguments = ["certify", str(tmp_path / "drop.npy"), "--time-limit=0", "--gap=1e-9"]
+def test_certify_fits_a_terminal(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # A path is never broken, so a long one would overrun the line.
+    np.save("drop.npy", random_omega())
+    arguments = ["certify", "drop.npy", "--time-limit=0", "--gap=1e-9"]
     lines = ever_shown(in_terminal(f"main({arguments})"))
     assert any(line.startswith("Status       time_limit") for line in lines)
     assert any("<= EE <=" in line for line in lines)
