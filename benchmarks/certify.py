@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 import beamee
-from beamee.model.certificate import Certificate
+from beamee.runs.certificate import Certificate
 from beamee.validation.suites.global_optimum import best_on_grid, local_optima, random_problem
 
 # (K, N, M) and the number of cases

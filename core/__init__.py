@@ -15,13 +15,14 @@ from beamee.channels.estimation import estimate_omega
 from beamee.channels.suburban import generate_omega
 from beamee.io.stored import load, save
 from beamee.model.ergodic import monte_carlo
-from beamee.model.evaluation import evaluate
 from beamee.model.inputs import InputError
 from beamee.model.precoding import covariances, dft_basis, precoders
 from beamee.model.problem import Problem
-from beamee.model.result import Result, Status
 from beamee.model.units import parse_power
+from beamee.optimality.evaluation import evaluate
 from beamee.reading.pipeline import load_omega
+from beamee.runs.result import Result
+from beamee.runs.status import Status
 from beamee.solving import search, solve
 from beamee.workers.threads import preload
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from beamee.model.inputs import InputError, choice, count
 from beamee.model.problem import Problem, require_problem
-from beamee.model.result import Result
+from beamee.runs.result import Result
 from beamee.solving import DEFAULT_TOLERANCE, search, solve, warn_if_slow
 from beamee.workers.cluster import on_cluster
 from beamee.workers.processes import apart

@@ -10,10 +10,10 @@ from threadpoolctl import threadpool_limits
 from beamee.batches import cores
 from beamee.io.atomic import PathLike
 from beamee.io.checkpoints import Checkpoint
-from beamee.model.certificate import Certificate
 from beamee.model.inputs import Array, count, number
 from beamee.model.problem import Problem, feasible_start, require_problem
-from beamee.model.settings import Progress
+from beamee.runs.certificate import Certificate
+from beamee.runs.settings import Progress
 from beamee.solving import search_until, solve
 
 _CLIMB_STEPS = 100  # from a relaxed optimum

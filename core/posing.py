@@ -1,82 +1,56 @@
-"""Put a problem in the form that the solvers take, and their results back in the user's terms."""
+"""Put a checked problem in the form that the solvers take."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
-from beamee.model.goal import OBJECTIVES, goal_of, reachable
-from beamee.model.infeasibility import explain_shortfall
-from beamee.model.inputs import Array, InputError, choice
+from beamee.model.inputs import choice
 from beamee.model.problem import Problem
-from beamee.model.result import Result
-from beamee.model.settings import Settings
+from beamee.objectives.goal import OBJECTIVES, Goal, goal_of
 from beamee.workers.threads import preload
 
-# Solves a posed problem from a start. The result's `ee` is what was maximised.
-Solver = Callable[[Problem, Array, Settings], Result]
+if TYPE_CHECKING:
+    from beamee.convex.constraints import OwnConstraints
 
 
-def pose(problem: Problem, objective: str) -> Problem:
-    """The same problem with one noise power for all, and for the sum rate with that as its EE."""
-    if not isinstance(problem.noise, float):
-        least = float(problem.noise.min())
-        omega = [
-            matrix * (least / noise)
-            for matrix, noise in zip(problem.users, problem.noise, strict=True)
-        ]
-        problem = problem.replace(omega=omega, noise=least)
-    return problem if choice("objective", objective, OBJECTIVES) == "ee" else problem.for_sum_rate()
+class Posed(NamedTuple):
+    """What a solver is given.
+
+    Attributes:
+        problem: the user's, but with one noise power for all. If the objective divides by no
+            power, it has ξ = 0 and a circuit power of 1 W, so that its EE is its sum rate.
+        own: the user's own constraints, if there are any.
+        extended: whether there is more to it than the paper's problem and Remark 1.
+    """
+
+    problem: Problem
+    goal: Goal
+    own: "OwnConstraints | None"
+    extended: bool
 
 
-def restate(result: Result, problem: Problem, objective: str) -> Result:
-    """Undo `pose`, and report the plain EE that the allocation has in `problem`."""
-    if result.problem is problem and not problem.constrained:
-        return result
-    ee = result.sum_rate / (problem.xi * result.total_power + problem.circuit_power)
-    result = replace(result, problem=problem, ee=ee, objective=objective)
-    if (
-        objective == "max_min"
-        and (deaf := np.flatnonzero(goal_of(problem).weights * ~reachable(problem))).size
-    ):
-        remark = f"No beam reaches user {deaf[0] + 1}, so the others' least rate was maximised."
-        result = replace(result, detail=f"{result.detail} {remark}".strip())
-    return explain_shortfall(result)
-
-
-def fast_solver(method: str, problem: Problem, objective: str) -> Solver:
-    """The compiled solver "waterfill" or "newton" that suits the problem."""
-    preload("numba")
-    if problem.constrained or objective == "max_min":
-        from beamee.fast.constrained import methods
-
-        run, goal = getattr(methods, method), goal_of(problem, objective)
-        return lambda posed, start, settings: run(posed, goal, start, settings)
-    if method == "newton":
-        from beamee.fast.newton.solver import newton
-
-        return newton
-    from beamee.fast.algorithm3 import algorithm3
-
-    return algorithm3
-
-
-def reference_solver(
-    problem: Problem, objective: str, solver: str | None, form: str, polish: bool, constraints: Any
-) -> Solver:
-    """Algorithm 1 on CVXPY, in the form that suits the problem."""
+def pose(
+    problem: Problem, objective: str = "ee", constraints: Any = None, solver: str | None = None
+) -> Posed:
+    """`constraints` and `solver` are those of `beamee.solve`."""
+    goal = goal_of(problem, choice("objective", objective, OBJECTIVES))
+    extended = problem.constrained or objective == "max_min" or constraints is not None
+    posed = with_one_noise(problem)
+    if objective != "ee":
+        posed = posed.for_sum_rate()
+    if constraints is None:
+        return Posed(posed, goal, None, extended)
     preload("cvxpy")
-    if problem.constrained or objective == "max_min" or constraints is not None:
-        from beamee.reference.constrained.algorithm1 import Reference
+    from beamee.convex.backends import Backend
+    from beamee.convex.constraints import OwnConstraints
 
-        if form != "exp_cone":
-            raise InputError(f"form={form!r} is not available with weights or constraints")
-        reference, goal = Reference(problem, solver, constraints), goal_of(problem, objective)
-        return lambda _, start, settings: reference.solve(goal, start, settings)
-    from beamee.reference.algorithm1 import algorithm1
-    from beamee.reference.f6.solver import F6Solver
+    return Posed(posed, goal, OwnConstraints(posed, constraints, Backend(solver)), extended)
 
-    return lambda posed, start, settings: algorithm1(
-        posed, start, settings, F6Solver(posed, settings.de == "frozen", solver, form, polish)
-    )
+
+def with_one_noise(problem: Problem) -> Problem:
+    """A problem with the same rates, in which each user's Ω makes up for its noise."""
+    if isinstance(problem.noise, float):
+        return problem
+    least = float(problem.noise.min())
+    omega = [
+        matrix * (least / noise) for matrix, noise in zip(problem.users, problem.noise, strict=True)
+    ]
+    return problem.replace(omega=omega, noise=least)

@@ -1,4 +1,7 @@
-"""The front door to the local solvers. It checks the input and imports a solver only when used."""
+"""The front door to the local solvers. A problem is checked, posed, solved and rechecked.
+
+A solver is imported only when it is used.
+"""
 
 import math
 import warnings
@@ -7,12 +10,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from beamee.model.inputs import InputError, choice, count, number
-from beamee.model.memory import shortage
+from beamee.model.inputs import Array, InputError, choice, count, number
 from beamee.model.problem import Problem, feasible_start, require_problem
-from beamee.model.result import Result
-from beamee.model.settings import Progress, Settings
-from beamee.posing import fast_solver, pose, reference_solver, restate
+from beamee.posing import Posed, pose
+from beamee.rechecking import recheck
+from beamee.runs.result import Result
+from beamee.runs.run import Run
+from beamee.runs.settings import Progress, Settings
+from beamee.workers.memory import shortage
+from beamee.workers.threads import preload
 
 DEFAULT_TOLERANCE = {"waterfill": 1e-6, "reference": 1e-6, "newton": 1e-9}
 # A solver's memory, for each entry of Ω and of Λ; `make bench` measures it.
@@ -72,29 +78,27 @@ def solve(
         raise InputError("de='frozen' is a reading of the MM step, which 'newton' does not take")
     if constraints is not None and method != "reference":
         raise InputError(f"constraints= needs the method 'reference', not {method!r}")
-    floored = problem.min_rates is not None and problem.min_rates.any()
-    if de == "frozen" and (floored or objective == "max_min" or constraints is not None):
-        raise InputError(
-            "de='frozen' gives no lower bound on a rate, "
-            "which floors, max-min and constraints= need"
-        )
-    extended = problem.constrained or objective == "max_min" or constraints is not None
-    if extended and method == "newton" and ee_tolerance is not None:
-        raise InputError("with constraints, ee_tolerance applies only to the MM methods")
     if tolerance is None:
         tolerance = DEFAULT_TOLERANCE[method]
     settings = Settings(de, tolerance, max_iterations, ee_tolerance, trace, progress)
     _require_memory(problem, method=method)
-    posed = pose(problem, objective)
-    power = feasible_start(posed, start)
+
+    posed = pose(problem, objective, constraints, solver)
+    _require_a_method_for(posed, method, settings)
+    power = feasible_start(posed.problem, start)
     if problem.silent:  # Every allocation has EE zero; the sensible one spends nothing.
         power[:] = 0
+
     if method == "reference":
         warn_if_slow(problem)
-        run = reference_solver(posed, objective, solver, form, bool(polish), constraints)
+        preload("cvxpy")
+        from beamee.reference.methods import reference
+
+        run = reference(posed, power, settings, solver, form, bool(polish))
     else:
-        run = fast_solver(method, problem, objective)
-    result = run(posed, power, settings)
+        run = _fast_solver(method, posed)(posed.problem, power, settings)
+
+    result = recheck(run, posed, problem, objective, de)
     result.settings.update(
         tolerance=tolerance,
         max_iterations=max_iterations,
@@ -103,10 +107,38 @@ def solve(
         start="default" if start is None else "given",
     )
     if method == "reference":
-        result.settings["polish"] = bool(polish) and not extended
+        result.settings["polish"] = bool(polish) and not posed.extended
     if constraints is not None:
         result.settings["own_constraints"] = True
-    return restate(result, problem, objective)
+    return result
+
+
+def _require_a_method_for(posed: Posed, method: str, settings: Settings) -> None:
+    needs_minorants = posed.goal.floors.any() or posed.goal.fair.any()
+    if method == "waterfill" and settings.de == "frozen" and needs_minorants:
+        raise InputError(
+            "de='frozen' gives no lower bound on a rate, which 'waterfill' needs for floors and "
+            "max-min. Use de='exact', or the method 'reference'"
+        )
+    if method == "newton" and posed.extended and settings.ee_tolerance is not None:
+        raise InputError("with constraints, ee_tolerance applies only to the MM methods")
+
+
+def _fast_solver(method: str, posed: Posed) -> Callable[[Problem, Array, Settings], Run]:
+    """The compiled "waterfill" or "newton": the general one, or that tuned for the paper."""
+    preload("numba")
+    if posed.extended:
+        from beamee.fast.general import methods
+
+        solver = methods.newton if method == "newton" else methods.waterfill
+        return lambda problem, start, settings: solver(problem, posed.goal, start, settings)
+    if method == "newton":
+        from beamee.fast.newton.solver import newton
+
+        return newton
+    from beamee.fast.algorithm3 import algorithm3
+
+    return algorithm3
 
 
 def _require_memory(problem: Problem, solves: int = 1, method: str = "waterfill") -> None:
@@ -164,8 +196,9 @@ def search_until(
 ) -> Result:
     """`search` with checked arguments, which ends early at `deadline` on the monotonic clock."""
     _require_memory(problem, jobs + _SOLVES_WORTH_OF_STARTS)
-    newton, waterfill = (fast_solver(name, problem, objective) for name in ("newton", "waterfill"))
-    from beamee.fast.newton.search import search as run
+    posed = pose(problem, objective)
+    newton, waterfill = _fast_solver("newton", posed), _fast_solver("waterfill", posed)
+    from beamee.fast.newton.search import search as run_search
 
-    found = run(pose(problem, objective), seed, effort, jobs, progress, newton, waterfill, deadline)
-    return restate(found, problem, objective)
+    run = run_search(posed.problem, seed, effort, jobs, progress, newton, waterfill, deadline)
+    return recheck(run, posed, problem, objective)

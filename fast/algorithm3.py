@@ -20,24 +20,24 @@ from beamee.fast.kernels.objective import (
 from beamee.fast.kernels.slate import Figures, Slate, read, slate_with, write_figures
 from beamee.fast.kernels.system import System, system_of
 from beamee.model.inputs import Array, Mask
-from beamee.model.logbook import Logbook
 from beamee.model.problem import Problem
-from beamee.model.result import Result
-from beamee.model.settings import Settings
+from beamee.runs.logbook import Logbook
+from beamee.runs.run import Run
+from beamee.runs.settings import Settings
 
 NO_STEP, AS_PRINTED, WITH_HEAD_START = range(3)
 
 
-def algorithm3(problem: Problem, start: Array, settings: Settings) -> Result:
+def algorithm3(problem: Problem, start: Array, settings: Settings) -> Run:
     """Run Algorithm 3 from a feasible (K, M) `start`."""
     system, frozen = system_of(problem), settings.de == "frozen"
     slate = slate_with(problem, start, first_guess(system.gain, start))
     first = read(slate, mm_step(system, slate, frozen, NO_STEP))  # step 1
-    log = Logbook(problem, settings, first)
+    log = Logbook(settings, first)
     how = AS_PRINTED if settings.trace else WITH_HEAD_START
     while log.status is None:  # steps 2 and 15
         log.add(read(slate, mm_step(system, slate, frozen, how)))  # steps 3 to 14
-    return log.result("waterfill")
+    return log.run("waterfill")
 
 
 @entry

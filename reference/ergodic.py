@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from beamee.convex.backends import Backend
 from beamee.model.de import interference_at, sum_of_others, to_beams
 from beamee.model.ergodic import rayleigh
 from beamee.model.inputs import (
@@ -23,8 +24,7 @@ from beamee.model.inputs import (
 )
 from beamee.model.problem import Problem, feasible_start
 from beamee.model.rates import NATS_PER_BIT
-from beamee.model.result import Status
-from beamee.reference.f6.backends import Backend
+from beamee.runs.status import Status
 
 MAX_BEAMS = 16
 MAX_CONES = 2000

@@ -7,38 +7,33 @@ import sys
 import pytest
 from helpers import ROOT
 
-DATA_TYPES = [
-    f"model.{name}"
-    for name in ("inputs", "problem", "result", "settings", "logbook", "goal", "phases")
-]
+RUNS = [f"runs.{name}" for name in ("run", "status", "settings", "logbook", "phases")]
+DATA_TYPES = ["model.inputs", "model.problem", "objectives.goal", "objectives.formula", *RUNS]
 MACHINERY = ["fast.kernels", "fast.compiler", *DATA_TYPES]
 CHECKS = [
     f"validation.{name}"
     for name in ("checking", "accuracy", "distances", "families", "subproblems")
 ]
-FRONT_DOOR = ["certifying", "solving", "batches", "io", "model", "workers"]
+# The folders of core/ that solvers build on. Each may import only those before it.
+LAYERS = ["errors", "workers", "model", "convex", "objectives", "optimality", "runs"]
+FRONT_DOOR = ["certifying", "solving", "batches", "io", *LAYERS]
 # For each pattern of files, the parts of beamee that they may import. CONTRIBUTING.md says why.
 ALLOWED = {
+    **{f"core/{name}/*.py": LAYERS[: place + 1] for place, name in enumerate(LAYERS) if place},
+    "core/posing.py": LAYERS,
+    "core/rechecking.py": ["posing", *LAYERS],
     "fast/compiler/*.py": ["fast.compiler", "model.inputs", "workers"],
     "fast/kernels/*.py": MACHINERY,
     "fast/newton/*.py": ["fast.newton", *MACHINERY, "workers"],
-    "fast/constrained/*.py": ["fast.constrained", *MACHINERY],
-    "reference/constrained/*.py": [
-        "reference.constrained",
-        "reference.own",
-        "reference.f6",
-        "model",
-    ],
-    "reference/own/*.py": ["reference.own", "reference.f6", "model", "workers"],
+    "fast/general/*.py": ["fast.general", *MACHINERY],
     "fast/*.py": ["fast.algorithm", "fast.waterfilling", "fast.head_start", *MACHINERY],
-    "reference/f6/*.py": ["reference.f6", "model", "workers"],
-    "reference/bounds/*.py": [
-        "reference.bounds",
-        "workers",
-        "model",
-    ],
-    "reference/*.py": ["reference.f6", "model"],
-    "validation/checking.py": ["model", "validation.accuracy", "solving"],
+    "reference/f6/*.py": ["reference.f6", *LAYERS],
+    "reference/algorithm1.py": ["reference.f6", *LAYERS],
+    "reference/paper.py": ["reference.f6", *LAYERS],
+    "reference/extensions/*.py": ["reference.extensions", "reference.f6", *LAYERS],
+    "reference/bounds/*.py": ["reference.bounds", *LAYERS],
+    "reference/*.py": ["reference", "posing", *LAYERS],
+    "validation/checking.py": ["validation.accuracy", "solving", *LAYERS],
     "validation/judge/*.py": [
         "validation.judge",
         *CHECKS,
@@ -49,21 +44,18 @@ ALLOWED = {
     ],
     "validation/suites/*.py": [
         "validation.suites",
-        "fast.constrained.methods",
+        "fast.general.methods",
         "posing",
         *CHECKS,
         "reference",
         "solving",
         "io",
-        "workers",
-        "model",
+        *LAYERS,
     ],
-    "core/model/*.py": ["model", "workers"],
     "core/channels/*.py": ["channels", "model"],
     "core/reading/*.py": ["reading", "channels", "io", "model"],
-    "core/plots/*.py": ["plots", "model"],
-    "core/io/*.py": ["io", "model", "workers"],
-    "core/workers/*.py": ["workers", "model.inputs"],
+    "core/plots/*.py": ["plots", *LAYERS],
+    "core/io/*.py": ["io", *LAYERS],
 }
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamee.model.constraints import FEASIBLE
-from beamee.model.evaluation import Evaluation, evaluate
-from beamee.model.goal import goal_of
 from beamee.model.inputs import Array, number
-from beamee.model.linear_step import linear_step, slopes_at
 from beamee.model.problem import Problem, require_problem, shaped_power
-from beamee.model.rates import NATS_PER_BIT
+from beamee.model.rates import NATS_PER_BIT, slopes_at
 from beamee.model.units import format_power, format_share
+from beamee.objectives.goal import goal_of
+from beamee.optimality.evaluation import Evaluation, evaluate
+from beamee.optimality.linear_step import linear_step
 from beamee.solving import solve
 from beamee.validation.accuracy import checked_accuracy, explain, loss
 

@@ -13,8 +13,8 @@ from beamee.cli.solve import solve_with_progress
 from beamee.cli.system import System
 from beamee.io.records import new_record, provenance
 from beamee.model.problem import Problem
-from beamee.model.result import Result
-from beamee.posing import pose
+from beamee.posing import with_one_noise
+from beamee.runs.result import Result
 from beamee.validation.distances import EE_LIMIT, POWER_LIMIT, power_error, relative_error
 from beamee.workers.threads import preload
 
@@ -71,7 +71,7 @@ def compare(
     """Solve by water-filling and by the CVXPY reference, and show whether they agree."""
     problem = reading.problem(files, system, seed)
     preload("beamee.validation.suites.conic")
-    from beamee.reference.f6.backends import choose_solver
+    from beamee.convex.backends import choose_solver
 
     solver = None if solver is None else choose_solver(solver)
     report = (_constrained if problem.constrained else _as_in_paper)(problem, solver)
@@ -113,7 +113,7 @@ def _report(
 
 
 def _as_in_paper(problem: Problem, solver: str | None) -> dict[str, Any]:
-    from beamee.reference.f6.verification import ConicFailure
+    from beamee.convex.backends import ConicFailure
     from beamee.validation.suites import conic
 
     runs = {
@@ -136,7 +136,7 @@ def _as_in_paper(problem: Problem, solver: str | None) -> dict[str, Any]:
         remarks.append("At this SNR a conic solver cannot resolve the powers without the polish.")
     try:
         errors["conic_value"] = conic.step(
-            pose(problem, "ee"), problem.default_start(), False, solver
+            with_one_noise(problem), problem.default_start(), False, solver
         ).value
     except ConicFailure as failure:
         errors["conic_value"] = float("inf")

@@ -6,8 +6,8 @@ from beamee.cli.console import print_field, print_table, print_text
 from beamee.cli.fading import Fading
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
-from beamee.model.result import Result
 from beamee.model.units import format_power, to_dbm
+from beamee.runs.result import Result
 
 _MOST_LISTED = 8
 

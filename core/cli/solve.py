@@ -19,7 +19,7 @@ from beamee.io.records import new_record, provenance, require_output
 from beamee.io.stored import parameter_fields, precoder_fields, read_start, result_fields
 from beamee.model.inputs import InputError, count
 from beamee.model.problem import Problem
-from beamee.model.result import Result
+from beamee.runs.result import Result
 
 # The right way to ask for each thing that may be taken for a --method or a --solver.
 _ASKED_FOR_BY = {

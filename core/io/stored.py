@@ -22,12 +22,14 @@ from beamee.io.records import (
     write_record,
 )
 from beamee.model import precoding
-from beamee.model.certificate import ADVICE, Certificate
 from beamee.model.constraints import EXTRAS
 from beamee.model.inputs import Array, InputError, OmegaLike, choice, pad_users, real_array
-from beamee.model.prices import Multipliers
 from beamee.model.problem import PARAMETERS, Problem, shaped_power
-from beamee.model.result import Result, Status, Trace
+from beamee.optimality.prices import Multipliers
+from beamee.runs.certificate import ADVICE, Certificate
+from beamee.runs.result import Result
+from beamee.runs.run import Trace
+from beamee.runs.status import Status
 
 _RESULT_FIELDS = (
     *("ee", "sum_rate", "total_power", "budget_binds", "stationarity", "iterations", "method"),

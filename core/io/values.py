@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from beamee.model.inputs import InputError
-from beamee.model.memory import shortage
+from beamee.workers.memory import shortage
 
 MAX_NUMBERS = 2**27
 MAX_TEXT_BYTES = 2**28

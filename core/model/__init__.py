@@ -1,1 +1,1 @@
-"""The problem, its result, and the rates of an allocation in plain NumPy."""
+"""What the problem is: its data, its constraints, the DE and the rates."""

@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from beamee.errors import InputError as InputError
+
 Array = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Omega = Array | list[Array]
 OmegaLike = ArrayLike | Iterable[ArrayLike]
-
-
-class InputError(ValueError):
-    """Input that cannot be used. The message names the cause."""
 
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:

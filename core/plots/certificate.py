@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from beamee.model.certificate import Certificate
-from beamee.model.result import SAME_OPTIMUM
 from beamee.model.units import format_share
 from beamee.plots.style import COLOURS, axes, sizes_of
+from beamee.runs.certificate import Certificate
+from beamee.runs.run import SAME_OPTIMUM
 
 _WITHOUT_ALLOCATION = {
     "infeasible": "no allocation meets the floors",

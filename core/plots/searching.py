@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from beamee.model.inputs import Array, InputError
-from beamee.model.result import Result, beats, count_optima
 from beamee.model.units import format_share
 from beamee.plots.solvers import looks
 from beamee.plots.style import axes, caption, tidy
+from beamee.runs.result import Result, count_optima
+from beamee.runs.run import beats
 
 _MOST_TICKS = 5
 

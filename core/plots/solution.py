@@ -6,15 +6,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from beamee.model.de import equivalent
-from beamee.model.goal import goal_of
 from beamee.model.inputs import Array, InputError, count
-from beamee.model.linear_step import linear_step, slopes_at
-from beamee.model.result import Result
+from beamee.model.rates import slopes_at
 from beamee.model.units import format_power
+from beamee.objectives.goal import goal_of
+from beamee.optimality.linear_step import linear_step
 from beamee.plots.channel import beam_gains
 from beamee.plots.searching import optima
 from beamee.plots.solvers import looks
 from beamee.plots.style import COLOURS, EE_LABEL, RATE_LABEL, axes, caption, sizes_of, tidy
+from beamee.runs.result import Result
 
 _MOST_BARS = 16, 300  # users and beams
 _DASHES = ("-", "--", ":", "-.")

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from beamee.model.inputs import dimensions
 from beamee.model.problem import Problem
-from beamee.model.result import Result
+from beamee.runs.result import Result
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from beamee.model.inputs import InputError
+from beamee.errors import InputError
 from beamee.workers.threads import Item, Value, preload
 
 _CONNECT_SECONDS = 10
@@ -23,7 +23,8 @@ _IN_FLIGHT = 2000  # tasks; the scheduler keeps the data of each in its memory
 def code_digest() -> str:
     """A digest of the source that decides a result."""
     digest, package = hashlib.sha256(), Path(__file__).parents[1]
-    for pattern in ("*", "model/*", "fast/**/*", "reference/**/*", "validation/**/*"):
+    ours = ("*", "convex/*", "model/*", "objectives/*", "optimality/*", "runs/*")
+    for pattern in (*ours, "fast/**/*", "reference/**/*", "validation/**/*"):
         for path in sorted(package.glob(f"{pattern}.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]

@@ -19,9 +19,9 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from beamee.model.inputs import Mask
-
+Mask = NDArray[np.bool_]
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 

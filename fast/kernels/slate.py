@@ -13,8 +13,8 @@ from beamee.fast.kernels.linalg import copy_matrix, copy_vector
 from beamee.fast.kernels.objective import Objective, evaluate, stationarity
 from beamee.fast.kernels.system import BITS_PER_NAT
 from beamee.model.inputs import Array
-from beamee.model.logbook import Iterate
 from beamee.model.problem import Problem
+from beamee.runs.logbook import Iterate
 
 MOST_INNER_STEPS = 300  # of Algorithm 4 or 5
 Figures = tuple[float, float, int, int]  # EE, stationarity, and how many η and μ there are

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beamee.model.inputs import Array
-from beamee.model.result import Result, Status, beats
+from beamee.runs.run import Run, beats
+from beamee.runs.status import Status
 
 ROUGH = 1e-3  # A rough climb ends on a step that gains less than this share of the EE.
 # It is then bound for a known optimum if that is higher by less than one share of the EE, and their
@@ -22,7 +23,7 @@ class Peak:
     """A height at which climbs have ended. It is an optimum only if one of them converged."""
 
     score: float
-    result: Result | None  # None once it is too low to matter
+    run: Run | None  # None once it is too low to matter
     converged_climbs: int = 0
     restarts: int = 0  # the climbs that began at random, however they ended
     converged_restarts: int = 0
@@ -35,9 +36,9 @@ class End(NamedTuple):
     converged: bool
 
 
-def score_of(result: Result) -> float:
+def score_of(run: Run) -> float:
     """The objective. Allocations that miss the floors rank below, and failures lowest of all."""
-    score = result.ee if result.status is not Status.NO_FEASIBLE_POINT else result.floor_share - 2
+    score = run.value if run.status is not Status.NO_FEASIBLE_POINT else run.floor_share - 2
     return score if math.isfinite(score) else -3.0
 
 
@@ -54,9 +55,9 @@ class Atlas:
     def __init__(self) -> None:
         self.peaks: list[Peak] = []
 
-    def best(self, count: int) -> dict[Peak, Result]:
-        """The highest peaks, each with its result."""
-        return {peak: peak.result for peak in self.peaks[:count] if peak.result}
+    def best(self, count: int) -> dict[Peak, Run]:
+        """The highest peaks, each with its run."""
+        return {peak: peak.run for peak in self.peaks[:count] if peak.run}
 
     @property
     def height(self) -> float:
@@ -68,32 +69,32 @@ class Atlas:
         """The number of climbs that began at random."""
         return sum(peak.restarts for peak in self.peaks)
 
-    def add(self, result: Result) -> End:
+    def add(self, run: Run) -> End:
         """File a finished climb."""
-        peak = self._peak_of(result)
-        if result.converged:
+        peak = self._peak_of(run)
+        if run.converged:
             peak.converged_climbs += 1
-        return End(peak, result.converged)
+        return End(peak, run.converged)
 
-    def _peak_of(self, result: Result) -> Peak:
-        """Find or make its peak. Of equal results a converged one is kept, and then the highest."""
-        score = score_of(result)
+    def _peak_of(self, run: Run) -> Peak:
+        """Find or make its peak. Of equal runs a converged one is kept, and then the highest."""
+        score = score_of(run)
         place = bisect_left(self.peaks, -score, key=_depth)
         for peak in self.peaks[max(place - 1, 0) : place + 1]:
             if not beats(score, peak.score) and not beats(peak.score, score):
-                if peak.result and (result.converged, score) > (peak.result.converged, peak.score):
-                    peak.score, peak.result = score, result
+                if peak.run and (run.converged, score) > (peak.run.converged, peak.score):
+                    peak.score, peak.run = score, run
                 return peak
-        insort(self.peaks, peak := Peak(score, result), key=_depth)
+        insort(self.peaks, peak := Peak(score, run), key=_depth)
         if len(self.peaks) > _KEPT:
-            self.peaks[max(place, _KEPT)].result = None
+            self.peaks[max(place, _KEPT)].run = None
         return peak
 
     def recognise(self, power: Array, ee: float) -> End | None:
         """File a rough climb, now at `power`, under the known optimum that it is about to reach."""
         first = bisect_left(self.peaks, -ee * (1 + _LEFT), key=_depth)
         for peak in reversed(self.peaks[first : bisect_right(self.peaks, -ee, key=_depth)]):
-            known = peak.result if peak.result and peak.result.converged else None
+            known = peak.run if peak.run and peak.run.converged else None
             if known and np.abs(power - known.power).sum() < _NEAR * known.total_power:
                 peak.converged_climbs += 1
                 return End(peak, converged=True)

@@ -13,11 +13,11 @@ from beamee.fast.newton import solver
 from beamee.fast.newton.atlas import ROUGH, Atlas, End
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
-from beamee.model.result import Result
-from beamee.model.settings import Settings
+from beamee.runs.run import Run
+from beamee.runs.settings import Settings
 from beamee.workers.threads import in_threads
 
-Solver = Callable[[Problem, Array, Settings], Result]
+Solver = Callable[[Problem, Array, Settings], Run]
 _EXACT = Settings(tolerance=1e-9, max_iterations=2000)
 
 
@@ -30,10 +30,10 @@ class Climber:
         self.newton = partial(solver.newton, system=self.system) if self.system else newton
 
     @property
-    def best(self) -> Result:
+    def best(self) -> Run:
         """The highest optimum so far."""
-        (result,) = self.atlas.best(1).values()
-        return result
+        (run,) = self.atlas.best(1).values()
+        return run
 
     def map(self, function: Callable[[Any], Any], items: Any) -> list[Any]:
         """`function` of every item. Long calls leave this thread anyway, so all go together."""
@@ -41,7 +41,7 @@ class Climber:
             return [function(item) for item in items]
         return in_threads(function, items, self.jobs)
 
-    def _solve(self, start: Array) -> Result:
+    def _solve(self, start: Array) -> Run:
         return self.newton(self.problem, start, _EXACT)
 
     def climb_fully(self, starts: Sequence[Array] | Array) -> list[End]:

@@ -20,8 +20,8 @@ from beamee.fast.newton.climber import Climber, Solver
 from beamee.fast.newton.population import FINE, Optimum, Population
 from beamee.fast.newton.starts import drops, hand_overs, restarts, solos
 from beamee.model.problem import Problem
-from beamee.model.result import Result, beats
-from beamee.model.settings import Progress, Settings
+from beamee.runs.run import Run, beats
+from beamee.runs.settings import Progress, Settings
 
 _ROUND = 24  # starts in a round, and restarts in all
 _ELITE = 4  # optima that moves start from
@@ -83,7 +83,9 @@ class _Stages:
     def breed(self, patience: float) -> Iterator[None]:
         """Improve the best optima side by side, until `patience` rounds bring no gain."""
         assert self.climber.system is not None
-        founders = [Optimum(found.power, found.ee) for found in self.atlas.best(_MEMBERS).values()]
+        founders = [
+            Optimum(found.power, found.value) for found in self.atlas.best(_MEMBERS).values()
+        ]
         population, idle = Population(self.climber.system, founders), 0
         everyone = self.rng.permutation(self.problem.n_users)
         turns = cycle(everyone)
@@ -123,13 +125,15 @@ def search(
     newton: Solver,
     waterfill: Solver,
     deadline: float = math.inf,
-) -> Result:
+) -> Run:
     """Run the search. See `beamee.search`. Work ends early at the monotonic `deadline`.
 
     The answer of `waterfill` is one of the starts, so the search never ends below it.
     """
     climber = Climber(problem, newton, jobs)
-    atlas, default = climber.atlas, problem.default_start() * (not problem.silent)
+    atlas, default = climber.atlas, problem.default_start()
+    if problem.silent:
+        default[:] = 0
     history = [climber.newton(problem, default, Settings(max_iterations=0)).history[0]]
 
     def watch_clock(*_: float) -> None:
@@ -150,7 +154,7 @@ def search(
 
     for _ in rounds():
         best = climber.best
-        history.append(best.ee if atlas.height >= 0 else float(best.history[-1]))
+        history.append(best.value)
         if progress:
             progress(len(history) - 1, history[-1], best.stationarity)
         if time.monotonic() > deadline:

@@ -20,8 +20,9 @@ from beamee.fast.kernels.system import BITS_PER_NAT, System, system_of
 from beamee.fast.newton.moves import FIRST_RADIUS, NEWTON, PROBE, Step, next_point
 from beamee.model.inputs import Array, Mask
 from beamee.model.problem import Problem
-from beamee.model.result import Result, Status, Trace
-from beamee.model.settings import Settings
+from beamee.runs.run import Run, Trace
+from beamee.runs.settings import Settings
+from beamee.runs.status import Status
 
 _STATUSES = (Status.ITERATION_LIMIT, Status.CONVERGED, Status.SMALL_CHANGE, Status.STALLED)
 _RUNNING, _CONVERGED, _SMALL_CHANGE, _STALLED = range(4)
@@ -84,9 +85,7 @@ def newton_steps(
     return state, steps, residual, level + budget_price(point, level)
 
 
-def newton(
-    problem: Problem, start: Array, settings: Settings, system: System | None = None
-) -> Result:
+def newton(problem: Problem, start: Array, settings: Settings, system: System | None = None) -> Run:
     """Run the solver from a feasible (K, M) `start`. `system` saves setting it up again."""
     small_change = -1.0
     if settings.ee_tolerance is not None:
@@ -110,9 +109,7 @@ def newton(
     nothing = (np.empty(0),) * (len(path) - 1)
     trace = Trace(np.array(path), nothing, nothing) if settings.trace else None
     ee, status = float(ees[-1]), _STATUSES[state]
-    return Result(
-        problem, power, ee, rates * BITS_PER_NAT, residual, status, history, "newton", trace=trace
-    )
+    return Run(power, ee, rates * BITS_PER_NAT, residual, status, history, "newton", trace=trace)
 
 
 def rough_climb(system: System, start: Array, least_gain: float) -> tuple[Array, float]:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamee.model.goal import goal_of
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
+from beamee.objectives.goal import goal_of
 
 # Each sum is raised by this share of its terms' magnitudes, far above their rounding error.
 MARGIN = 1e-12

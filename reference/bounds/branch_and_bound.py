@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from beamee.model.certificate import Certificate
-from beamee.model.goal import goal_of, reachable
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.rates import NATS_PER_BIT
+from beamee.objectives.goal import goal_of, reachable
 from beamee.reference.bounds.box_bound import Boxes, Relaxation
 from beamee.reference.bounds.boxes import BoxBrancher, boxed_modes
 from beamee.reference.bounds.incumbent import Climb, Incumbent
@@ -24,6 +23,7 @@ from beamee.reference.bounds.roots import most_useful_power, root_bounds, slope_
 from beamee.reference.bounds.sharing import TRIAL, next_tree
 from beamee.reference.bounds.slab_bound import SlabRelaxation
 from beamee.reference.bounds.tree import Brancher, Nodes, Outcome, Tree
+from beamee.runs.certificate import Certificate
 from beamee.workers.processes import apart
 from beamee.workers.threads import in_threads, preload
 

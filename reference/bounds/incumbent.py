@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from beamee.model.goal import goal_of
 from beamee.model.inputs import Array
-from beamee.model.linear_step import slopes_at
-from beamee.model.phases import REACHED
 from beamee.model.problem import Problem
+from beamee.model.rates import slopes_at
+from beamee.objectives.goal import goal_of
+from beamee.runs.phases import REACHED
 
 Climb = Callable[[Array], Array]  # any local solver: what it returns is evaluated anew
 
@@ -32,7 +32,7 @@ class Incumbent:
             return False
         power = self.problem.rows.scaled_inside(power)
         rates = slopes_at(self.problem, power).rates
-        ee = self._goal.value(rates, float(power.sum()))
+        ee = self._goal.value(rates, power)
         if (rates < REACHED * self._goal.floors).any() or (
             self.best[0] is not None and ee <= self.ee * (1 + 1e-13)
         ):

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from beamee.model.goal import goal_of
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
+from beamee.objectives.goal import goal_of
 from beamee.reference.bounds.box_bound import MARGIN, Boxes, Relaxation
 from beamee.reference.bounds.box_multipliers import Found, improve
 from beamee.reference.bounds.boxes import root_box

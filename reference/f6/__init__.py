@@ -1,1 +1,1 @@
-"""The subproblem F6 in CVXPY: its forms, its working set, and the checks on every answer."""
+"""The subproblem F6 in CVXPY: its forms and parts, its working set, and the checks on answers."""

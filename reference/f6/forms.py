@@ -1,23 +1,33 @@
-"""F6 as a CVXPY program, in three forms. docs/cone-form.md derives the exact one.
+"""Each user's minorant in CVXPY, in three forms. docs/cone-form.md derives the exact one.
 
-Up to a constant, F6 maximises Σ R⁺ − price·λ with price = Δ + ξη. The variable is x = λ/unit on a
-set of entries, where unit = min(Pmax, 1/price). That makes every coefficient at most one, as does
-dividing each κ by the anchor's. Given raw gains near 1e-12, conic solvers return wrong answers.
+The minorant is the user's R⁺ less the tangent of its R⁻. The variable is x = λ/unit on a set of
+entries, with units that make every coefficient at most one, as does dividing each κ by the
+anchor's. Given raw gains near 1e-12, conic solvers return wrong answers.
 """
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from beamee.model.inputs import Array, Indices, Mask
+from beamee.model.inputs import Array, Indices, InputError, Mask, choice
+from beamee.model.problem import Problem
 from beamee.reference.f6.surrogate import Surrogate
 
 FORMS = ("exp_cone", "log_det")
 LOG_DET_MAX_BEAMS = 16
-# Compiling a program costs more than solving it, so one is reused until it is this much too large
-_SPARE_FACTOR, _SPARE_ENTRIES = 1.5, 4
-# or its scaling is off by this, in natural logarithms.
-_MOST_DRIFT = 1.5
+
+
+def require_form(form: str, problem: Problem, frozen: bool) -> None:
+    """Refuse a form that does not exist for this problem and reading."""
+    if choice("form", form, FORMS) != "log_det":
+        return
+    if not frozen:
+        raise InputError("form='log_det' needs de='frozen': exact F6 has no log-det form")
+    if problem.n_beams > LOG_DET_MAX_BEAMS:
+        raise InputError(
+            f"form='log_det' is limited to M <= {LOG_DET_MAX_BEAMS}, got "
+            f"M = {problem.n_beams}; form='exp_cone' solves the same problem"
+        )
 
 
 def adder(groups: Indices, size: int, weights: Array) -> sparse.csr_array:
@@ -25,22 +35,27 @@ def adder(groups: Indices, size: int, weights: Array) -> sparse.csr_array:
     return sparse.csr_array((weights, (groups, np.arange(len(groups)))), (size, len(groups)))
 
 
-class Program:
-    """F6 on the (K, M) mask `entries`, with the price as a parameter.
+class Minorants:
+    """What the parts of F6 build on, for the (K, M) mask `entries` and (K, M) units of power.
 
-    `rate` is Σ R⁺ as an expression. In the exact reading it does not depend on the anchor, which
-    only sets the scaling, so one compiled program serves many MM steps.
+    In the exact reading R⁺ does not depend on the anchor, which only sets the scaling. So one
+    compiled program serves many MM steps, and only the tangent moves.
+
+    Attributes:
+        x: (S,) the powers on `entries`, each over its `unit`.
+        spread: the (K·M, S) matrix that turns `x` into watts on all entries.
+        total: the total power, W.
+        rates: (K,) variables in nats, which the constraint `below` keeps under the minorants.
     """
 
-    def __init__(
-        self, surrogate: Surrogate, entries: Mask, price: Array, budget: float, form: str
-    ) -> None:
+    def __init__(self, surrogate: Surrogate, entries: Mask, unit: Array, form: str) -> None:
         self.surrogate, self.entries = surrogate, entries
         self.users, self.beams = np.nonzero(entries)
         self.listeners = np.indices(surrogate.kappa.shape)[0].ravel()  # the user of each mode
-        self.unit = self._unit(price, budget)
+        self.unit = unit[entries]
         self.x = cp.Variable(len(self.unit), nonneg=True)
-        self.price = cp.Parameter(len(self.unit))
+        self.spread = adder(np.flatnonzero(entries), entries.size, self.unit)
+        self.total = self.unit @ self.x
 
         # (K, N, S): the power that one unit of each entry brings to each mode, over the anchor's κ
         self.received = surrogate.gain[:, :, self.beams] * self.unit / surrogate.kappa[:, :, None]
@@ -49,21 +64,23 @@ class Program:
         self.kappa = 1 / surrogate.kappa.ravel() + sparse.csr_array(coupling) @ self.x
 
         if not surrogate.frozen:
-            self.rate = self._exact()
+            self.r_plus = self._exact()
         else:
-            self.rate = self._frozen_log_det() if form == "log_det" else self._frozen()
-        self.problem = self._pose(budget)
+            self.r_plus = self._frozen_log_det() if form == "log_det" else self._frozen()
+        self._slope = cp.Parameter(len(self.listeners))
+        self._constant = cp.Parameter(len(entries))
+        tangent = self._sum(cp.multiply(self._slope, self.kappa), self.listeners) + self._constant
+        self.rates = cp.Variable(len(entries))
+        self.below = self.rates <= self.r_plus - tangent
 
-    def _pose(self, budget: float) -> cp.Problem:
-        constraints = [(self.unit / budget) @ self.x <= 1] if np.isfinite(budget) else []
-        return cp.Problem(cp.Maximize(self.rate - self.price @ self.x), constraints)
-
-    def _unit(self, price: Array, budget: float) -> Array:
-        return 1 / np.maximum(price[self.entries], 1 / budget)
+    def move_to(self, surrogate: Surrogate) -> None:
+        """Put the tangent of R⁻ = Σ log κ at the anchor of `surrogate`."""
+        self._slope.value = (self.surrogate.kappa / surrogate.kappa).ravel()
+        self._constant.value = (np.log(surrogate.kappa) - 1).sum(axis=1)
 
     def _sum(self, terms: cp.Expression | Array, users: Indices) -> cp.Expression:
-        """Add up terms, each of which belongs to one of `users`."""
-        return cp.sum(terms)
+        """(K,): add up terms, each of which belongs to one of `users`."""
+        return adder(users, len(self.entries), np.ones(len(users))) @ terms
 
     def _exact(self) -> cp.Expression:
         """R⁺ = max over p of −Σ rel_entr(p, Wλ) − Σ p + Σ entr(1 − q) − Σ rel_entr(s, κ)."""
@@ -103,40 +120,14 @@ class Program:
         return self._sum(own, self.users) + self._sum(heard, self.listeners) + constant
 
     def _frozen_log_det(self) -> cp.Expression:
-        """Proposition 2 literally: Σ log det(I + Γ_k Λ_k) + log det(Γ̃_k + K̄_k)."""
-        one, gamma, gamma_tilde, weight, rate = self._frozen_terms()
-        modes = self.surrogate.kappa.shape[1]
+        """Proposition 2 literally: log det(I + Γ_k Λ_k) + log det(Γ̃_k + K̄_k) for each user."""
+        one, gamma, gamma_tilde, weight, constant = self._frozen_terms()
+        modes, rates = self.surrogate.kappa.shape[1], []
         for k in range(len(self.entries)):
             own, rows = np.flatnonzero(self.users == k), slice(k * modes, (k + 1) * modes)
+            k_bar = np.diag(weight[rows]) @ cp.diag(self.kappa[rows])
+            rate = cp.log_det(np.diag(gamma_tilde[rows]) + k_bar)
             if len(own):
                 rate += cp.log_det(np.diag(one[own]) + np.diag(gamma[own]) @ cp.diag(self.x[own]))
-            k_bar = np.diag(weight[rows]) @ cp.diag(self.kappa[rows])
-            rate += cp.log_det(np.diag(gamma_tilde[rows]) + k_bar)
-        return rate
-
-    def serves(self, surrogate: Surrogate, entries: Mask, price: Array, budget: float) -> bool:
-        """Whether this program covers `entries` without waste, and its scaling still fits."""
-        if surrogate.frozen and surrogate is not self.surrogate:
-            return False
-        wasteful = self.entries.sum() > _SPARE_FACTOR * entries.sum() + _SPARE_ENTRIES
-        if (entries & ~self.entries).any() or wasteful:
-            return False
-        drift = np.append(
-            self._unit(price, budget) / self.unit, surrogate.kappa / self.surrogate.kappa
-        )
-        return bool(np.abs(np.log(drift)).max() < _MOST_DRIFT)
-
-    def set_price(self, price: Array) -> None:
-        """Set the (K, M) price per watt."""
-        self.price.value = price[self.entries] * self.unit
-
-    def power(self) -> Array:
-        """The solver's answer as (K, M) watts, dust and all."""
-        power = np.zeros(self.entries.shape)
-        power[self.entries] = self.x.value * self.unit
-        return power
-
-    def value(self, surrogate: Surrogate) -> float:
-        """The solver's own figure for the most that F5's numerator − ξη·total can be, in nats."""
-        tangent_at_zero = np.log(surrogate.kappa).sum() - np.vdot(surrogate.delta, surrogate.anchor)
-        return float(self.problem.solution.opt_val - tangent_at_zero)
+            rates.append(rate)
+        return cp.hstack(rates) + constant

@@ -19,9 +19,9 @@ _ROUNDING = 1e-12  # of a value or a total, relative to its terms
 _CANCELLED = 1e-4
 _RIDGE = 1e-13  # picks a step where the optimum is not unique
 # Dust is power that changes the objective by less than this many nats
-_DUST = 1e-6
+DUST = 1e-6
 # on an entry whose gradient is below the level by at least this share.
-_DRY = 1e-4
+DRY = 1e-4
 _AT_BUDGET = 1e-7  # An interior-point answer this close to the budget is meant to meet it.
 
 
@@ -91,14 +91,14 @@ def _climb_model(curvature: Array, gradient: Array, power: Array, room: float) -
     return power
 
 
-def without_dust(surrogate: Surrogate, sample: Sample, level: float, budget: float) -> Sample:
+def _without_dust(surrogate: Surrogate, sample: Sample, level: float, budget: float) -> Sample:
     """Zero the entries that are tiny and want to be smaller, and close a tiny gap to the budget."""
     total = sample.power.sum()
     binding = total > budget * (1 - _AT_BUDGET)
     if binding:
         level = _with_multiplier(sample, level, total)
     weight = sample.power * (sample.own_gradient + sample.delta + 1 / total)
-    power = np.where((weight < _DUST) & (sample.gradient < level * (1 - _DRY)), 0, sample.power)
+    power = np.where((weight < DUST) & (sample.gradient < level * (1 - DRY)), 0, sample.power)
     if binding and power.any():
         power *= budget / power.sum()
     return surrogate.at(power, sample)
@@ -109,7 +109,7 @@ def polish(
 ) -> Sample:
     """Newton's method on surrogate − level * total over `entries`, from a near optimum."""
     if sample.power.any():
-        sample = without_dust(surrogate, sample, level, budget)
+        sample = _without_dust(surrogate, sample, level, budget)
     residual = np.inf
     for _ in range(_MAX_STEPS):
         previous, residual = residual, kkt_residual(sample, level, budget, entries)

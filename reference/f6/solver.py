@@ -7,20 +7,12 @@ full problem. F6 is concave, so that point is its exact optimum.
 
 import numpy as np
 
-from beamee.model.inputs import Array, InputError, Mask, choice
-from beamee.model.problem import Problem
-from beamee.reference.f6.backends import Backend
-from beamee.reference.f6.forms import FORMS, LOG_DET_MAX_BEAMS, Program
-from beamee.reference.f6.polish import violations
-from beamee.reference.f6.surrogate import Sample, Surrogate
-from beamee.reference.f6.verification import (
-    KKT,
-    PRECISE,
-    Answer,
-    ConicFailure,
-    polished,
-    unpolished,
-)
+from beamee.convex.backends import Backend, ConicFailure
+from beamee.model.inputs import Array, Mask
+from beamee.reference.f6.parts import F5
+from beamee.reference.f6.program import Program
+from beamee.reference.f6.surrogate import Sample
+from beamee.reference.f6.verification import PRECISE, Answer, polished, unpolished
 from beamee.workers.threads import aside_if
 
 LARGE = 50_000  # coefficients of interference, K·N for each entry; see `Backend.run`
@@ -29,95 +21,110 @@ LARGE = 50_000  # coefficients of interference, K·N for each entry; see `Backen
 class F6Solver:
     """Solves the F6 problems of one run, keeping the compiled program between them.
 
-    `conic_value` is the conic solver's own figure for the optimum of the last F6, in nats and
-    without the constant η·(M·Pc + Ps).
+    Only the paper's own F6 can have the `polish`.
+
+    Attributes:
+        accuracy: the share of F6's value, or of an entry's terms, that can be told from zero.
+        conic_value: the conic solver's own figure for the optimum of the last F6, in nats.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        frozen: bool,
-        solver: str | None = None,
-        form: str = "exp_cone",
-        polish: bool = True,
-    ) -> None:
-        if choice("form", form, FORMS) == "log_det":
-            if not frozen:
-                raise InputError("form='log_det' needs de='frozen': exact F6 has no log-det form")
-            if problem.n_beams > LOG_DET_MAX_BEAMS:
-                raise InputError(
-                    f"form='log_det' is limited to M <= {LOG_DET_MAX_BEAMS}, got "
-                    f"M = {problem.n_beams}; form='exp_cone' solves the same problem"
-                )
-        self.backend, self.form, self.polish = Backend(solver), form, polish
+    def __init__(self, backend: Backend, form: str = "exp_cone", polish: bool = True) -> None:
+        self.backend, self.form, self.polish = backend, form, polish
+        self.accuracy = 1e-11 if polish else 1e-9
         self.conic_value = np.nan
-        self._audible = np.broadcast_to(
-            problem.omega.any(axis=(0, 1)), (problem.n_users, problem.n_beams)
-        )
-        self._batch = max(32, 4 * problem.n_users)
         self._program: Program | None = None
 
-    def solve(self, surrogate: Surrogate, eta: float, budget: float, near: Sample) -> Sample:
-        """Maximise surrogate − η * consumed power. `near` only suggests the first working set."""
-        level = surrogate.problem.xi * eta
-        entries = self._first_entries(near)
+    def solve(self, f5: F5, eta: float, near: Sample) -> Sample:
+        """Maximise numerator − η·denominator. `near` only suggests the first working set."""
+        for part in f5.parts:
+            part.set_eta(eta)
+        useful, batch = _useful_entries(f5), max(32, 4 * len(near.power))
+        entries = self._first_entries(f5, near, useful, batch)
         while True:
-            sample, entries = self._solve_on(surrogate, entries, level, budget)
-            violation = np.where(entries, 0, violations(sample, level, budget))
-            if violation.max() <= (KKT / 100 if self.polish else KKT):
-                return sample
-            extra = largest(violation, max(self._batch, int(entries.sum()) // 2))
-            entries = entries | (extra & (violation > 0))
+            answer = self._solve_on_enough(f5, eta, entries, useful)
+            wish = np.where(useful & ~answer.entries, answer.wish, 0)
+            if wish.max() <= self.accuracy:
+                self.conic_value = answer.conic_value
+                return answer.sample
+            keenest = _largest(wish, max(batch, int(answer.entries.sum()) // 2))
+            entries = answer.entries | (keenest & (wish > 0))
 
-    def _first_entries(self, near: Sample) -> Mask:
+    def _first_entries(self, f5: F5, near: Sample, useful: Mask, batch: int) -> Mask:
         if self.form == "log_det":
-            return self._audible.copy()
-        entries = (near.power > 0) & self._audible
+            return useful
+        entries = (near.power > 0) & useful
         first_solve = self._program is None
-        if not entries.any() or (first_solve and entries.sum() > 4 * self._batch):
-            return largest(near.gradient, self._batch) & self._audible | strongest(near)
-        return entries
+        if not entries.any() or (first_solve and entries.sum() > 4 * batch):
+            entries = _largest(np.where(useful, near.gradient, -np.inf), batch)
+            entries |= _best_beams(near, useful, 1)
+            for part in f5.parts:
+                entries |= part.needed_entries(near)
+        return entries & useful
 
-    def _solve_on(
-        self, surrogate: Surrogate, entries: Mask, level: float, budget: float
-    ) -> tuple[Sample, Mask]:
-        """The verified optimum on `entries` or a few more, and the entries that were used."""
-        price = surrogate.delta + level
-        backend, large = self.backend, surrogate.kappa.size * entries.sum() > LARGE
-        usable: list[tuple[Answer, Mask]] = []
+    def _solve_on_enough(self, f5: F5, eta: float, entries: Mask, useful: Mask) -> Answer:
+        """Solve on `entries`. While that may be too few for the constraints, add more."""
+        beams = 1
+        while True:
+            try:
+                return self._solve_on(f5, eta, entries)
+            except ConicFailure:
+                if not any(part.needs_power for part in f5.parts) or (entries >= useful).all():
+                    raise
+            wider = entries
+            while (wider == entries).all():
+                beams *= 4
+                wider = entries | _best_beams(f5.anchor, useful, beams)
+            entries = wider
+
+    def _solve_on(self, f5: F5, eta: float, entries: Mask) -> Answer:
+        """The verified optimum on `entries`, or on a few more."""
+        backend, unit = self.backend, _units(f5)
+        large = f5.surrogate.kappa.size * entries.sum() > LARGE
+        usable: list[Answer] = []
         for attempt, options in enumerate(backend.attempts(precise=not self.polish)):
             program = self._program
-            if attempt or not (program and program.serves(surrogate, entries, price, budget)):
-                program = self._program = Program(surrogate, entries, price, budget, self.form)
-            assert program is not None
-            program.set_price(price)
+            if attempt or program is None or not program.serves(f5, entries, unit):
+                program = self._program = Program(f5, entries, unit, self.form)
+            program.model.move_to(f5.surrogate)
             if not backend.run(program.problem, options, large):
                 continue
             try:
                 verify = polished if self.polish else unpolished
-                answer = aside_if(large, verify, surrogate, program, level, budget)
+                usable.append(aside_if(large, verify, f5, eta, program))
             except (ConicFailure, ArithmeticError, np.linalg.LinAlgError) as error:
                 backend.complaint = str(error)
                 continue
-            usable.append((answer, program.entries))
-            if answer.doubt <= PRECISE:
+            if usable[-1].doubt <= PRECISE:
                 break
-            backend.complaint = f"a first-order gap of {answer.doubt:.1e} remains"
         if not usable:
             raise ConicFailure(f"The last attempt with {backend.name} failed: {backend.complaint}.")
-        answer, entries = min(usable, key=lambda pair: pair[0].doubt)
-        self.conic_value = answer.conic_value
-        return answer.sample, entries
+        return min(usable, key=lambda answer: answer.doubt)
 
 
-def largest(values: Array, count: int) -> Mask:
+def _useful_entries(f5: F5) -> Mask:
+    """Those that may have power. A beam that nobody hears is useful only to meet a constraint."""
+    problem = f5.surrogate.problem
+    if any(part.needs_power for part in f5.parts):
+        return problem.rows.allowed
+    return problem.rows.allowed & problem.omega.any(axis=(0, 1))
+
+
+def _units(f5: F5) -> Array:
+    """(K, M) watts, in which no coefficient of F6 is above one."""
+    inverse = f5.anchor.delta
+    for part in f5.parts:
+        inverse = np.maximum(inverse, part.inverse_unit(f5))
+    return 1 / inverse
+
+
+def _largest(values: Array, count: int) -> Mask:
     """Where the `count` largest values are."""
     mask = np.zeros(values.shape, dtype=bool)
     mask.flat[np.argsort(-values, axis=None, kind="stable")[:count]] = True
     return mask
 
 
-def strongest(near: Sample, allowed: Mask | bool = True) -> Mask:
-    """Each user's best beam."""
-    gamma = near.de.gamma * allowed
-    return (np.arange(gamma.shape[1]) == gamma.argmax(axis=1)[:, None]) & (gamma > 0)
+def _best_beams(near: Sample, useful: Mask, count: int) -> Mask:
+    """Each user's `count` strongest beams."""
+    order = np.argsort(np.where(useful, -near.de.gamma, np.inf), axis=1, kind="stable")
+    return useful & (np.argsort(order, axis=1) < count)

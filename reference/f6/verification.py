@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamee.model.rates import linear_gap
-from beamee.reference.f6.forms import Program
-from beamee.reference.f6.polish import kkt_residual, polish, without_dust
-from beamee.reference.f6.surrogate import Sample, Surrogate
+from beamee.convex.backends import ConicFailure
+from beamee.model.inputs import Array, Mask
+from beamee.model.rates import Slopes, linear_gap
+from beamee.reference.f6.parts import F5
+from beamee.reference.f6.polish import DRY, DUST, kkt_residual, polish, violations
+from beamee.reference.f6.program import Program
+from beamee.reference.f6.surrogate import Sample
 
 # A conic answer is used only if it is this close to feasible (relative to its total power)...
 FEASIBILITY = 1e-6
@@ -18,51 +21,78 @@ KKT = 1e-9
 # With no polish, the gain of the best linear step decides, relative to the rate. Other settings
 # are tried until it is below the first limit. The loss itself is about the square of the second.
 PRECISE, USABLE = 1e-7, 1e-4
-
-
-class ConicFailure(RuntimeError):
-    """No answer of the conic solver passed the checks."""
+_MISSED_FLOOR = 1e-7  # the share by which an answer may miss a floor
 
 
 class Answer(NamedTuple):
     """An answer that passed."""
 
     sample: Sample
+    entries: Mask
+    wish: Array  # (K, M): the gradient of F6's Lagrangian, over each entry's own terms
     conic_value: float  # see `Program.value`
     doubt: float  # the gain of the best linear step, over the rate; zero after a polish
 
 
-def _feasible(surrogate: Surrogate, program: Program, budget: float) -> Sample:
+def _feasible(f5: F5, program: Program) -> Sample:
     raw = program.power()
     if not np.isfinite(raw).all():
         raise ConicFailure("its powers are not finite")
-    power = np.maximum(raw, 0)
-    excess = max(float(power.sum()) / budget - 1, float(-program.x.value.min()))
+    power = f5.surrogate.problem.rows.scaled_inside(np.maximum(raw, 0))
+    excess = np.abs(raw - power).sum() / (power.sum() + program.model.unit.min())
     if excess > FEASIBILITY:
         raise ConicFailure(f"its point is infeasible by {excess:.1e}")
-    return surrogate.at(power / max(1, power.sum() / budget))
+    return f5.surrogate.at(power)
 
 
-def polished(surrogate: Surrogate, program: Program, level: float, budget: float) -> Answer:
-    """The KKT point beside the program's answer."""
-    answer = _feasible(surrogate, program, budget)
-    best = polish(surrogate, answer, level, budget, program.entries)
+def polished(f5: F5, eta: float, program: Program) -> Answer:
+    """The KKT point of the paper's F6 that lies beside the program's answer."""
+    level, budget = f5.surrogate.problem.xi * eta, f5.surrogate.problem.p_max
+    answer = _feasible(f5, program)
+    best = polish(f5.surrogate, answer, level, budget, program.entries)
     residual = kkt_residual(best, level, budget, program.entries)
     if not residual <= KKT:
         raise ConicFailure(f"a KKT residual of {residual:.1e} remains")
     gain = best.value - answer.value - level * float(best.power.sum() - answer.power.sum())
     if not gain <= SUBOPTIMALITY * (1 + abs(best.value)):
         raise ConicFailure(f"its point is {gain:.1e} nats short of the optimum")
-    return Answer(best, program.value(surrogate), 0.0)
+    return Answer(best, program.entries, violations(best, level, budget), program.value(), 0.0)
 
 
-def unpolished(surrogate: Surrogate, program: Program, level: float, budget: float) -> Answer:
-    """The program's own answer, with only its dust cleared."""
-    answer = _feasible(surrogate, program, budget)
-    if answer.power.any():
-        answer = without_dust(surrogate, answer, level, budget)
-    net = np.where(program.entries, answer.gradient - level, 0)
-    gap = linear_gap(net, answer.power, budget)
-    if not gap <= USABLE * (1 + abs(answer.value)):
-        raise ConicFailure(f"a linear step from its point would gain {gap:.1e} nats")
-    return Answer(answer, program.value(surrogate), gap / (abs(answer.value) + 1e-300))
+def unpolished(f5: F5, eta: float, program: Program) -> Answer:
+    """The program's own answer with its dust cleared, judged by the solver's own multipliers."""
+    sample, weights = _feasible(f5, program), program.weights()
+    price = sum(part.price() for part in f5.parts)
+    if not (np.isfinite(weights).all() and np.isfinite(price).all()):
+        raise ConicFailure("its multipliers are not finite")
+
+    def net_and_wish(sample: Sample) -> tuple[Array, Array]:
+        net = Slopes(sample.parts, sample.own_gradient, sample.harm).weighted(weights) - price
+        gained = weights[:, None] * sample.own_gradient
+        terms = gained + np.abs(gained - net) + DRY * f5.weight * sample.delta
+        return net, net / (terms + 1e-300)
+
+    dry = net_and_wish(sample)[1] < -DRY
+    sample = f5.surrogate.at(np.where(dry & _is_tiny(f5, sample), 0, sample.power))
+    net, wish = net_and_wish(sample)
+
+    missed = max(part.miss(sample) for part in f5.parts)
+    if not missed <= _MISSED_FLOOR:
+        raise ConicFailure(f"its point misses a floor by {missed:.1e}")
+    # The solver's figures for the minorants must be ours, wherever they matter.
+    gap = program.slack() + float(weights @ np.abs(sample.parts - program.model.rates.value))
+    gap += linear_gap(np.where(program.entries, net, 0), sample.power, f5.surrogate.problem.p_max)
+    size = sum(part.size(sample) for part in f5.parts)
+    if not gap <= USABLE * (f5.weight + size):
+        raise ConicFailure(f"a linear step from its point would gain {gap / f5.weight:.1e} nats")
+    doubt = max(gap / (size + 1e-300), 100 * missed)
+    return Answer(sample, program.entries, wish, program.value(), doubt)
+
+
+def _is_tiny(f5: F5, sample: Sample) -> Mask:
+    """The powers that hardly change any rate, even a low one that must be accurate."""
+    scale = np.ones(len(sample.parts))
+    for part in f5.parts:
+        scale = np.where(part.needy, np.minimum(np.abs(sample.parts) + 1e-300, 1), scale)
+    effect = sample.own_gradient / scale[:, None] + sample.delta + 1 / (sample.power.sum() or 1.0)
+    return sample.power * effect < DUST

@@ -84,8 +84,8 @@ def test_damaged_caches():
 def test_processes_clusters_and_memory():
     from distributed import LocalCluster
 
-    from beamee.model.memory import shortage
     from beamee.workers.cluster import on_cluster
+    from beamee.workers.memory import shortage
 
     results = beamee.sweep(random_problem(), [0.01, 0.02], "reference", jobs=2)
     assert all(result.converged for result in results)

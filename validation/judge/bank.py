@@ -22,8 +22,8 @@ from beamee.io.records import (
 )
 from beamee.io.stored import problem_fields, stored_problem
 from beamee.model.inputs import Array, InputError, choice
-from beamee.model.linear_step import slopes_at
 from beamee.model.problem import Problem, allocation
+from beamee.model.rates import slopes_at
 from beamee.validation.judge.stages import probe_fields
 
 SUITES = {

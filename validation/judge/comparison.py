@@ -17,8 +17,8 @@ from beamee.io.pictures import write_picture
 from beamee.io.records import VERSION
 from beamee.model.inputs import Array, InputError
 from beamee.model.problem import Problem
-from beamee.model.result import SAME_OPTIMUM
 from beamee.model.units import format_share, to_dbm
+from beamee.runs.run import SAME_OPTIMUM
 from beamee.solving import search, solve
 from beamee.validation.judge.bank import BankCase, cases_of, fingerprint
 from beamee.validation.judge.baselines import BASELINES

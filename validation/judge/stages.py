@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamee.model.de import Equivalent, equivalent, sum_of_others, to_beams
-from beamee.model.evaluation import evaluate
 from beamee.model.inputs import Array, InputError, choice, number
 from beamee.model.problem import Problem, allocation, require_problem
 from beamee.model.rates import NATS_PER_BIT
-from beamee.model.settings import READINGS
+from beamee.optimality.evaluation import evaluate
+from beamee.runs.settings import READINGS
 from beamee.workers.threads import preload
 
 FORMULAS = (

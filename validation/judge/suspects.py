@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamee.model.de import Equivalent, interference_at, to_beams, to_receiver
-from beamee.model.evaluation import evaluate
 from beamee.model.inputs import Array
 from beamee.model.rates import NATS_PER_BIT
-from beamee.model.settings import READINGS
+from beamee.optimality.evaluation import evaluate
 from beamee.reference.f6.surrogate import Surrogate
+from beamee.runs.settings import READINGS
 from beamee.validation.judge.stages import SOLUTIONS, Stages, printed_formulas, stages
 
 _MOST_EARLY_STEPS = 60

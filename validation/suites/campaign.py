@@ -10,9 +10,9 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from beamee.convex.backends import choose_solver
 from beamee.io.records import jsonable
 from beamee.model.inputs import Array, choice, count
-from beamee.reference.f6.backends import choose_solver
 from beamee.validation.suites import constrained_levels
 from beamee.validation.suites.campaign_log import CampaignLog, Outcome
 from beamee.validation.suites.cases import SIZES, Case, draw_case

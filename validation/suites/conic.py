@@ -5,13 +5,14 @@ The polish would carry even a wrong cone form to the right optimum, so only this
 
 from typing import NamedTuple
 
-from beamee.model.evaluation import evaluate
+from beamee.convex.backends import Backend
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.rates import NATS_PER_BIT
+from beamee.optimality.evaluation import evaluate
 from beamee.reference.algorithm1 import dinkelbach
 from beamee.reference.f6.solver import F6Solver
-from beamee.reference.f6.surrogate import Surrogate
+from beamee.reference.paper import paper_f5
 from beamee.validation import subproblems
 
 EE_LIMIT = 1e-7
@@ -37,12 +38,10 @@ def resolves(problem: Problem, power: Array) -> bool:
 
 def step(problem: Problem, anchor: Array, frozen: bool, solver: str | None) -> Step:
     """Solve F5 at `anchor`. The conic optimum is held against NumPy's value at the fast answer."""
-    surrogate, f6 = (
-        Surrogate(problem, anchor, frozen),
-        F6Solver(problem, frozen, solver, polish=False),
-    )
-    conic, etas = dinkelbach(surrogate, f6, problem.p_max)
+    f5, f6 = paper_f5(problem, anchor, frozen), F6Solver(Backend(solver), polish=False)
+    conic, etas = dinkelbach(f5, f6)
     fast = subproblems.solve_f5(problem, anchor, frozen)
-    numerator = surrogate.at(fast).value
-    expected = numerator - problem.xi * etas[-2] * fast.sum()
+    sample = f5.surrogate.at(fast)
+    numerator = f5.numerator(sample)
+    expected = numerator - etas[-2] * f5.denominator(sample)
     return Step(fast, conic, abs(f6.conic_value - expected) / (1 + abs(numerator)))

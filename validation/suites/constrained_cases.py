@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from beamee.model.evaluation import evaluate
-from beamee.model.goal import reachable
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
+from beamee.objectives.goal import reachable
+from beamee.optimality.evaluation import evaluate
 from beamee.solving import solve
 from beamee.validation.suites.cases import Case
 

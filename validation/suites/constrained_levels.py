@@ -1,12 +1,14 @@
 """Compare the solvers on one case with constraints. The reference has no polish there."""
 
-from beamee.fast.constrained.methods import evaluated, mm_step
-from beamee.model.goal import goal_of
+from beamee.fast.general.methods import evaluated, mm_step
 from beamee.model.rates import NATS_PER_BIT
-from beamee.model.result import Result, Status
+from beamee.objectives.goal import goal_of
 from beamee.posing import pose
-from beamee.reference.constrained.f6 import Step
+from beamee.reference.f6.parts import F5
 from beamee.reference.f6.surrogate import Surrogate
+from beamee.reference.methods import task_for
+from beamee.runs.result import Result
+from beamee.runs.status import Status
 from beamee.solving import solve
 from beamee.validation.checking import check
 from beamee.validation.distances import power_error, relative_error
@@ -55,7 +57,7 @@ def _resolved(case: Case, *results: Result) -> bool:
 
 def _lockstep(case: Case, reference: Result, findings: Findings) -> None:
     assert reference.trace is not None
-    problem, goal = pose(case.problem, case.objective), goal_of(case.problem, case.objective)
+    problem, goal, *_ = pose(case.problem, case.objective)
     iterates, values = reference.trace.iterates, reference.history
     for step in range(1, len(iterates)):
         runner = evaluated(problem, goal, iterates[step - 1])
@@ -66,9 +68,9 @@ def _lockstep(case: Case, reference: Result, findings: Findings) -> None:
             return
         error = relative_error(runner.value / NATS_PER_BIT, values[step])
         if error > conic.CONSTRAINED_LIMIT:
-            f5 = Step(Surrogate(problem, iterates[step - 1]), goal, gain)
+            f5 = F5(Surrogate(problem, iterates[step - 1]), task_for(problem, goal).parts, gain)
             samples = map(f5.surrogate.at, (runner.power, iterates[step]))
-            apart = relative_error(*(f5.numerator(s) / f5.consumed(s) for s in samples))
+            apart = relative_error(*(f5.numerator(s) / f5.denominator(s) for s in samples))
             if apart <= _EQUALLY_GOOD:  # Both solve F5, which is too flat here to tell them apart.
                 findings.not_unique, error = True, apart
         _record(

@@ -6,16 +6,17 @@ from functools import partial
 
 import numpy as np
 
+from beamee.convex.backends import Backend, ConicFailure
 from beamee.model.de import interference_at
-from beamee.model.evaluation import evaluate
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
-from beamee.model.result import Result
-from beamee.model.settings import READINGS
+from beamee.optimality.evaluation import evaluate
 from beamee.reference.algorithm1 import dinkelbach
 from beamee.reference.f6.solver import F6Solver
 from beamee.reference.f6.surrogate import Surrogate
-from beamee.reference.f6.verification import ConicFailure
+from beamee.reference.paper import paper_f5
+from beamee.runs.result import Result
+from beamee.runs.settings import READINGS
 from beamee.solving import solve
 from beamee.validation import subproblems
 from beamee.validation.checking import check
@@ -69,19 +70,16 @@ def _subproblem_pairs(
 ) -> Iterator[tuple[str, Array, Array]]:
     """The name of each subproblem at the start, with the fast and the reference's optimum."""
     problem, start, frozen = case.problem, case.start, surrogate.frozen
-    f6, near = F6Solver(problem, frozen, solver), surrogate.at(start)
+    f5, f6 = paper_f5(problem, start, frozen), F6Solver(Backend(solver))
     if problem.xi > 0:
         # CVXPY needs some budget. If this one were ever reached, the comparison would fail.
-        optimum, etas = dinkelbach(surrogate, f6, 1e4 * problem.circuit_power / problem.xi)
+        roomy = problem.replace(p_max=1e4 * problem.circuit_power / problem.xi)
+        optimum, etas = dinkelbach(paper_f5(roomy, start, frozen), f6)
         yield "P1", subproblems.solve_p1(problem, start, frozen), optimum
         eta = 0.7 * etas[-1]
-        optimum = f6.solve(surrogate, eta, problem.p_max, near).power
+        optimum = f6.solve(f5, eta, f5.anchor).power
         yield "F6", subproblems.solve_f6(problem, start, frozen, eta), optimum
-    yield (
-        "P2",
-        subproblems.solve_p2(problem, start, frozen),
-        f6.solve(surrogate, 0, problem.p_max, near).power,
-    )
+    yield "P2", subproblems.solve_p2(problem, start, frozen), f6.solve(f5, 0, f5.anchor).power
 
 
 def _subproblems(case: Case, findings: Findings) -> None:
@@ -173,9 +171,7 @@ def _newton(case: Case, findings: Findings) -> None:
     result = solve(case.problem, "newton", case.start)
     _audit(result, findings, 1e-9)
     problem = case.problem
-    moved, _ = dinkelbach(
-        Surrogate(problem, result.power), F6Solver(problem, False, findings.solver), problem.p_max
-    )
+    moved, _ = dinkelbach(paper_f5(problem, result.power), F6Solver(Backend(findings.solver)))
     ee = relative_error(evaluate(problem, moved).ee, result.ee)
     findings.record(
         "newton", "a reference step from its answer", ee, power_error(moved, result.power)

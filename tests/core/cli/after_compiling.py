@@ -12,7 +12,7 @@ import numpy as np
 import beamee
 from beamee.cli import main
 from beamee.fast.compiler.inventory import entry_points
-from beamee.posing import pose
+from beamee.posing import with_one_noise
 from beamee.reference.bounds.slab_bound import SlabRelaxation
 from beamee.reference.bounds.slabs import SlabBrancher
 
@@ -33,7 +33,7 @@ def use(problem):
     beamee.solve(problem, de="exact" if problem.constrained else "frozen", tolerance=1)
     beamee.search(problem, effort=0.1, jobs=2)
     if problem.omega.shape[1] > 1:  # certify would take seconds to get to its slabs.
-        brancher = SlabBrancher(SlabRelaxation(pose(problem, "ee"), problem.p_max))
+        brancher = SlabBrancher(SlabRelaxation(with_one_noise(problem), problem.p_max))
         brancher.expand(brancher.root(3.0), 0.0, np.inf)
         as_in_a_worker(brancher).expand(as_in_a_worker(brancher.root(3.0)), 0.0, np.inf)
 

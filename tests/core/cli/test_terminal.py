@@ -53,7 +53,7 @@ def test_a_small_file_that_would_fill_the_memory_is_refused_from_its_header(tmp_
 
 
 def test_a_solve_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr("beamee.model.memory.free_bytes", lambda: 10**8)
+    monkeypatch.setattr("beamee.workers.memory.free_bytes", lambda: 10**8)
     problem = beamee.Problem(np.full((100, 1, 20_000), 1e-12))
     for call, size in ((beamee.solve, 0), (beamee.search, 2)):  # A search holds many starts.
         with pytest.raises(ValueError, match=rf"needs about {size}\.\d GB .* only 0\.1 GB"):

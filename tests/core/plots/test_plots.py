@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 
 import beamee
 from beamee import plots
-from beamee.model.certificate import Certificate
-from beamee.model.result import Result, Status
 from beamee.plots.curves import Chart, Curve
+from beamee.runs.certificate import Certificate
+from beamee.runs.result import Result
+from beamee.runs.status import Status
 from beamee.validation import load_bank
 from beamee.validation.judge.comparison import Comparison
 

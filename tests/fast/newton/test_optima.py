@@ -9,7 +9,9 @@ from helpers import HARD, SUFFIXES
 import beamee
 from beamee.fast.newton.search import search
 from beamee.fast.newton.solver import newton
-from beamee.model.result import Status
+from beamee.posing import pose
+from beamee.rechecking import recheck
+from beamee.runs.status import Status
 
 # Two users on one beam: each is an optimum when served alone, and the first is the better one.
 PROBLEM = beamee.Problem(np.array([1e-12, 0.8e-12]).reshape(2, 1, 1))
@@ -26,7 +28,8 @@ def searched(stalls):
             ends.append(found)
         return found
 
-    return search(PROBLEM, 0, 1.0, 1, None, climb, climb), ends
+    run = search(PROBLEM, 0, 1.0, 1, None, climb, climb)
+    return recheck(run, pose(PROBLEM), PROBLEM, "ee"), ends
 
 
 def test_a_height_where_climbs_only_stall_is_no_optimum():
@@ -40,14 +43,14 @@ def test_a_height_where_climbs_only_stall_is_no_optimum():
 def test_a_climb_that_stalls_at_the_height_of_an_optimum_does_not_count():
     plain, _ = searched(lambda *_: False)
     result, ends = searched(lambda _, index: index % 2)
-    assert result.optima == pytest.approx(sorted(end.ee for end in ends if end.converged)[::-1])
+    assert result.optima == pytest.approx(sorted(end.value for end in ends if end.converged)[::-1])
     assert 0 < result.restarts_at_best < plain.restarts_at_best
     assert result.restarts == 24 and np.array_equal(result.history, plain.history)
 
 
 def test_a_stalled_climb_may_be_the_answer_but_no_restart_confirms_it():
     result, ends = searched(lambda found, _: found.power[0, 0] > 0)
-    assert result.status is Status.STALLED and result.ee == max(end.ee for end in ends)
+    assert result.status is Status.STALLED and result.ee == max(end.value for end in ends)
     assert (result.distinct_optima, result.restarts_at_best) == (1, 0)
     assert result.optima[0] < 0.99 * result.ee
 

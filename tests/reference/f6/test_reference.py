@@ -6,20 +6,22 @@ import pytest
 from helpers import assert_trustworthy, distance, random_omega, random_power, random_problem
 
 import beamee
+from beamee.convex import backends
 from beamee.model.de import algorithm2
 from beamee.model.rates import rates_in_nats
-from beamee.reference.f6 import backends
-from beamee.reference.f6.forms import Program
+from beamee.reference.f6.program import Program
 from beamee.reference.f6.surrogate import Surrogate
+from beamee.reference.paper import paper_f5
 
 EVERY_ENTRY = np.ones((3, 6), dtype=bool)
 
 
 def raw_f6(problem, frozen, form="exp_cone", solver="clarabel"):
-    surrogate = Surrogate(problem, random_power(problem), frozen)
-    price = surrogate.delta + 0.5
-    program = Program(surrogate, EVERY_ENTRY, price, problem.p_max, form)
-    program.set_price(price)
+    f5 = paper_f5(problem, random_power(problem), frozen)
+    for part in f5.parts:
+        part.set_eta(0.1)
+    program = Program(f5, EVERY_ENTRY, 1 / (f5.anchor.delta + 0.5), form)
+    program.model.move_to(f5.surrogate)
     assert backends.Backend(solver).run(program.problem, backends.ATTEMPTS[solver][0])
     return program
 
@@ -27,8 +29,8 @@ def raw_f6(problem, frozen, form="exp_cone", solver="clarabel"):
 @pytest.mark.parametrize("zeros", [False, True])
 def test_the_cone_form_equals_algorithm_2(zeros):
     problem = beamee.Problem(random_omega() * (random_omega(1) > zeros * 5e-13))
-    program, power = raw_f6(problem, frozen=False), random_power(problem, seed=7)
-    fixed = cp.Problem(cp.Maximize(program.rate), [program.x == power.ravel() / program.unit])
+    model, power = raw_f6(problem, frozen=False).model, random_power(problem, seed=7)
+    fixed = cp.Problem(cp.Maximize(cp.sum(model.r_plus)), [model.x == power.ravel() / model.unit])
     fixed.solve(solver="CLARABEL")
     de = algorithm2(problem.omega / problem.noise, power)
     r_plus = rates_in_nats(power, de).sum() + np.log1p(de.interference).sum()
@@ -45,6 +47,27 @@ def test_log_det_equals_exponential_cones():
         for form in ("exp_cone", "log_det")
     )
     np.testing.assert_allclose(matrices.history, cones.history, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("changes", "options"),
+    [
+        ({"weights": [1, 2, 0], "user_max": 0.2, "beam_max": 0.1}, {}),
+        ({"min_rates": [0.5, 0.5, 1.5]}, {}),
+        ({}, {"objective": "max_min"}),
+        ({}, {"constraints": lambda m: [cp.norm(m.power, "fro") <= 0.2, m.rates[2] >= 1]}),
+    ],
+    ids=["weights and caps", "floors", "max-min", "own"],
+)
+def test_log_det_equals_exponential_cones_with_constraints(changes, options):
+    problem = random_problem(p_max=0.5, **changes)
+    cones, matrices = (
+        beamee.solve(problem, "reference", de="frozen", form=form, max_iterations=3, **options)
+        for form in ("exp_cone", "log_det")
+    )
+    assert matrices.status == cones.status == "iteration_limit" and matrices.iterations == 3
+    np.testing.assert_allclose(matrices.history, cones.history, rtol=1e-5)
+    assert beamee.check(problem, matrices.power).feasible
 
 
 def test_log_det_states_its_limit():

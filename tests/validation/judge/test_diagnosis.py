@@ -7,9 +7,10 @@ import scipy.io
 from helpers import distance, random_omega, random_power, random_problem
 
 import beamee
+from beamee.convex.backends import Backend
 from beamee.reference.algorithm1 import dinkelbach
 from beamee.reference.f6.solver import F6Solver
-from beamee.reference.f6.surrogate import Surrogate
+from beamee.reference.paper import paper_f5
 from beamee.validation import diagnose, export_bank, load_bank
 from beamee.validation.judge.stages import STAGES, probe_point
 
@@ -77,11 +78,12 @@ def test_a_right_implementation_has_no_fault_on_any_shipped_case():
 def test_the_solutions_are_the_references(de, p_max):
     problem = random_problem(p_max=p_max)
     found = beamee.stages(problem, power := random_power(problem), de=de)
-    surrogate, f6 = Surrogate(problem, power, de == "frozen"), F6Solver(problem, de == "frozen")
+    f5, f6 = paper_f5(problem, power, de == "frozen"), F6Solver(Backend())
     for ours, eta in ((found.f6, found.ee * np.log(2)), (found.p2, 0)):
-        assert distance(ours, f6.solve(surrogate, eta, p_max, surrogate.at(power)).power) < 1e-7
+        assert distance(ours, f6.solve(f5, eta, f5.anchor).power) < 1e-7
     for ours, budget in ((found.p1, 1e4), (found.next_power, p_max)):
-        assert distance(ours, dinkelbach(surrogate, f6, budget)[0]) < 1e-7
+        f5 = paper_f5(problem.replace(p_max=budget), power, de == "frozen")
+        assert distance(ours, dinkelbach(f5, f6)[0]) < 1e-7
     assert beamee.stages(problem.for_sum_rate(), power).p1 is None
 
 

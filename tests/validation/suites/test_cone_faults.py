@@ -4,16 +4,20 @@ from pathlib import Path
 
 import pytest
 
-from beamee.reference.f6 import forms, solver
+from beamee.reference import methods, paper
+from beamee.reference.f6 import forms, program
+from beamee.validation.suites import conic, levels
 from beamee.validation.suites.campaign import Campaign, run_campaign
 
 # In each text, the factor goes where the brace is.
 FAULTS = {
-    "price": "self.price.value = {}price[",
+    "price": "(self.xi * {}model.total",
     "gain": "self.received = {}surrogate.gain",
     "noise": "self.kappa = {}1 / surrogate.kappa",
     "interference": "sparse.csr_array({}coupling)",
-    "budget": "[({}self.unit / budget)",
+    "budget": "self._within = {}model.total",
+    "tangent": "self._slope.value = {}(",
+    "sum rate": "gain={}cp.sum(model.rates)",
     "own power": "- {}cp.rel_entr(p,",
     "own gain": "np.log({}gain[entry, mode])",
     "sum of p": "mode]) - {}1, p)",
@@ -30,10 +34,15 @@ FAULTS = {
 
 
 def failures(monkeypatch, text, factor):
-    source, planted = Path(forms.__file__).read_text(encoding="utf-8"), {}
-    assert source.count(text.format("")) == 1
-    exec(source.replace(text.format(""), text.format(f"{factor} * ")), planted)
-    monkeypatch.setattr(solver, "Program", planted["Program"])
+    sources = {module: Path(module.__file__).read_text("utf-8") for module in (paper, forms)}
+    assert sum(source.count(text.format("")) for source in sources.values()) == 1
+    planted = {}
+    for source in sources.values():
+        exec(source.replace(text.format(""), text.format(f"{factor} * ")), planted)
+    monkeypatch.setattr(program, "Minorants", planted["Minorants"])
+    monkeypatch.setattr(methods, "paper_task", planted["paper_task"])
+    for suite in (conic, levels):
+        monkeypatch.setattr(suite, "paper_f5", planted["paper_f5"])
     return run_campaign(Campaign(0, "tiny"), [5])[0]["failures"]
 
 

@@ -43,7 +43,7 @@ FAULTS = {
     ],
     "three iterations": [
         ("algorithm3.py", "while log.status is None:", "for _ in range(3):"),
-        ("algorithm3.py", "return log.result(", "log.status = 'converged'; return log.result("),
+        ("algorithm3.py", "return log.run(", "log.status = 'converged'; return log.run("),
     ],
 }
 

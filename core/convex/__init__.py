@@ -1,0 +1,1 @@
+"""Working with CVXPY: the conic solvers, and reading, scaling and evaluating users' expressions."""

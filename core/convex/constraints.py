@@ -1,0 +1,158 @@
+"""What `constraints=f` sees, and how its constraints reach a program and are checked.
+
+`f` is called once, on placeholders for the powers and the rates. Each program gets a copy of the
+constraints that is scaled for its own powers. No solver is asked whether they hold.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+from beamee.convex.backends import Backend
+from beamee.convex.conditions import Condition, checked, conditions_of
+from beamee.convex.scaling import Scaler, require_resolvable
+from beamee.convex.sizes import Known, Measure, dense, miss
+from beamee.convex.variables import stand_in, with_units
+from beamee.model.inputs import Array, InputError
+from beamee.model.problem import Problem
+
+_IDLE_SHARE = 0.01  # of the total: what scaling spreads over all entries, as any may get power
+_VARIABLE_SPREAD = 1e-3  # of its unit: the least size of a variable that a solver has found
+_EXACT = 1e-9  # a miss that is not worth another attempt
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What `constraints=f` builds on.
+
+    Attributes:
+        power: (K, M) powers in watts, an affine CVXPY expression.
+        rates: (K,) concave minorants of the rates in bit/s/Hz. They lie below the rates, and equal
+            them once the run has converged.
+    """
+
+    power: cp.Expression
+    rates: cp.Expression
+
+
+class Scaled(NamedTuple):
+    """The user's constraints on new variables: `shares` = power / `unit`, and the rates."""
+
+    unit: float
+    shares: cp.Variable
+    bits: cp.Variable
+    constraints: list[cp.Constraint]
+
+
+class Miss(NamedTuple):
+    """The constraint that is broken most, counted from 1, and by what share of its size."""
+
+    share: float
+    number: int
+
+    def __str__(self) -> str:
+        how_far = f" by {self.share:.2g} of its size" if np.isfinite(self.share) else ""
+        return f"misses your constraint {self.number}{how_far}"
+
+
+def uneven(shape: tuple[int, ...]) -> Array:
+    """Shares of one total that all differ, so that differences between entries are typical too."""
+    shares = 2 + np.sin(np.arange(np.prod(shape))).reshape(shape)
+    return shares / shares.sum()
+
+
+class OwnConstraints:
+    """The constraints that a user's function returns for one problem."""
+
+    def __init__(self, problem: Problem, make: Callable[[Model], Any], backend: Backend) -> None:
+        if not callable(make):
+            raise InputError("constraints must be a function, as in lambda m: [m.rates[0] >= 1]")
+        self.problem, self.backend = problem, backend
+        self._power = cp.Variable((problem.n_users, problem.n_beams), name="power")
+        self._bits = cp.Variable(problem.n_users, name="rates")
+        # The minimum changes nothing, but makes CVXPY treat the rates as concave, not as affine.
+        found = checked(make(Model(self._power, cp.minimum(self._bits, self._bits))))
+
+        self._conditions: list[Condition] = []
+        self._domains: list[Condition] = []  # such as x >= 0 for sqrt(x); CVXPY adds them itself
+        added: dict[int, cp.Variable] = {}
+        for number, constraint in enumerate(found, 1):
+            for condition in conditions_of(number, constraint):
+                self._conditions.append(condition)
+                self._domains += _all_conditions(number, condition.expression.domain)
+                for variable in self._added_in(condition):
+                    if variable.id not in added and variable.attributes["bounds"]:
+                        self._conditions += _all_conditions(number, variable.domain)
+                    added[variable.id] = variable
+        self._added = list(added.values())
+
+        start, ones = problem.default_start(), np.ones(problem.n_users)
+        self.scaled_near(start, ones)  # This refuses what is not convex.
+        typical = self._with_units(problem.default_total * uneven(start.shape), ones)
+        for condition in self._conditions:
+            require_resolvable(condition, typical)
+
+    def _added_in(self, condition: Condition) -> list[cp.Variable]:
+        """The variables that the user has made."""
+        ours = (self._power.id, self._bits.id)
+        return [v for v in condition.expression.variables() if v.id not in ours]
+
+    def _with_units(self, power: Array, rates: Array) -> Known:
+        model = {self._power.id: Measure(power, power), self._bits.id: Measure(rates, abs(rates))}
+        return with_units(self._added, self._conditions, model)
+
+    def _scaler(self, typical: Known, power: cp.Expression, rates: cp.Expression) -> Scaler:
+        stand_ins = {v.id: stand_in(v, typical[v.id].value) for v in self._added}
+        return Scaler(typical, stand_ins | {self._power.id: power, self._bits.id: rates})
+
+    def scaled_near(self, power: Array, rates: Array) -> Scaled:
+        """The constraints, scaled for answers near these powers and rates in bit/s/Hz."""
+        unit = float(power.sum()) or self.problem.default_total
+        typical = self._with_units(
+            power + _IDLE_SHARE * unit * uneven(power.shape),
+            np.abs(rates) + _IDLE_SHARE * (np.abs(rates).max() or 1.0),
+        )
+        shares, bits = cp.Variable(power.shape), cp.Variable(len(rates))
+        scaler = self._scaler(typical, unit * shares, bits)
+        return Scaled(unit, shares, bits, scaler.constraints(self._conditions))
+
+    def worst_miss(self, power: Array, rates: Array) -> Miss:
+        """Evaluate every constraint in NumPy, at these powers and rates in bit/s/Hz.
+
+        The user's own variables need values for that. A solver suggests them, and they are left in
+        the variables. A poor suggestion can only make the miss look larger.
+        """
+        known = self._with_units(power, rates)
+        if not self._added:
+            return self._worst(known)
+        slack = cp.Variable(nonneg=True)
+        scaler = self._scaler(known, cp.Constant(power), cp.Constant(rates))
+        with_variables = [c for c in self._conditions if self._added_in(c)]
+        program = cp.Problem(cp.Minimize(slack), scaler.constraints(with_variables, slack))
+        best = Miss(np.inf, with_variables[0].number)
+        for options in self.backend.attempts(precise=True):
+            if not self.backend.run(program, options):
+                continue
+            trial = dict(known)
+            for variable in self._added:
+                value = dense(scaler.stand_ins[variable.id].value)
+                spread = np.abs(value) + _VARIABLE_SPREAD * known[variable.id].value
+                trial[variable.id] = Measure(value, spread)
+            if (worst := self._worst(trial)) < best:
+                best = worst
+                for variable in self._added:
+                    variable.save_value(trial[variable.id].value)
+            if not _EXACT < best.share < np.sqrt(_EXACT):
+                break
+        return best
+
+    def _worst(self, known: Known) -> Miss:
+        misses = [Miss(miss(c, known), c.number) for c in (*self._conditions, *self._domains)]
+        return max(misses, default=Miss(0.0, 0))
+
+
+def _all_conditions(number: int, constraints: list[cp.Constraint]) -> list[Condition]:
+    return [part for constraint in constraints for part in conditions_of(number, constraint)]

@@ -1,0 +1,1 @@
+"""What is maximised: the goal of a run, and the formula of an objective."""

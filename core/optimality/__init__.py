@@ -1,0 +1,1 @@
+"""Whether a point is an answer: its stationarity, its multipliers, and proofs of infeasibility."""

@@ -1,0 +1,59 @@
+"""Which constraints bind at an allocation, and what each costs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from beamee.model.constraints import FEASIBLE, Label
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+from beamee.model.rates import NATS_PER_BIT
+from beamee.objectives.goal import Goal
+
+Multipliers = dict[str, Any]
+
+
+class Binding(NamedTuple):
+    """A constraint that holds with equality.
+
+    Attributes:
+        kind: the argument of `Problem` that states it.
+        place: its index there, from 0.
+        multiplier: what the objective would gain for each watt, or bit/s/Hz, that it gave way.
+    """
+
+    kind: str
+    place: int
+    multiplier: float
+
+    def __str__(self) -> str:
+        return str(Label(self.kind, self.place))
+
+
+def in_users_units(
+    problem: Problem, goal: Goal, total: float, floors: Array, rows: Array
+) -> Multipliers:
+    """Multipliers in nats of the goal's numerator, as the objective's gain per watt or bit/s/Hz."""
+    consumed = goal.xi * total + goal.circuit
+    found = {
+        name: np.zeros(len(value)) for name, value in problem.extras.items() if name != "weights"
+    }
+    found["p_max"] = np.zeros(1)
+    if "min_rates" in found:
+        found["min_rates"] = floors / consumed
+    for label, multiplier in zip(problem.rows.labels, rows, strict=True):
+        found[label.kind][label.number] = multiplier / (consumed * NATS_PER_BIT)
+    return found | {"p_max": float(found["p_max"][0])}
+
+
+def binding(
+    problem: Problem, power: Array, rates: Array, multipliers: Multipliers
+) -> list[Binding]:
+    """The floors and limits that are met with equality."""
+    rows = problem.rows
+    tight = np.flatnonzero(rows.load(power) >= rows.bound * (1 - FEASIBLE))
+    labels = [rows.labels[row] for row in tight]
+    if (floors := problem.min_rates) is not None:
+        at_floor = np.flatnonzero((floors > 0) & (rates <= floors * (1 + FEASIBLE)))
+        labels = [Label("min_rates", int(k)) for k in at_floor] + labels
+    return [Binding(kind, i, float(np.ravel(multipliers[kind])[i])) for kind, i in labels]

@@ -1,0 +1,57 @@
+"""The two phases of a run with rate floors: reach them, and then climb without leaving them.
+
+This is bookkeeping that all methods share. Each brings its own `climb`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+from beamee.objectives.goal import Goal, floor_share, reachable, towards_floors
+from beamee.runs.run import Run
+from beamee.runs.settings import Settings
+from beamee.runs.status import Status
+
+# Maximises a goal from a start that meets its floors.
+Climb = Callable[[Goal, Array, Settings], Run]
+REACHED = 1 - 1e-8  # a share of the floors that counts as all of them
+
+
+def two_phases(problem: Problem, goal: Goal, start: Array, settings: Settings, climb: Climb) -> Run:
+    """Run `climb` from any `start` within the limits."""
+    if not goal.floors.any():
+        return climb(goal, start, settings)
+    hopeless = goal.floors[~reachable(problem)].any()
+    until_reached = Settings(
+        tolerance=settings.tolerance,
+        max_iterations=0 if hopeless else settings.max_iterations,
+        progress=settings.progress,
+        enough=REACHED / math.log(2),  # The goal's value is reported as if it were in nats.
+    )
+    first = climb(towards_floors(goal), start, until_reached)
+    if floor_share(problem, first.rates) < REACHED:
+        if not (first.converged or hopeless):
+            ending = f"The search for one ended as {first.status}. {first.detail}"
+            first = replace(first, detail=ending.strip())
+        return given_up(problem, goal, first)
+    reached = np.minimum(goal.floors, first.rates * math.log(2))
+    second = climb(goal._replace(floors=reached), first.power, settings)
+    return replace(second, steps_to_floors=first.iterations)
+
+
+def given_up(problem: Problem, goal: Goal, first: Run) -> Run:
+    """The run for `goal`, when its `first` phase has found no feasible point."""
+    failed = first.status is Status.SOLVER_FAILED
+    value = goal.value(first.rates * math.log(2), first.power) / math.log(2)
+    return replace(
+        first,
+        value=value,
+        status=first.status if failed else Status.NO_FEASIBLE_POINT,
+        stationarity=math.inf,
+        history=np.array([value]),
+        floor_share=floor_share(problem, first.rates),
+    )

@@ -1,0 +1,144 @@
+"""What `solve` and `search` return."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+from beamee.model.rates import slopes_at
+from beamee.objectives.goal import floor_share, goal_of, short_users, value_of
+from beamee.optimality.linear_step import linear_step
+from beamee.optimality.prices import Binding, Multipliers, binding, in_users_units
+from beamee.runs.run import Trace, beats
+from beamee.runs.status import Status
+
+
+def count_optima(optima: Array) -> dict[float, int]:
+    """How often each distinct value occurs in `optima`. Both have the highest first."""
+    counts: dict[float, int] = {}
+    for value in optima.tolist():
+        last = next(reversed(counts), None)
+        if last is None or beats(last, value):
+            counts[value] = 1
+        else:
+            counts[last] += 1
+    return counts
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """An allocation, and how far it can be trusted.
+
+    Attributes:
+        power: (K, M) diagonals of the Λ_k, W. Always within the budget and the limits; it misses
+            the floors only with the status "infeasible" or "no_feasible_point".
+        ee: energy efficiency by the DE, bit/Hz/J.
+        rates: (K,) DE rates, bit/s/Hz.
+        stationarity: scale-free KKT residual, zero exactly at KKT points.
+        history: the objective at the start, then after each outer iteration. With floors, it
+            begins at the first point that meets them.
+        objective: "ee", "sum_rate" or "max_min"; `value`, `stationarity` and `history` refer to it.
+        solver: the conic back end, for method "reference".
+        detail: particulars of a failure or of a change of solver, if there are any.
+        settings: the tolerances, limits and seed of the run, which `beamee.save` stores.
+        optima: for a search, the objective at the end of every local solve that reached an
+            optimum, highest first. Solves that stalled or missed the floors are left out.
+        restarts: for a search, how many local solves began at independent random points.
+        restarts_at_best: how many of the restarts converged to the optimum that was returned.
+    """
+
+    problem: Problem
+    power: Array = field(repr=False)
+    ee: float
+    rates: Array = field(repr=False)
+    stationarity: float
+    status: Status
+    history: Array = field(repr=False)
+    method: str
+    de: str = "exact"
+    objective: str = "ee"
+    solver: str | None = None
+    detail: str = ""
+    trace: Trace | None = field(default=None, repr=False)
+    settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    optima: Array | None = field(default=None, repr=False)
+    # Given only with a user's own constraints. Otherwise they follow from the problem.
+    given_multipliers: Multipliers | None = field(default=None, repr=False)
+    restarts: int | None = field(default=None, repr=False)
+    restarts_at_best: int | None = field(default=None, repr=False)
+
+    @property
+    def distinct_optima(self) -> int | None:
+        """For a search, how many different values there are in `optima`."""
+        return None if self.optima is None else len(count_optima(self.optima))
+
+    @property
+    def value(self) -> float:
+        """The EE, sum rate or least rate that was maximised, with the problem's weights."""
+        if self.objective == "ee" and self.problem.weights is None:
+            return self.ee
+        return value_of(self.problem, self.objective, self.rates, self.power)
+
+    @cached_property
+    def multipliers(self) -> Multipliers:
+        """By constraint, what `value` would gain for each watt, or bit/s/Hz, that it gave way.
+
+        The keys are "p_max" and the constraints' arguments of `Problem`. They are NaN if the floors
+        are not met.
+        """
+        if self.given_multipliers is not None:
+            return self.given_multipliers
+        problem, goal = self.problem, goal_of(self.problem, self.objective)
+        found = linear_step(problem, goal, self.power, slopes_at(problem, self.power))
+        known = np.nan if self.short_users else 1.0
+        return in_users_units(
+            problem, goal, self.total_power, known * found.floors, known * found.rows
+        )
+
+    @property
+    def binding(self) -> list[Binding]:
+        """The constraints that hold with equality, each with its multiplier."""
+        return binding(self.problem, self.power, self.rates, self.multipliers)
+
+    @property
+    def floor_share(self) -> float:
+        """The share of the floors that every user reaches, up to 1."""
+        return floor_share(self.problem, self.rates)
+
+    @property
+    def short_users(self) -> list[int]:
+        """The users, counted from 0, whose rate is below their floor."""
+        return short_users(self.problem, self.rates)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the allocation is feasible and stationary."""
+        return self.status is Status.CONVERGED
+
+    @property
+    def message(self) -> str:
+        """The status in words, with advice."""
+        return f"{self.status.advice} {self.detail}".strip()
+
+    @property
+    def iterations(self) -> int:
+        """The number of outer iterations."""
+        return len(self.history) - 1
+
+    @property
+    def sum_rate(self) -> float:
+        """bit/s/Hz."""
+        return float(self.rates.sum())
+
+    @property
+    def total_power(self) -> float:
+        """Transmit power, W."""
+        return float(self.power.sum())
+
+    @property
+    def budget_binds(self) -> bool:
+        """Whether the whole budget is used."""
+        return self.total_power >= self.problem.p_max * (1 - 1e-8)

@@ -1,0 +1,133 @@
+"""The methods "waterfill" and "newton" under constraints."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from beamee.fast.general.runner import Runner
+from beamee.fast.kernels.objective import EXACT, FROZEN, TRUE
+from beamee.fast.kernels.system import BITS_PER_NAT
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+from beamee.objectives.goal import Goal, reachable
+from beamee.runs.logbook import Iterate, Logbook
+from beamee.runs.phases import REACHED, two_phases
+from beamee.runs.run import Run, Trace
+from beamee.runs.settings import Settings
+from beamee.runs.status import Status
+
+_MOST_STEPS = 150  # of one Newton run; those that converge rarely need a third of it
+# The first penalty of each attempt. A soft one is quickest, and a stiff one stays nearer its start.
+_STIFFNESS = (0.3, 30.0, 3000.0)
+_STEP_TOLERANCE, _USABLE_STEP = 1e-11, 1e-7  # on the residual of one MM step
+_RESCUE_STEPS = 30  # of MM, to bring Newton's method to a better start
+
+
+def _iterate(runner: Runner) -> Iterate:
+    power = runner.problem.rows.scaled_inside(runner.power)
+    return Iterate(
+        power, runner.rates * BITS_PER_NAT, runner.value * BITS_PER_NAT, runner.stationarity
+    )
+
+
+def evaluated(problem: Problem, goal: Goal, power: Array) -> Runner:
+    """A runner that stands at `power`."""
+    runner = Runner(problem, goal, power)
+    runner.run(TRUE, 0, 0.0, 1.0)
+    if not (goal.weights + goal.fair)[reachable(problem)].any() and not goal.floors.any():
+        runner.stationarity = 0.0  # The objective is zero everywhere.
+    return runner
+
+
+def mm_step(runner: Runner, frozen: bool, gain: float) -> bool:
+    """Move to the solution of F5 at the runner's point, and say whether it was found."""
+    anchor, tie_break = runner.power.copy(), runner.goal.tie_break(runner.rates, runner.power, gain)
+    for stiffness in _STIFFNESS:
+        runner.run(FROZEN if frozen else EXACT, _MOST_STEPS, _STEP_TOLERANCE, stiffness, tie_break)
+        if runner.residual <= _USABLE_STEP and runner.violation <= 1 - REACHED:
+            return True
+        runner.restart(anchor)
+    return False
+
+
+def climb_by_mm(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Run:
+    """MM from a feasible start. The floors lie on the minorants, so every iterate is feasible."""
+    runner = evaluated(problem, goal, start)
+    log = Logbook(settings, _iterate(runner))
+    while log.status is None:
+        if mm_step(runner, settings.de == "frozen", log.gain):
+            log.add(_iterate(runner))
+        else:
+            log.fail("An MM step could not be solved to full accuracy.", Status.STALLED)
+    return log.run("waterfill")
+
+
+def waterfill(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Run:
+    """Pass through the iterates of the constrained Algorithm 1."""
+    return two_phases(problem, goal, start, settings, partial(climb_by_mm, problem))
+
+
+def _newton_run(
+    problem: Problem, goal: Goal, start: Array, settings: Settings, stiffness: float
+) -> Run | None:
+    """One run on the goal itself. None if it ends below the floors."""
+    runner, limit = Runner(problem, goal, start), min(settings.max_iterations, _MOST_STEPS)
+    runner.run(TRUE, limit, settings.tolerance, stiffness, keep=settings.trace)
+    history, iterates = runner.values * BITS_PER_NAT, runner.iterates
+    runner.power = problem.rows.scaled_inside(runner.power)
+    runner.run(TRUE, 0, 0.0, 1.0)
+    if not runner.violation <= 1 - REACHED:
+        return None
+    last, steps = _iterate(runner), len(history) - 1
+    history[-1], nothing = last.value, (np.empty(0),) * steps
+    status = Status.ITERATION_LIMIT if steps == settings.max_iterations else Status.STALLED
+    if settings.progress:
+        settings.progress(steps, last.value, last.stationarity)
+    return Run(
+        last.power,
+        last.value,
+        last.rates,
+        last.stationarity,
+        Status.CONVERGED if last.stationarity <= settings.tolerance else status,
+        history,
+        "newton",
+        trace=Trace(np.array([start, *iterates]), nothing, nothing) if settings.trace else None,
+    )
+
+
+def _climb_by_newton(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Run:
+    """Try ever stiffer penalties, from a feasible start that MM improves in between."""
+    best = climb_by_mm(problem, goal, start, replace(settings, max_iterations=0, progress=None))
+    for stiffness in _STIFFNESS:
+        if (
+            best.converged
+            and best.iterations == 0
+            and (best.value >= settings.enough or best.value == 0)
+        ):
+            break
+        found = _newton_run(problem, goal, best.power, settings, stiffness)
+        if (
+            found
+            and (found.converged or found.status is Status.ITERATION_LIMIT)
+            and found.value >= best.value * REACHED
+        ):
+            return found
+        if settings.max_iterations < _MOST_STEPS:  # The caller wants no more work than that.
+            break
+        nearest = found if found and found.value > best.value else best
+        rescue = replace(settings, max_iterations=_RESCUE_STEPS, progress=None)
+        best = climb_by_mm(problem, goal, nearest.power, rescue)
+        if best.converged:
+            break
+    spent = best.status is Status.ITERATION_LIMIT and settings.max_iterations >= _MOST_STEPS
+    return replace(best, method="newton", status=Status.STALLED if spent else best.status)
+
+
+def newton(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Run:
+    """Head for the floors and the optimum at once. Only if that fails, reach the floors first."""
+    if not goal.floors[~reachable(problem)].any():
+        found = _newton_run(problem, goal, start, settings, _STIFFNESS[0])
+        if found and found.converged:
+            return found
+    return two_phases(problem, goal, start, settings, partial(_climb_by_newton, problem))

@@ -1,1 +1,0 @@
-"""Algorithm 1 on CVXPY with weights, floors, limits and the user's own constraints."""

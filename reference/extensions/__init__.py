@@ -1,0 +1,1 @@
+"""Parts for Algorithm 1 that go beyond the paper: other objectives, and more constraints."""
