@@ -9,6 +9,7 @@ from beamee import startup  # noqa: F401
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from beamee import objectives
 from beamee.batches import solve_many, sweep
 from beamee.certifying import certify
 from beamee.channels.estimation import estimate_omega
@@ -64,6 +65,7 @@ __all__ = [
     "load",
     "load_omega",
     "monte_carlo",
+    "objectives",
     "parse_power",
     "precoders",
     "save",

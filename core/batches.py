@@ -91,7 +91,8 @@ def solve_into(
     chunks = [
         dict(enumerate(items[first : first + size], first)) for first in range(0, len(items), size)
     ]
-    if method == "reference" and scheduler is None and min(jobs, len(items)) > 1:
+    on_cvxpy = method == "reference" or options.get("constraints") is not None
+    if on_cvxpy and scheduler is None and min(jobs, len(items)) > 1:
         solver = partial(_in_a_process, solver)  # CVXPY holds the GIL.
     done = 0
 

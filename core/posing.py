@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from beamee.model.inputs import choice
 from beamee.model.problem import Problem
-from beamee.objectives.goal import OBJECTIVES, Goal, goal_of
-from beamee.workers.threads import preload
+from beamee.objectives.goal import Goal, goal_of
+from beamee.objectives.named import Objective, checked
+from beamee.optimality.evaluation import read_constraints
 
 if TYPE_CHECKING:
     from beamee.convex.constraints import OwnConstraints
@@ -15,8 +15,8 @@ class Posed(NamedTuple):
     """What a solver is given.
 
     Attributes:
-        problem: the user's, but with one noise power for all. If the objective divides by no
-            power, it has ξ = 0 and a circuit power of 1 W, so that its EE is its sum rate.
+        problem: the user's, but with one noise power for all. For the sum rate and max-min
+            it has ξ = 0 and a circuit power of 1 W, so that its EE is its sum rate.
         own: the user's own constraints, if there are any.
         extended: whether there is more to it than the paper's problem and Remark 1.
     """
@@ -28,21 +28,19 @@ class Posed(NamedTuple):
 
 
 def pose(
-    problem: Problem, objective: str = "ee", constraints: Any = None, solver: str | None = None
+    problem: Problem,
+    objective: Objective = "ee",
+    constraints: Any = None,
+    solver: str | None = None,
 ) -> Posed:
-    """`constraints` and `solver` are those of `beamee.solve`."""
-    goal = goal_of(problem, choice("objective", objective, OBJECTIVES))
-    extended = problem.constrained or objective == "max_min" or constraints is not None
+    """The arguments are those of `beamee.solve`. A user's functions are called here, once."""
+    objective = checked(objective)
+    goal, own = goal_of(problem, objective), read_constraints(problem, constraints, solver)
+    other_goal = objective == "max_min" or goal.custom is not None
     posed = with_one_noise(problem)
-    if objective != "ee":
+    if objective in ("sum_rate", "max_min"):
         posed = posed.for_sum_rate()
-    if constraints is None:
-        return Posed(posed, goal, None, extended)
-    preload("cvxpy")
-    from beamee.convex.backends import Backend
-    from beamee.convex.constraints import OwnConstraints
-
-    return Posed(posed, goal, OwnConstraints(posed, constraints, Backend(solver)), extended)
+    return Posed(posed, goal, own, problem.constrained or other_goal or own is not None)
 
 
 def with_one_noise(problem: Problem) -> Problem:

@@ -1,32 +1,48 @@
 """Recheck a solver's run against the user's problem, and make the result of it."""
 
-import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from beamee.model.constraints import FEASIBLE
 from beamee.model.problem import Problem
-from beamee.model.rates import slopes_at
 from beamee.objectives.goal import floor_share, goal_of, reachable
+from beamee.objectives.named import BUILT_IN, Objective, name_of
+from beamee.optimality.evaluation import assess
 from beamee.optimality.infeasibility import explain_shortfall
-from beamee.optimality.prices import Multipliers, in_users_units
+from beamee.optimality.prices import Multipliers, in_users_units, unknown_multipliers
 from beamee.posing import Posed
 from beamee.runs.result import Result
 from beamee.runs.run import Run
 from beamee.runs.status import Status
 
+if TYPE_CHECKING:
+    from beamee.convex.constraints import OwnConstraints
 
-def recheck(run: Run, posed: Posed, problem: Problem, objective: str, de: str = "exact") -> Result:
-    """The result of `run`, which solved `posed`, for the user's `problem` and `objective`."""
-    multipliers = None
+# Two ways to the same stationarity differ by rounding, and by the tolerance of a linear program.
+_LEEWAY, _ROUNDING = 1.01, 1e-9
+
+
+def recheck(
+    run: Run,
+    posed: Posed,
+    problem: Problem,
+    objective: Objective,
+    tolerance: float,
+    de: str = "exact",
+) -> Result:
+    """The result of `run`, which solved `posed` to `tolerance`, for the user's `problem`."""
+    name, multipliers = name_of(objective), None
     if posed.extended:
         run = _within_constraints(run, problem)
-        if objective == "max_min":
-            run = _naming_unreachable_users(run, problem)
-        if posed.own is not None:
-            run, multipliers = _within_own_constraints(run, posed)
-    if objective == "ee" and not posed.extended:
+    if name == "max_min":
+        run = _naming_unreachable_users(run, problem)
+    if posed.own is not None:
+        run = _within_own_constraints(run, posed.own)
+    if posed.own is not None or name not in BUILT_IN:
+        run, multipliers = _assessed_apart(run, posed, problem, tolerance)
+    if name == "ee" and not posed.extended:
         ee = run.value
     else:
         ee = float(run.rates.sum()) / (problem.xi * run.total_power + problem.circuit_power)
@@ -41,7 +57,7 @@ def recheck(run: Run, posed: Posed, problem: Problem, objective: str, de: str = 
         run.history,
         run.method,
         de,
-        objective,
+        name,
         run.solver,
         run.detail,
         run.trace,
@@ -50,6 +66,7 @@ def recheck(run: Run, posed: Posed, problem: Problem, objective: str, de: str = 
         multipliers,
         run.restarts,
         run.restarts_at_best,
+        None if name in BUILT_IN else run.value,
     )
 
 
@@ -77,21 +94,33 @@ def _naming_unreachable_users(run: Run, problem: Problem) -> Run:
     return _remarked(run, f"No beam reaches user {user}, so the others' least rate was maximised.")
 
 
-def _within_own_constraints(run: Run, posed: Posed) -> tuple[Run, Multipliers | None]:
-    """Evaluate the user's constraints in NumPy. Where they hold, also find the multipliers."""
-    from beamee.optimality import own
+def _within_own_constraints(run: Run, own: "OwnConstraints") -> Run:
+    """Evaluate the user's constraints in NumPy."""
+    from beamee.optimality.own import HOW_TO_RESCALE, proved_infeasible
 
-    assert posed.own is not None
-    miss = posed.own.worst_miss(run.power, run.rates)
+    miss = own.worst_miss(run.power, run.rates)
     if run.status is Status.NO_FEASIBLE_POINT and miss.share > FEASIBLE / 10:
-        if own.proved_infeasible(posed.own):
+        if proved_infeasible(own):
             remark = "The constraints on the powers contradict each other."
-            return _remarked(run, remark, Status.INFEASIBLE), None
-        return _remarked(run, f"It {miss}."), None
-    if miss.share > FEASIBLE:
-        remark = f"The last point {miss}. {own.HOW_TO_RESCALE}"
-        return _remarked(run, remark, Status.SOLVER_FAILED), None
-    if not math.isfinite(run.stationarity):
-        return run, None
-    found = own.linear_step(posed.own, posed.goal, run.power, slopes_at(posed.problem, run.power))
-    return run, in_users_units(posed.problem, posed.goal, run.total_power, *found[1:])
+            return _remarked(run, remark, Status.INFEASIBLE)
+        return _remarked(run, f"It {miss}.")
+    if miss.share > FEASIBLE and run.status is not Status.INFEASIBLE:
+        remark = f"The last point {miss}. {HOW_TO_RESCALE}"
+        return _remarked(replace(run, stationarity=float("inf")), remark, Status.SOLVER_FAILED)
+    return run
+
+
+def _assessed_apart(
+    run: Run, posed: Posed, problem: Problem, tolerance: float
+) -> tuple[Run, Multipliers]:
+    """With a user's functions: the value, stationarity and multipliers, from the powers alone."""
+    model, verdict = assess(problem, posed.goal, posed.own, run.power)
+    run = replace(run, value=model.value)
+    unknown = unknown_multipliers(problem, None if posed.own is None else posed.own.count)
+    if run.stationarity == float("inf"):  # The point is not feasible, or has no rate.
+        return run, unknown
+    if run.converged and not model.stationarity <= _LEEWAY * tolerance + _ROUNDING:
+        remark = f"The solver's own stationarity, {run.stationarity:.1e}, was not confirmed."
+        run = _remarked(run, remark, Status.STALLED)
+    found = in_users_units(problem, posed.goal, run.total_power, verdict)
+    return replace(run, stationarity=model.stationarity), unknown | found

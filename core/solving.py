@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from beamee.model.inputs import Array, InputError, choice, count, number
 from beamee.model.problem import Problem, feasible_start, require_problem
+from beamee.model.rates import slopes_at
+from beamee.objectives.named import Objective
 from beamee.posing import Posed, pose
 from beamee.rechecking import recheck
 from beamee.runs.result import Result
@@ -32,7 +34,7 @@ def solve(
     method: str = "waterfill",
     start: ArrayLike | None = None,
     *,
-    objective: str = "ee",
+    objective: Objective = "ee",
     de: str = "exact",
     tolerance: float | None = None,
     max_iterations: int = Settings.max_iterations,
@@ -51,7 +53,9 @@ def solve(
             "newton", which is the fastest but may end at another local optimum.
         start: feasible (K, M) powers in W. Default: `problem.default_start()`. It need not meet
             the rate floors.
-        objective: "ee"; "sum_rate" for Remark 1; or "max_min", the least rate over its weight.
+        objective: "ee"; "sum_rate" for Remark 1; "max_min", the least rate over its weight; one
+            from `beamee.objectives`; or a function that takes a model and returns a CVXPY
+            expression in `model.rates` and `model.power`. See docs/guides/objectives.md.
         de: "exact", or "frozen" to keep Γ and Γ̃ at the last iterate within an MM step.
         tolerance: the stationarity that counts as converged. Default: 1e-6; 1e-9 for "newton".
         max_iterations: the limit on outer iterations.
@@ -88,6 +92,7 @@ def solve(
     power = feasible_start(posed.problem, start)
     if problem.silent:  # Every allocation has EE zero; the sensible one spends nothing.
         power[:] = 0
+    _require_slopes(posed, power)
 
     if method == "reference":
         warn_if_slow(problem)
@@ -98,7 +103,7 @@ def solve(
     else:
         run = _fast_solver(method, posed)(posed.problem, power, settings)
 
-    result = recheck(run, posed, problem, objective, de)
+    result = recheck(run, posed, problem, objective, tolerance, de)
     result.settings.update(
         tolerance=tolerance,
         max_iterations=max_iterations,
@@ -114,14 +119,22 @@ def solve(
 
 
 def _require_a_method_for(posed: Posed, method: str, settings: Settings) -> None:
-    needs_minorants = posed.goal.floors.any() or posed.goal.fair.any()
+    goal = posed.goal
+    needs_minorants = goal.floors.any() or goal.fair.any() or goal.custom is not None
     if method == "waterfill" and settings.de == "frozen" and needs_minorants:
         raise InputError(
-            "de='frozen' gives no lower bound on a rate, which 'waterfill' needs for floors and "
-            "max-min. Use de='exact', or the method 'reference'"
+            "de='frozen' gives no lower bound on a rate, which 'waterfill' needs for floors, "
+            "max-min and other objectives. Use de='exact', or the method 'reference'"
         )
     if method == "newton" and posed.extended and settings.ee_tolerance is not None:
-        raise InputError("with constraints, ee_tolerance applies only to the MM methods")
+        raise InputError(
+            "with constraints or another objective, ee_tolerance applies only to the MM methods"
+        )
+
+
+def _require_slopes(posed: Posed, start: Array) -> None:
+    if posed.goal.custom is not None:
+        posed.goal.custom.require_slopes(slopes_at(posed.problem, start).rates, start)
 
 
 def _fast_solver(method: str, posed: Posed) -> Callable[[Problem, Array, Settings], Run]:
@@ -163,7 +176,8 @@ def search(
     seed: int = 0,
     *,
     effort: float = 1.0,
-    objective: str = "ee",
+    objective: Objective = "ee",
+    constraints: Callable[..., Any] | None = None,
     jobs: int = 1,
     progress: Progress | None = None,
 ) -> Result:
@@ -172,6 +186,9 @@ def search(
     Args:
         seed: fixes the result, whatever `jobs` is.
         effort: scales the number of restarts and local moves.
+        objective, constraints: as for `solve`. With `constraints`, the local solves are those of
+            "reference". There are then only about 12·effort of them, on one core, with a progress
+            bar unless you pass `progress`.
         jobs: threads to use.
         progress: called after each round with (round, best objective, its stationarity).
 
@@ -180,14 +197,42 @@ def search(
     """
     require_problem(problem)
     seed, effort = count("seed", seed, least=0), number("effort", effort, positive=True)
-    result = search_until(problem, objective, seed, effort, count("jobs", jobs), progress)
+    jobs = count("jobs", jobs)
+    if constraints is None:
+        result = search_until(problem, objective, seed, effort, jobs, progress)
+    else:
+        result = _search_with(constraints, problem, objective, seed, effort, jobs, progress)
     result.settings.update(seed=seed, effort=effort)
+    return result
+
+
+def _search_with(
+    constraints: Callable[..., Any],
+    problem: Problem,
+    objective: Objective,
+    seed: int,
+    effort: float,
+    jobs: int,
+    progress: Progress | None,
+) -> Result:
+    posed, settings = pose(problem, objective, constraints), Settings()
+    warn_if_slow(problem)
+    free_optimum = search_until(problem, objective, seed, effort, jobs, None).power
+    from beamee.reference.methods import reference
+    from beamee.restarting import search_by_restarts
+
+    def climb(start: Array) -> Result:
+        run = reference(posed, start, settings, None, "exp_cone", False)
+        return recheck(run, posed, problem, objective, settings.tolerance)
+
+    result = search_by_restarts(posed.problem, climb, free_optimum, seed, effort, progress)
+    result.settings["own_constraints"] = True
     return result
 
 
 def search_until(
     problem: Problem,
-    objective: str,
+    objective: Objective,
     seed: int,
     effort: float,
     jobs: int,
@@ -197,8 +242,9 @@ def search_until(
     """`search` with checked arguments, which ends early at `deadline` on the monotonic clock."""
     _require_memory(problem, jobs + _SOLVES_WORTH_OF_STARTS)
     posed = pose(problem, objective)
+    _require_slopes(posed, posed.problem.default_start())
     newton, waterfill = _fast_solver("newton", posed), _fast_solver("waterfill", posed)
     from beamee.fast.newton.search import search as run_search
 
     run = run_search(posed.problem, seed, effort, jobs, progress, newton, waterfill, deadline)
-    return recheck(run, posed, problem, objective)
+    return recheck(run, posed, problem, objective, DEFAULT_TOLERANCE["waterfill"])

@@ -4,18 +4,19 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from beamee.convex.backends import Backend, ConicFailure
+from beamee.convex.backends import Backend
 from beamee.convex.constraints import OwnConstraints
 from beamee.model.constraints import FEASIBLE
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
-from beamee.model.rates import NATS_PER_BIT, slopes_at
+from beamee.model.rates import NATS_PER_BIT
 from beamee.objectives.goal import Goal, towards_floors
 from beamee.optimality import own as with_own
-from beamee.optimality.linear_step import linear_step
+from beamee.optimality.evaluation import assess
 from beamee.posing import Posed
 from beamee.reference.algorithm1 import algorithm1
 from beamee.reference.extensions.constraints import Floors, Limits
+from beamee.reference.extensions.custom import CustomObjective
 from beamee.reference.extensions.objectives import LeastRate, TieBreak, WeightedRates
 from beamee.reference.extensions.own import Own, TowardsOwn
 from beamee.reference.f6.forms import require_form
@@ -59,9 +60,13 @@ def reference(
 
 def task_for(problem: Problem, goal: Goal, own: OwnConstraints | None = None) -> Task:
     """The parts of a goal."""
-    parts: list[Part] = [LeastRate(goal.fair) if goal.fair.any() else WeightedRates(goal.weights)]
-    parts += [Consumption(goal.xi, goal.circuit), Limits(problem.rows)]
-    if not goal.weights.all():
+    parts: list[Part] = [Limits(problem.rows)]
+    if goal.custom is not None:
+        parts.append(CustomObjective(goal, goal.custom))
+    else:
+        parts.append(LeastRate(goal.fair) if goal.fair.any() else WeightedRates(goal.weights))
+        parts.append(Consumption(goal.xi, goal.circuit))
+    if goal.custom is not None or not goal.weights.all():
         parts.append(TieBreak(goal))
     if goal.floors.any():
         parts.append(Floors(goal.floors))
@@ -71,17 +76,11 @@ def task_for(problem: Problem, goal: Goal, own: OwnConstraints | None = None) ->
 
 
 def _assess(problem: Problem, goal: Goal, own: OwnConstraints | None, power: Array) -> Iterate:
-    slopes = slopes_at(problem, power)
-    rates = slopes.rates / NATS_PER_BIT
-    value = goal.value(slopes.rates, power) / NATS_PER_BIT
-    if (slopes.rates < goal.floors * (1 - FEASIBLE)).any():
-        return Iterate(power, rates, value, math.inf, feasible=False)
-    if own is None:
-        return Iterate(power, rates, value, linear_step(problem, goal, power, slopes).stationarity)
-    try:
-        return Iterate(power, rates, value, with_own.linear_step(own, goal, power, slopes)[0])
-    except ConicFailure:  # The point lies outside, perhaps only by rounding error.
-        return Iterate(power, rates, value, math.inf)
+    model = assess(problem, goal, own, power)[0]
+    value = goal.value(model.rates * NATS_PER_BIT, power) / NATS_PER_BIT
+    if (model.rates * NATS_PER_BIT < goal.floors * (1 - FEASIBLE)).any():
+        return Iterate(power, model.rates, value, math.inf, feasible=False)
+    return Iterate(power, model.rates, value, model.stationarity)
 
 
 def _first_phase(

@@ -1,10 +1,14 @@
-"""How much EE an answer that is feasible, but not stationary, gives up."""
+"""How much of its objective an answer that is feasible, but not stationary, gives up."""
 
+import math
+from contextlib import suppress
 from typing import Any
 
 from beamee.model.inputs import Array, InputError, number
 from beamee.model.problem import Problem
 from beamee.model.units import format_share
+from beamee.objectives.named import Objective
+from beamee.runs.result import Result
 from beamee.solving import solve
 
 FAR_OFF = 1e-2  # A larger loss is no matter of convergence.
@@ -18,23 +22,40 @@ def checked_accuracy(accuracy: Any) -> float | None:
     return None if accuracy is None else float(accuracy)
 
 
+def by_mm(problem: Problem, start: Array | None, objective: Objective, constraints: Any) -> Result:
+    """Where Algorithm 1 ends, by the quickest method that takes the `constraints`."""
+    method = "waterfill" if constraints is None else "reference"
+    return solve(problem, method, start, objective=objective, constraints=constraints)
+
+
+def shortfall(value: float, target: float) -> float:
+    """The share of `target` by which `value` is below it. Either may be negative."""
+    if math.isinf(target) or value == -math.inf:
+        return 1.0
+    if target == 0:
+        return 0.0 if value >= 0 else 1.0
+    return (target - value) / abs(target)
+
+
 def loss(
     problem: Problem,
     power: Array,
-    ee: float,
+    value: float,
     target: float,
     accuracy: float | None,
-    objective: str = "ee",
+    objective: Objective = "ee",
+    constraints: Any = None,
 ) -> float:
-    """The share by which `ee` is below Algorithm 1's `target` or, if less, the optimum beside it.
+    """The share by which `value` is below Algorithm 1's `target` or, if less, its own optimum.
 
     That optimum is where MM climbs to from `power`. It is sought only if it could matter.
     """
-    below = 1 - ee / target if target else 0.0
+    below = shortfall(value, target)
     if below > (accuracy or _CLOSE_ENOUGH_TO_TELL):
-        summit = solve(problem, start=problem.rows.scaled_inside(power), objective=objective)
-        if summit.converged and summit.value > 0:
-            below = min(below, 1 - ee / summit.value)
+        with suppress(InputError):  # No climb can begin where the objective has no slope.
+            summit = by_mm(problem, problem.rows.scaled_inside(power), objective, constraints)
+            if summit.converged and summit.value != 0:
+                below = min(below, shortfall(value, summit.value))
     return max(below, 0.0)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,13 +10,16 @@ from numpy.typing import ArrayLike
 from beamee.model.constraints import FEASIBLE
 from beamee.model.inputs import Array, number
 from beamee.model.problem import Problem, require_problem, shaped_power
-from beamee.model.rates import NATS_PER_BIT, slopes_at
+from beamee.model.rates import NATS_PER_BIT
 from beamee.model.units import format_power, format_share
 from beamee.objectives.goal import goal_of
-from beamee.optimality.evaluation import Evaluation, evaluate
-from beamee.optimality.linear_step import linear_step
-from beamee.solving import solve
-from beamee.validation.accuracy import checked_accuracy, explain, loss
+from beamee.objectives.named import Objective, name_of
+from beamee.objectives.titles import title, unit
+from beamee.optimality.evaluation import Evaluation, assess, evaluate, read_constraints
+from beamee.validation.accuracy import by_mm, checked_accuracy, explain, loss
+
+if TYPE_CHECKING:
+    from beamee.convex.constraints import OwnConstraints
 
 # Ten times the solvers' own, so that their answers still pass after a trip through a file.
 TOLERANCE = 1e-5
@@ -33,8 +37,9 @@ class Report:
         ee: bit/Hz/J, with negative powers taken as zero; NaN if the powers are not finite.
         reasons: why it is not ok. Users and beams are counted from 1.
         near_optimal: it is not stationary, but passes by the `accuracy` that was asked for.
-        loss: the share of EE that such an answer gives up; NaN if that was not measured.
+        loss: the share of the objective that such an answer gives up; NaN if that was not measured.
         value: the objective. It is `ee`, unless there are weights or another objective.
+        objective: its name, as in a result.
     """
 
     ok: bool
@@ -46,18 +51,20 @@ class Report:
     near_optimal: bool = False
     loss: float = math.nan
     value: float = math.nan
+    objective: str = "ee"
 
     def __bool__(self) -> bool:
         return self.ok
 
     def __str__(self) -> str:
+        figures = f"EE {self.ee:.8g} bit/Hz/J"
+        if self.objective != "ee":
+            value = f"{title(self.objective)} {self.value:.8g} {unit(self.objective)}".strip()
+            figures = f"{value}, {figures}"
         if self.near_optimal:
-            within = f"within {format_share(self.loss)} of an optimum"
-            return f"ok: feasible and {within}, EE {self.ee:.8g} bit/Hz/J"
+            return f"ok: feasible and within {format_share(self.loss)} of an optimum, {figures}"
         if self.ok:
-            return (
-                f"ok: feasible and stationary ({self.stationarity:.1e}), EE {self.ee:.8g} bit/Hz/J"
-            )
+            return f"ok: feasible and stationary ({self.stationarity:.1e}), {figures}"
         return "not ok: " + "; ".join(self.reasons)
 
 
@@ -95,24 +102,35 @@ def _broken_constraints(problem: Problem, power: Array, rates: Array) -> list[st
         for k in np.flatnonzero(rates < floors * (1 - FEASIBLE))
     ]
     more = max(len(reasons) - _MOST_NAMED, 0) + max(len(short) - _MOST_NAMED, 0)
-    return reasons[:_MOST_NAMED] + short[:_MOST_NAMED] + [f"and {more} more"] * bool(more)
+    named = reasons[:_MOST_NAMED] + short[:_MOST_NAMED]
+    return [*named, f"and {more} more"] if more else named
 
 
-def _kkt_violations(
-    problem: Problem, power: Array, model: Evaluation, tolerance: float, objective: str
-) -> list[str]:
+def _own_miss(own: "OwnConstraints", power: Array, rates: Array) -> list[str]:
+    """A bound of zero allows dust, as a limit of zero does."""
+    miss = own.worst_miss(power, rates)
+    if miss.share > FEASIBLE:
+        miss = min(miss, own.worst_miss(np.where(power > _DUST * power.sum(), power, 0), rates))
+    return [f"it {miss}"] if miss.share > FEASIBLE else []
+
+
+def _papers_net_gradient(problem: Problem, power: Array, model: Evaluation) -> Array:
+    """The EE's relative gradient, less the budget's multiplier."""
+    net, total = model.gradient / (model.value or 1.0), float(power.sum())
+    if total >= problem.p_max * (1 - _BUDGET_TOLERANCE):
+        return net - max(0.0, float(np.vdot(net, power)) / total)
+    return net
+
+
+def _kkt_violations(power: Array, model: Evaluation, net: Array, tolerance: float) -> list[str]:
     """Name the entry that most wants power, and the one that most wants to lose it."""
     total = float(power.sum())
+    if math.isnan(model.value) or model.value == -math.inf:
+        return [f"not stationary: the objective is {model.value} there"]
     if not math.isfinite(model.stationarity):
-        best = _entry(model.gradient * problem.rows.allowed)[1]
-        return [f"not stationary: the rate is zero, but power on {best} would raise it"]
-    net = model.gradient / (model.value or 1.0)
-    if problem.constrained or objective == "max_min":  # Take off all the multipliers.
-        goal, slopes = goal_of(problem, objective), slopes_at(problem, power)
-        net = linear_step(problem, goal, power, slopes).net * problem.rows.allowed
-        net /= goal.numerator(slopes.rates)
-    elif total >= problem.p_max * (1 - _BUDGET_TOLERANCE):  # Take off the budget's multiplier.
-        net = net - max(0.0, float(np.vdot(net, power)) / total)
+        if not net.max() > 0:
+            return ["its stationarity could not be measured: the constraints leave no room"]
+        return [f"not stationary: the rate is zero, but power on {_entry(net)[1]} would raise it"]
     reasons = [f"not stationary: the KKT residual is {model.stationarity:.2e}, over {tolerance:g}"]
     for gains, wish in ((net * total, "more"), (-net * power, "less")):
         index, name = _entry(gains)
@@ -127,55 +145,64 @@ def check(
     tolerance: float = TOLERANCE,
     *,
     accuracy: float | None = None,
-    objective: str = "ee",
+    objective: Objective = "ee",
+    constraints: Any = None,
 ) -> Report:
     """Recompute the feasibility, EE and stationarity of (K, M) powers in watts.
 
     Args:
         tolerance: the largest stationarity that passes.
-        accuracy: also pass a feasible answer whose EE is within this share of Algorithm 1's, or of
-            the local optimum that MM climbs to from it. Only this option runs a solver.
-        objective: what the powers are meant to maximise, as for `solve`.
+        accuracy: also pass a feasible answer whose objective is within this share of Algorithm 1's,
+            or of the local optimum that MM climbs to from it. Only this option runs a solver.
+        objective, constraints: what the powers are meant to maximise, and within which constraints
+            of your own, as for `solve`.
     """
-    accuracy, report = (
-        checked_accuracy(accuracy),
-        _first_order(problem, power, tolerance, objective),
-    )
+    accuracy = checked_accuracy(accuracy)
+    report = _first_order(problem, power, tolerance, objective, constraints)
     if report.ok or not report.feasible or accuracy is None:
         return report
-    clipped, paper = (
-        np.maximum(shaped_power(problem, power), 0),
-        solve(problem, objective=objective),
-    )
+    clipped = np.maximum(shaped_power(problem, power), 0)
+    paper = by_mm(problem, None, objective, constraints)
     target = paper.value if paper.converged else math.inf
-    lost = loss(problem, clipped, report.value, target, accuracy, objective)
+    lost = loss(problem, clipped, report.value, target, accuracy, objective, constraints)
     if lost <= accuracy:
         return replace(report, ok=True, reasons=(), near_optimal=True, loss=lost)
     return replace(report, reasons=(explain(lost, accuracy), *report.reasons), loss=lost)
 
 
-def _first_order(problem: Problem, power: ArrayLike, tolerance: float, objective: str) -> Report:
+def _first_order(
+    problem: Problem, power: ArrayLike, tolerance: float, objective: Objective, constraints: Any
+) -> Report:
     require_problem(problem)
     tolerance = number("tolerance", tolerance, positive=True)
-    power = shaped_power(problem, power)
+    power, name = shaped_power(problem, power), name_of(objective)
+    goal, own = goal_of(problem, objective), read_constraints(problem, constraints)
     absurd = ~(np.abs(power) < 1e30 * problem.p_max)
     if absurd.any():
-        index, name = _entry(absurd.astype(float))
-        reason = f"{name} has the power {power[index]}"
-        return Report(False, False, math.nan, math.inf, math.nan, (reason,))
+        index, entry = _entry(absurd.astype(float))
+        reason = f"{entry} has the power {power[index]}"
+        return Report(False, False, math.nan, math.inf, math.nan, (reason,), objective=name)
     reasons, power = _infeasibilities(problem, power), np.maximum(power, 0)
-    model = evaluate(problem, power, objective=objective)
-    reasons += _broken_constraints(problem, power, model.rates) if problem.constrained else []
+    if name in ("ee", "sum_rate") and not problem.constrained and own is None:
+        model = evaluate(problem, power, objective=objective)
+        net = _papers_net_gradient(problem, power, model)
+    else:
+        model, verdict = assess(problem, goal, own, power)
+        net = np.where(problem.rows.allowed, verdict.net, 0)
+    if problem.constrained:
+        reasons += _broken_constraints(problem, power, model.rates)
+    if own is not None:
+        reasons += _own_miss(own, power, model.rates)
     feasible = not reasons
     if feasible and not model.stationarity <= tolerance:
-        reasons = _kkt_violations(problem, power, model, tolerance, objective)
-    total = float(power.sum())
+        reasons = _kkt_violations(power, model, net, tolerance)
     return Report(
         not reasons,
         feasible,
         model.ee,
         model.stationarity,
-        total,
+        float(power.sum()),
         tuple(reasons),
         value=model.value,
+        objective=name,
     )

@@ -12,6 +12,7 @@ from cvxpy import constraints as classes
 from cvxpy.atoms import QuadForm
 from scipy import sparse
 
+from beamee.convex.model import require_numbers
 from beamee.model.inputs import InputError
 
 
@@ -50,18 +51,9 @@ def checked(found: Any) -> list[cp.Constraint]:
     for number, constraint in enumerate(constraints, 1):
         if not isinstance(constraint, cp.Constraint):
             raise InputError(f"constraint {number} is no CVXPY constraint, but {constraint!r}")
-        _require_numbers(number, constraint)
+        require_numbers(f"constraint {number}", constraint)
         _require_convex(number, constraint)
     return constraints
-
-
-def _require_numbers(number: int, constraint: cp.Constraint) -> None:
-    if any(parameter.value is None for parameter in constraint.parameters()):
-        raise InputError(f"constraint {number} has a parameter with no value")
-    for leaf in [*constraint.constants(), *constraint.parameters()]:
-        values = leaf.value.data if sparse.issparse(leaf.value) else leaf.value
-        if not np.isfinite(values).all():
-            raise InputError(f"constraint {number} holds NaN or an infinite value")
 
 
 def _require_convex(number: int, constraint: cp.Constraint) -> None:

@@ -5,7 +5,6 @@ constraints that is scaled for its own powers. No solver is asked whether they h
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -13,6 +12,7 @@ import numpy as np
 
 from beamee.convex.backends import Backend
 from beamee.convex.conditions import Condition, checked, conditions_of
+from beamee.convex.model import Model, called, uneven
 from beamee.convex.scaling import Scaler, require_resolvable
 from beamee.convex.sizes import Known, Measure, dense, miss
 from beamee.convex.variables import stand_in, with_units
@@ -21,30 +21,21 @@ from beamee.model.problem import Problem
 
 _IDLE_SHARE = 0.01  # of the total: what scaling spreads over all entries, as any may get power
 _VARIABLE_SPREAD = 1e-3  # of its unit: the least size of a variable that a solver has found
+_NO_PRICE = 1e-8  # What a solver leaves as the multiplier of a slack constraint is below this.
 _EXACT = 1e-9  # a miss that is not worth another attempt
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """What `constraints=f` builds on.
-
-    Attributes:
-        power: (K, M) powers in watts, an affine CVXPY expression.
-        rates: (K,) concave minorants of the rates in bit/s/Hz. They lie below the rates, and equal
-            them once the run has converged.
-    """
-
-    power: cp.Expression
-    rates: cp.Expression
-
-
 class Scaled(NamedTuple):
-    """The user's constraints on new variables: `shares` = power / `unit`, and the rates."""
+    """The user's constraints on new variables: `shares` = power / `unit`, and the rates.
+
+    `divisors` has what the first of the `constraints` were divided by: one for each condition.
+    """
 
     unit: float
     shares: cp.Variable
     bits: cp.Variable
     constraints: list[cp.Constraint]
+    divisors: list[Any]
 
 
 class Miss(NamedTuple):
@@ -58,12 +49,6 @@ class Miss(NamedTuple):
         return f"misses your constraint {self.number}{how_far}"
 
 
-def uneven(shape: tuple[int, ...]) -> Array:
-    """Shares of one total that all differ, so that differences between entries are typical too."""
-    shares = 2 + np.sin(np.arange(np.prod(shape))).reshape(shape)
-    return shares / shares.sum()
-
-
 class OwnConstraints:
     """The constraints that a user's function returns for one problem."""
 
@@ -74,10 +59,12 @@ class OwnConstraints:
         self._power = cp.Variable((problem.n_users, problem.n_beams), name="power")
         self._bits = cp.Variable(problem.n_users, name="rates")
         # The minimum changes nothing, but makes CVXPY treat the rates as concave, not as affine.
-        found = checked(make(Model(self._power, cp.minimum(self._bits, self._bits))))
+        model = Model(self._power, cp.minimum(self._bits, self._bits), problem)
+        found = checked(called(make, model, "the function for the constraints"))
 
         self._conditions: list[Condition] = []
         self._domains: list[Condition] = []  # such as x >= 0 for sqrt(x); CVXPY adds them itself
+        bounds: list[Condition] = []
         added: dict[int, cp.Variable] = {}
         for number, constraint in enumerate(found, 1):
             for condition in conditions_of(number, constraint):
@@ -85,9 +72,12 @@ class OwnConstraints:
                 self._domains += _all_conditions(number, condition.expression.domain)
                 for variable in self._added_in(condition):
                     if variable.id not in added and variable.attributes["bounds"]:
-                        self._conditions += _all_conditions(number, variable.domain)
+                        bounds += _all_conditions(number, variable.domain)
                     added[variable.id] = variable
         self._added = list(added.values())
+        self._stated = len(self._conditions)  # These come first, and have multipliers.
+        self._conditions += bounds
+        self.count = len(found)
 
         start, ones = problem.default_start(), np.ones(problem.n_users)
         self.scaled_near(start, ones)  # This refuses what is not convex.
@@ -117,7 +107,21 @@ class OwnConstraints:
         )
         shares, bits = cp.Variable(power.shape), cp.Variable(len(rates))
         scaler = self._scaler(typical, unit * shares, bits)
-        return Scaled(unit, shares, bits, scaler.constraints(self._conditions))
+        pairs = [scaler.constraint(condition) for condition in self._conditions]
+        constraints = [*(constraint for constraint, _ in pairs), *scaler.ties.values()]
+        return Scaled(unit, shares, bits, constraints, [divisor for _, divisor in pairs])
+
+    def multipliers(self, scaled: Scaled, worth: float) -> list[Any]:
+        """One for each of the user's constraints, in its own shape and unit.
+
+        `scaled` is from a program that has been solved, and whose objective is in units of `worth`.
+        """
+        parts: list[list[Any]] = [[] for _ in range(self.count)]
+        for index, condition in enumerate(self._conditions[: self._stated]):
+            dual = np.reshape(scaled.constraints[index].dual_value, condition.expression.shape)
+            dual = np.where(np.abs(dual) > _NO_PRICE, dual, 0)
+            parts[condition.number - 1].append(worth * dual / scaled.divisors[index])
+        return [_joined(part) for part in parts]
 
     def worst_miss(self, power: Array, rates: Array) -> Miss:
         """Evaluate every constraint in NumPy, at these powers and rates in bit/s/Hz.
@@ -131,7 +135,8 @@ class OwnConstraints:
         slack = cp.Variable(nonneg=True)
         scaler = self._scaler(known, cp.Constant(power), cp.Constant(rates))
         with_variables = [c for c in self._conditions if self._added_in(c)]
-        program = cp.Problem(cp.Minimize(slack), scaler.constraints(with_variables, slack))
+        relaxed = [scaler.constraint(condition, slack)[0] for condition in with_variables]
+        program = cp.Problem(cp.Minimize(slack), [*relaxed, *scaler.ties.values()])
         best = Miss(np.inf, with_variables[0].number)
         for options in self.backend.attempts(precise=True):
             if not self.backend.run(program, options):
@@ -152,6 +157,13 @@ class OwnConstraints:
     def _worst(self, known: Known) -> Miss:
         misses = [Miss(miss(c, known), c.number) for c in (*self._conditions, *self._domains)]
         return max(misses, default=Miss(0.0, 0))
+
+
+def _joined(multipliers: list[Any]) -> Any:
+    """Those of one constraint's conditions. If they differ in shape, the first is the main one."""
+    alike = len({np.shape(part) for part in multipliers}) == 1
+    joined = np.array(multipliers if alike and len(multipliers) > 1 else multipliers[0])
+    return joined.item() if joined.ndim == 0 else joined
 
 
 def _all_conditions(number: int, constraints: list[cp.Constraint]) -> list[Condition]:

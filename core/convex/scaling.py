@@ -77,27 +77,20 @@ class Scaler:
         self.typical, self.stand_ins = typical, stand_ins
         self.ties: dict[int, cp.Constraint] = {}  # for old variables that could not be replaced
 
-    def constraints(self, conditions: list[Condition], slack: Any = None) -> list[cp.Constraint]:
-        """The conditions, each of order one. With a `slack`, each may be broken by that much."""
-        made = [self._constraint(condition, slack) for condition in conditions]
-        return [*made, *self.ties.values()]
-
-    def _constraint(self, condition: Condition, slack: Any) -> cp.Constraint:
+    def constraint(self, condition: Condition, slack: Any = None) -> tuple[cp.Constraint, Any]:
+        """The condition over its unit, and that unit. With a `slack`, it may miss by so much."""
         expression, found = self.rewrite(condition.expression)
+        unit = _diagonal_units(found) if condition.relation == ">>" else unit_of(found.size)
+        scaled = _over(expression, unit)
         if condition.relation == ">>":
-            matrix = _over(expression, _diagonal_units(found))
-            if slack is not None:
-                matrix = matrix + slack * np.eye(matrix.shape[0])
-            constraint = matrix >> 0
-        elif slack is None:
-            excess = _over(expression, unit_of(found.size))
-            constraint = excess <= 0 if condition.relation == "<=" else excess == 0
+            constraint = (scaled if slack is None else scaled + slack * np.eye(len(unit))) >> 0
+        elif condition.relation == "<=":
+            constraint = scaled <= (0 if slack is None else slack)
         else:
-            excess = _over(expression, unit_of(found.size))
-            constraint = (excess if condition.relation == "<=" else cp.abs(excess)) <= slack
+            constraint = scaled == 0 if slack is None else cp.abs(scaled) <= slack
         if not constraint.is_dcp():
             raise not_convex(condition.number)
-        return constraint
+        return constraint, unit
 
     def rewrite(self, node: cp.Expression) -> tuple[cp.Expression, Measure]:
         """An expression with the same value as `node`, and its typical size."""

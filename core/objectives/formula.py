@@ -16,6 +16,25 @@ RATE = 0  # the rate of the user whose number is its one argument
 LOAD = 1  # c + Σ a·power; its arguments are entries of the flattened (K, M) powers
 SUM = 2  # c + Σ a·x
 LEAST = 3  # the least of its arguments; the objective has a kink where two of them meet
+# In the next two, an x from 0 up to a[0] counts as a[0], so that values and slopes stay finite.
+POWER = 4  # x ** c. Only for c < 1 is x moved off zero; the second slope needs that for c < 2.
+LOG = 5  # log x
+EXP = 6  # exp x
+SOFTPLUS = 7  # log(1 + exp x)
+PRODUCT = 8  # x[0]·x[1]
+# x[0]/x[1]. The denominator is positive and holds no rate. It is convex if c is 1, concave if c is
+# −1, and affine if c is 0. An MM step first lifts a numerator that is below a[0] to that value:
+# the quadratic transform of a numerator at zero is flat, and would keep it there for ever.
+QUOTIENT = 9
+
+
+class Step(NamedTuple):
+    """One step of a formula."""
+
+    operation: int
+    constant: float
+    arguments: Indices
+    factors: Array
 
 
 class Formula(NamedTuple):
@@ -27,15 +46,20 @@ class Formula(NamedTuple):
     argument: Indices
     factor: Array
 
+    def read(self, step: int) -> Step:
+        """The step with this number."""
+        part = slice(self.first[step], self.first[step + 1])
+        return Step(
+            self.operation[step], self.constant[step], self.argument[part], self.factor[part]
+        )
+
 
 class Builder:
-    """Collects the steps of a formula. Each method returns the number of its step."""
+    """Collects the steps of a formula. A step that is there already is not added again."""
 
     def __init__(self) -> None:
-        self._operations: list[int] = []
-        self._constants: list[float] = []
-        self._arguments: list[Indices] = []
-        self._factors: list[Array] = []
+        self._steps: list[Step] = []
+        self._numbers: dict[tuple[int, float, bytes, bytes], int] = {}
 
     def step(
         self,
@@ -44,22 +68,24 @@ class Builder:
         factors: Sequence[float] | Array | None = None,
         constant: float = 0.0,
     ) -> int:
-        """Add any step. The factors are ones unless they are given."""
-        self._operations.append(operation)
-        self._constants.append(constant)
-        self._arguments.append(np.array(arguments, dtype=np.int64))
-        self._factors.append(np.ones(len(arguments)) if factors is None else np.array(factors))
-        return len(self._operations) - 1
+        """Add a step, and return its number. The factors are ones unless they are given."""
+        arguments = np.array(arguments, dtype=np.int64)
+        factors = np.ones(len(arguments)) if factors is None else np.array(factors, dtype=float)
+        key = (operation, constant, arguments.tobytes(), factors.tobytes())
+        if key not in self._numbers:
+            self._numbers[key] = len(self._steps)
+            self._steps.append(Step(operation, constant, arguments, factors))
+        return self._numbers[key]
 
-    def formula(self) -> Formula:
-        """The steps so far."""
-        sizes = [len(arguments) for arguments in self._arguments]
+    def formula(self, last: int | None = None) -> Formula:
+        """The steps so far, or those up to the step `last`."""
+        steps = self._steps if last is None else self._steps[: last + 1]
         return Formula(
-            np.array(self._operations, dtype=np.int64),
-            np.array(self._constants, dtype=float),
-            np.cumsum([0, *sizes], dtype=np.int64),
-            np.concatenate(self._arguments),
-            np.concatenate(self._factors).astype(float),
+            np.array([step.operation for step in steps], dtype=np.int64),
+            np.array([step.constant for step in steps], dtype=float),
+            np.cumsum([0, *(len(step.arguments) for step in steps)], dtype=np.int64),
+            np.concatenate([step.arguments for step in steps]),
+            np.concatenate([step.factors for step in steps]),
         )
 
 

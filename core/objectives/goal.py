@@ -1,20 +1,25 @@
-"""What one run of a constrained solver maximises. Rates are in nats here.
+"""What one run of a solver maximises. Rates are in nats here.
 
-Either a weighted EE, Σ weights·R / (ξ·total + circuit), or the least of R_k / fair_k; in both
-cases with R >= floors, and within the problem's linear limits.
+A goal is numerator / (ξ·total + circuit), with R >= floors and within the problem's linear limits.
+The numerator is Σ weights·R, or the least of R_k / fair_k, or a user's own objective.
 """
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from beamee.model.constraints import FEASIBLE
 from beamee.model.inputs import Array, Mask
 from beamee.model.problem import Problem
-from beamee.objectives.formula import Formula, least_share, weighted_sum
+from beamee.objectives.formula import LOAD, QUOTIENT, RATE, SUM, Formula, least_share, weighted_sum
+from beamee.objectives.named import Objective, checked
+from beamee.objectives.tangent import tangent_at, values_of
+from beamee.workers.threads import preload
 
-OBJECTIVES = ("ee", "sum_rate", "max_min")
+if TYPE_CHECKING:
+    from beamee.objectives.custom import Custom
+
 _NATS_PER_BIT = math.log(2)
 # A user whose rate does not count leaves an MM step with many solutions. So every rate's fall below
 # its tangent is charged. That picks a solution near the anchor, and changes no fixed point: the
@@ -24,38 +29,64 @@ _LEAST_TIE_BREAK, _MOST_TIE_BREAK = 1e-4, 0.1
 
 
 class Goal(NamedTuple):
-    """Each array is (K,). Exactly one of `weights` and `fair` is all zero."""
+    """Each array is (K,). At least one of `weights` and `fair` is all zero.
+
+    With a `custom` objective there is no denominator, and `weights` is 1 for each user whose rate
+    is in it. Its numerator is ln 2 times the user's value, as if that too were in nats.
+    """
 
     weights: Array
     fair: Array
     floors: Array
     xi: float
     circuit: float
-
-    def numerator(self, rates: Array) -> float:
-        """The objective, before it is divided by the power consumed."""
-        counted = self.fair > 0
-        return float(
-            (rates[counted] / self.fair[counted]).min() if counted.any() else self.weights @ rates
-        )
+    custom: "Custom | None" = None
 
     @property
     def formula(self) -> Formula:
         """`numerator`, as steps that compiled code can follow."""
+        if self.custom is not None:
+            return self.custom.formula
         return least_share(self.fair) if self.fair.any() else weighted_sum(self.weights)
+
+    def numerator(self, rates: Array, power: Array) -> float:
+        """The objective, before it is divided by the power consumed."""
+        if self.custom is not None:
+            return float(values_of(self.custom.formula, rates, power)[-1])
+        counted = self.fair > 0
+        if counted.any():
+            return float((rates[counted] / self.fair[counted]).min())
+        return float(self.weights @ rates)
 
     def value(self, rates: Array, power: Array) -> float:
         """The objective."""
-        return self.numerator(rates) / (self.xi * float(power.sum()) + self.circuit)
+        return self.numerator(rates, power) / (self.xi * float(power.sum()) + self.circuit)
 
     def tie_break(self, rates: Array, power: Array, gain: float) -> float:
         """The weight of that charge, at an anchor with these rates and after this relative gain."""
-        if self.weights.all():
+        if self.custom is None:
+            all_count, size = self.weights.all(), self.numerator(rates, power)
+        else:
+            tangent = tangent_at(self.custom.formula, rates, power)
+            all_count, size = (tangent.gradient[: len(rates)] > 0).all(), tangent.size
+        if all_count:
             return 0.0
         share = min(max(math.sqrt(max(gain, 0.0)), _LEAST_TIE_BREAK), _MOST_TIE_BREAK)
-        if (numerator := self.numerator(rates)) > 0:
-            return share * numerator / float(rates.sum())
+        if size > 0 and rates.sum() > 0:
+            return share * size / float(rates.sum())
         return share * float(self.weights.max() or 1 / (self.fair.sum() or 1.0))
+
+    def keeps_its_quotient(self, rates: Array, power: Array) -> bool:
+        """Whether the MM step from this anchor is Dinkelbach's problem, not a quadratic transform.
+
+        It is if a custom objective is one quotient with a positive numerator, and no tie has to be
+        broken. Both MM methods must ask here, so that they take the same steps.
+        """
+        formula = self.formula
+        quotients = np.flatnonzero(formula.operation == QUOTIENT)
+        if quotients.tolist() != [len(formula.operation) - 1]:
+            return False
+        return self.numerator(rates, power) > 0 and self.tie_break(rates, power, 1.0) == 0
 
 
 def reachable(problem: Problem) -> Mask:
@@ -63,11 +94,18 @@ def reachable(problem: Problem) -> Mask:
     return (problem.omega.any(axis=1) & problem.rows.allowed).any(axis=1)  # type: ignore[return-value]
 
 
-def goal_of(problem: Problem, objective: str = "ee") -> Goal:
-    """The goal for "ee", "sum_rate" or "max_min". Max-min leaves out unreachable users."""
+def goal_of(problem: Problem, objective: Objective = "ee") -> Goal:
+    """The goal for any objective that `solve` takes. Max-min leaves out unreachable users."""
     none = np.zeros(problem.n_users)
     weights = none + (1.0 if problem.weights is None else problem.weights)
     floors = none if problem.min_rates is None else problem.min_rates * _NATS_PER_BIT
+    if callable(objective := checked(objective)):
+        preload("cvxpy")
+        from beamee.objectives.custom import read_objective
+
+        custom = read_objective(problem, objective)
+        if not _is_the_ee(custom.formula, problem, weights):
+            return Goal(_counted(custom.formula, problem), none, floors, 0.0, 1.0, custom)
     if objective == "max_min":
         return Goal(none, np.where(reachable(problem), weights, 0.0), floors, 0.0, 1.0)
     if objective == "sum_rate":
@@ -75,10 +113,40 @@ def goal_of(problem: Problem, objective: str = "ee") -> Goal:
     return Goal(weights, none, floors, problem.xi, problem.circuit_power)
 
 
-def value_of(problem: Problem, objective: str, rates: Array, power: Array) -> float:
-    """The objective, in the unit of `rates`. For max-min, unreachable users count too."""
-    goal = goal_of(problem, objective)
-    if objective == "max_min":
+def _counted(formula: Formula, problem: Problem) -> Array:
+    """(K,): 1 for each user whose rate some step uses."""
+    used, counted = set(), np.zeros(problem.n_users)
+    for step in reversed(range(len(formula.operation))):
+        operation, _, arguments, _ = formula.read(step)
+        if step == len(formula.operation) - 1 or step in used:
+            if operation == RATE:
+                counted[arguments] = 1
+            elif operation != LOAD:
+                used.update(arguments.tolist())
+    return counted
+
+
+def _is_the_ee(formula: Formula, problem: Problem, weights: Array) -> bool:
+    """Whether a user's function is the problem's own EE, which has solvers tuned for it."""
+    if formula.operation.tolist() != [*[RATE] * problem.n_users, SUM, LOAD, QUOTIENT]:
+        return False
+    top, bottom = formula.read(problem.n_users), formula.read(problem.n_users + 1)
+    if len(top.factors) != len(weights) or len(bottom.factors) != problem.n_users * problem.n_beams:
+        return False
+    pairs = (
+        (top.constant, 0.0),
+        (top.factors, weights[top.arguments]),
+        (bottom.constant, problem.circuit_power),
+        (bottom.factors, problem.xi),
+    )
+    return all(np.allclose(theirs, ours, rtol=1e-14, atol=0) for theirs, ours in pairs)
+
+
+def reported_value(problem: Problem, goal: Goal, rates: Array, power: Array) -> float:
+    """The objective as the user states it, at rates in bit/s/Hz."""
+    if goal.custom is not None:
+        return goal.custom.users_value(rates * _NATS_PER_BIT, power)
+    if not goal.weights.any():  # For max-min, unreachable users count too.
         goal = goal._replace(fair=goal_of(problem).weights)
     return goal.value(rates, power)
 

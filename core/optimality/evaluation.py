@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from beamee.model.de import equivalent
-from beamee.model.inputs import Array, choice
+from beamee.model.inputs import Array
 from beamee.model.problem import Problem, allocation
 from beamee.model.rates import (
     NATS_PER_BIT,
@@ -16,8 +17,13 @@ from beamee.model.rates import (
     rates_in_nats,
     slopes_at,
 )
-from beamee.objectives.goal import OBJECTIVES, goal_of, value_of
-from beamee.optimality.linear_step import linear_step
+from beamee.objectives.goal import Goal, goal_of, reported_value
+from beamee.objectives.named import Objective, checked
+from beamee.optimality.linear_step import Verdict, linear_step
+from beamee.workers.threads import preload
+
+if TYPE_CHECKING:
+    from beamee.convex.constraints import OwnConstraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +33,8 @@ class Evaluation:
     Attributes:
         rates: (K,) bit/s/Hz.
         ee: bit/Hz/J.
-        gradient: (K, M) derivative of `value` by the powers, per W.
+        gradient: (K, M) derivative of `value` by the powers, per W. At a kink, as where two
+            users have the least rate, it is that of one side.
         stationarity: scale-free KKT residual.
         consumed_power: P_tot, W.
         value: the objective. It is `ee`, unless there are weights or another objective.
@@ -41,12 +48,22 @@ class Evaluation:
     value: float
 
 
-def evaluate(problem: Problem, power: ArrayLike, *, objective: str = "ee") -> Evaluation:
-    """Evaluate a non-negative (K, M) allocation in watts. Its feasibility is not checked here."""
+def evaluate(
+    problem: Problem, power: ArrayLike, *, objective: Objective = "ee", constraints: Any = None
+) -> Evaluation:
+    """Evaluate a non-negative (K, M) allocation in watts. Its feasibility is not checked here.
+
+    `objective` and `constraints` are as for `solve`. The constraints affect only `stationarity`.
+    """
     power = allocation(problem, power)
+    if checked(objective) == "ee" and not problem.constrained and constraints is None:
+        return _as_in_paper(problem, power)
+    goal = goal_of(problem, objective)
+    return assess(problem, goal, read_constraints(problem, constraints), power)[0]
+
+
+def _as_in_paper(problem: Problem, power: Array) -> Evaluation:
     consumed = problem.xi * float(power.sum()) + problem.circuit_power
-    if choice("objective", objective, OBJECTIVES) != "ee" or problem.constrained:
-        return _beyond_the_paper(problem, power, objective, consumed)
     gain = problem.gain
     de = equivalent(gain, power)
     rates = rates_in_nats(power, de)
@@ -62,22 +79,39 @@ def evaluate(problem: Problem, power: ArrayLike, *, objective: str = "ee") -> Ev
     return Evaluation(rates / NATS_PER_BIT, ee, gradient * per_joule, stationarity, consumed, ee)
 
 
-def _beyond_the_paper(
-    problem: Problem, power: Array, objective: str, consumed: float
-) -> Evaluation:
-    goal, slopes, total = goal_of(problem, objective), slopes_at(problem, power), float(power.sum())
-    rates, weights = slopes.rates / NATS_PER_BIT, goal.weights.copy()
-    if goal.fair.any():  # The gradient is that of the user with the least rate.
-        least = np.divide(
-            rates, goal.fair, out=np.full(len(rates), np.inf), where=goal.fair > 0
-        ).argmin()
-        weights[least] = 1 / goal.fair[least]
-    gradient = slopes.weighted(weights) / NATS_PER_BIT - goal.xi * goal.value(rates, power)
-    return Evaluation(
+def read_constraints(
+    problem: Problem, constraints: Any, solver: str | None = None
+) -> "OwnConstraints | None":
+    """Call a user's function for constraints, if there is one. Only then is CVXPY loaded."""
+    if constraints is None:
+        return None
+    preload("cvxpy")
+    from beamee.convex.backends import Backend
+    from beamee.convex.constraints import OwnConstraints
+
+    return OwnConstraints(problem, constraints, Backend(solver))
+
+
+def assess(
+    problem: Problem, goal: Goal, own: "OwnConstraints | None", power: Array
+) -> tuple[Evaluation, Verdict]:
+    """`evaluate` for any goal and constraints, and the multipliers that its stationarity needs."""
+    slopes, total = slopes_at(problem, power), float(power.sum())
+    if own is None:
+        verdict = linear_step(problem, goal, power, slopes)
+    else:
+        from beamee.optimality import own as with_own
+
+        verdict = with_own.linear_step(own, goal, power, slopes)
+    tangent, rates = verdict.tangent, slopes.rates / NATS_PER_BIT
+    gradient = slopes.weighted(tangent.by_rate) + tangent.by_power
+    consumed = problem.xi * total + problem.circuit_power
+    evaluation = Evaluation(
         rates,
         float(rates.sum()) / consumed,
-        gradient / (goal.xi * total + goal.circuit),
-        linear_step(problem, goal, power, slopes).stationarity,
+        gradient / (NATS_PER_BIT * (goal.xi * total + goal.circuit)),
+        verdict.stationarity,
         consumed,
-        value_of(problem, objective, rates, power),
+        reported_value(problem, goal, rates, power),
     )
+    return evaluation, verdict

@@ -1,12 +1,12 @@
 """Stationarity and multipliers under constraints, from a small linear program.
 
 It finds the most that a linear model of the goal can gain within the linearised floors, the linear
-limits, and twice the present power. With none of those it is `rates.linear_gap`.
+limits, and twice the present power. For the paper's problem that is `rates.linear_gap`.
 """
 
 import math
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from beamee.model.constraints import FEASIBLE, Rows
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.rates import Slopes
-from beamee.objectives.goal import Goal, reachable
+from beamee.objectives.goal import Goal
+from beamee.objectives.tangent import Tangent, balanced, tangent_at
 from beamee.optimality.linear_program import LinearProgram, multipliers, refined
 from beamee.workers.threads import preload
 
@@ -26,7 +27,41 @@ class Verdict(NamedTuple):
     floors: Array  # (K,) per nat
     rows: Array  # for each of `problem.rows`, per unit of its bound
     weights: Array  # (K,): of each rate in the Lagrangian
-    net: Array  # (K, M): the gradient of the Lagrangian
+    net: Array  # (K, M): the gradient of the Lagrangian, over the size of the objective
+    tangent: Tangent  # the goal's linear model
+    own: list[Any] | None = None  # for each of a user's own constraints, per unit of it
+
+
+def goal_tangent(goal: Goal, power: Array, slopes: Slopes) -> Tangent:
+    """The linear model of the goal's numerator, less its present value times its denominator."""
+    tangent, users = tangent_at(goal.formula, slopes.rates, power), len(power)
+    level = goal.xi * tangent.value / (goal.xi * float(power.sum()) + goal.circuit)
+    tangent.gradient[users : users + power.size] -= level
+    return tangent._replace(by_power=tangent.by_power - level)
+
+
+def in_powers(matrix: Any, slopes: Slopes) -> Any:
+    """Sparse rows in the rates, the powers and the kinks, as rows in the powers and the kinks."""
+    from scipy import sparse
+
+    users = len(slopes.rates)
+    used = np.unique(matrix[:, :users].nonzero()[1])
+    jacobian = np.zeros((len(used), matrix.shape[1] - users))
+    for row, k in enumerate(used.tolist()):
+        jacobian[row, : slopes.own.size] = slopes.of_user(k).ravel()
+    return sparse.csr_array(matrix[:, used] @ sparse.csr_array(jacobian) + matrix[:, users:])
+
+
+def without_a_model(problem: Problem, tangent: Tangent, slopes: Slopes) -> Verdict | None:
+    """The verdict where the objective has no size to measure a gain against, or no value."""
+    net = slopes.weighted(tangent.by_rate) + tangent.by_power
+    finite = math.isfinite(tangent.value) and np.isfinite(tangent.gradient).all()
+    if finite and tangent.size > 0:
+        return None
+    # As with no power at all. That is optimal only if no entry wants any.
+    optimal = finite and not (net[problem.rows.allowed] > 0).any()
+    floors, rows = np.zeros(len(net)), np.zeros(len(problem.rows.bound))
+    return Verdict(0.0 if optimal else math.inf, floors, rows, tangent.by_rate, net, tangent)
 
 
 def _most_power(rows: Rows, power: Array) -> Array:
@@ -38,35 +73,36 @@ def _most_power(rows: Rows, power: Array) -> Array:
 
 
 def _program(
-    problem: Problem, goal: Goal, power: Array, slopes: Slopes, gradient: Array
+    problem: Problem, goal: Goal, power: Array, slopes: Slopes, tangent: Tangent
 ) -> LinearProgram:
-    """The rows are the floors, the fair shares, the limits, and the bound on the total.
+    """The rows are the floors, the kinks' branches, the limits, and the bound on the total.
 
-    The variables are the powers and, last, the least rate of max-min.
+    The variables are the powers and then the kinks, such as the least rate of max-min.
     """
     preload("scipy.sparse")
     from scipy import sparse
 
-    rows, total, value = problem.rows, float(power.sum()), goal.numerator(slopes.rates)
-    floored, fair = np.flatnonzero(goal.floors), np.flatnonzero(goal.fair)
-    users = np.append(floored, fair)
-    needs = np.append(goal.floors[floored], value * goal.fair[fair])
-    by_rate = np.zeros((len(users), power.size + 1))
-    for row, k in enumerate(users.tolist()):
-        by_rate[row, :-1] = -slopes.of_user(k).ravel()
-    by_rate[len(floored) :, -1] = goal.fair[fair]
-    shape = (len(rows.bound), power.size + 1)
-    limits = sparse.csr_array((rows.weight, (rows.row, rows.entry)), shape)
-    growth = sparse.csr_array(np.append(np.ones(power.size), 0)[None, :])
-    slack = np.concatenate([slopes.rates[users] - needs, rows.bound - rows.load(power), [total]])
-    least_rate = value if fair.size else 0.0
+    rows, total, floored = problem.rows, float(power.sum()), np.flatnonzero(goal.floors)
+    rates = sparse.eye_array(len(power), len(tangent.gradient), format="csr")[floored]
+    needs = in_powers(sparse.vstack([rates, tangent.branches], format="csr"), slopes)
+    limits = sparse.csr_array(
+        (rows.weight, (rows.row, rows.entry)), (len(rows.bound), needs.shape[1])
+    )
+    growth = sparse.csr_array(np.append(np.ones(power.size), 0 * tangent.spans)[None, :])
+    above_floors = (slopes.rates - goal.floors)[floored]
+    slack = np.concatenate([above_floors, tangent.slack, rows.bound - rows.load(power), [total]])
+    row_sizes = np.minimum(rows.bound, 2 * total * _heaviest(rows))
+    gradient = tangent.gradient[len(power) :].copy()
+    gradient[: power.size] += slopes.weighted(tangent.gradient[: len(power)]).ravel()
     return LinearProgram(
-        gradient=np.append(gradient, 1.0 if fair.size else 0.0),
-        matrix=sparse.vstack([sparse.csr_array(by_rate), limits, growth], format="csr"),
+        gradient=gradient,
+        matrix=sparse.vstack([-needs, limits, growth], format="csr"),
         slack=np.maximum(slack, 0),
-        power=np.append(power, least_rate),
-        most=np.append(_most_power(rows, power), least_rate),
-        sizes=np.concatenate([needs, np.minimum(rows.bound, 2 * total * _heaviest(rows)), [total]]),
+        power=np.append(power, tangent.spans),
+        most=np.append(_most_power(rows, power), tangent.spans),
+        sizes=np.concatenate(
+            [goal.floors[floored], tangent.spans[tangent.kink], row_sizes, [total]]
+        ),
     )
 
 
@@ -77,9 +113,9 @@ def _heaviest(rows: Rows) -> Array:
     return heaviest
 
 
-def _multipliers(goal: Goal, program: LinearProgram, value: float) -> tuple[Array, bool]:
+def _multipliers(program: LinearProgram, size: float, branches: slice) -> tuple[Array, bool]:
     """One for each row of `program`, and whether they are the true ones."""
-    found = multipliers(program, value)
+    found = multipliers(program, size)
     solved = found is not None
     if found is None:
         found = np.zeros(len(program.slack))
@@ -89,8 +125,7 @@ def _multipliers(goal: Goal, program: LinearProgram, value: float) -> tuple[Arra
             stacklevel=2,
         )
     tight = program.slack <= FEASIBLE * program.sizes
-    first_share = np.count_nonzero(goal.floors)
-    tight[first_share : first_share + np.count_nonzero(goal.fair)] = False  # They add up to one.
+    tight[branches] = False  # Their sum is fixed.
     return refined(program, found, np.flatnonzero(tight)), solved
 
 
@@ -108,32 +143,26 @@ def linear_step(problem: Problem, goal: Goal, power: Array, slopes: Slopes) -> V
     The gain is recomputed from the duals. Any duals bound it from above, so an error in them can
     only make a point look less stationary than it is.
     """
-    rows, total, value = problem.rows, float(power.sum()), goal.numerator(slopes.rates)
-    gradient = slopes.weighted(goal.weights) - goal.xi * goal.value(slopes.rates, power)
-    if not value > 0:  # That is optimal only if no user that counts can be reached.
-        hopeless = not (goal.weights + goal.fair)[reachable(problem)].any()
-        return Verdict(
-            0.0 if hopeless else math.inf, 0 * goal.floors, 0 * rows.bound, goal.weights, gradient
-        )
-    program = _program(problem, goal, power, slopes, gradient)
-    found, solved = _multipliers(goal, program, value)
-    floored, fair = goal.floors > 0, goal.fair > 0
-    on_floors, on_shares = np.zeros((2, len(power)))
-    on_floors[floored], on_shares[fair], on_rows = np.split(
-        found[:-1], np.cumsum([floored.sum(), fair.sum()])
-    )
-    if fair.any():
-        if not on_shares.any():
-            on_shares[fair] = 1
-        on_shares /= on_shares @ goal.fair
-    net = gradient + slopes.weighted(on_floors + on_shares) - rows.price(on_rows)
-    most = program.most[:-1] * rows.allowed.ravel()
-    gain = _best_filling(net.ravel(), most, min(problem.p_max, 2 * total))
+    rows, tangent = problem.rows, goal_tangent(goal, power, slopes)
+    if verdict := without_a_model(problem, tangent, slopes):
+        return verdict
+    program, floored = _program(problem, goal, power, slopes, tangent), np.flatnonzero(goal.floors)
+    branches = slice(len(floored), len(floored) + len(tangent.slack))
+    found, solved = _multipliers(program, tangent.size, branches)
+    on_floors, on_rows = np.zeros(len(power)), found[branches.stop : -1]
+    on_floors[floored] = found[: branches.start]
+    on_branches, gradient = balanced(tangent, found[branches])
+
+    weights = gradient[: len(power)] + on_floors
+    net = slopes.weighted(weights) + gradient[len(power) :].reshape(power.shape)
+    net -= rows.price(on_rows)
+    most = np.where(rows.allowed.ravel(), program.most[: power.size], 0)
+    gain = _best_filling(net.ravel(), most, min(problem.p_max, 2 * float(power.sum())))
     gain -= float(np.vdot(net, power))
     gain += float(on_floors @ np.maximum(slopes.rates - goal.floors, 0))
-    gain += float(on_shares @ (slopes.rates - value * goal.fair))
+    gain += float(np.abs(on_branches) @ tangent.slack)
     gain += float(on_rows @ np.maximum(rows.bound - rows.load(power), 0))
-    weights = goal.weights + on_floors + on_shares
     if not solved:
         on_floors, on_rows = np.full_like(on_floors, np.nan), np.full_like(on_rows, np.nan)
-    return Verdict(max(gain, 0.0) / value, on_floors, on_rows, weights, net)
+    stationarity = max(gain, 0.0) / tangent.size if math.isfinite(gain) else math.inf
+    return Verdict(stationarity, on_floors, on_rows, weights, net / tangent.size, tangent)

@@ -7,14 +7,17 @@ import numpy as np
 from scipy import sparse
 
 from beamee.convex.backends import ConicFailure
-from beamee.convex.constraints import OwnConstraints, Scaled, uneven
+from beamee.convex.constraints import OwnConstraints, Scaled
+from beamee.convex.model import uneven
 from beamee.model.constraints import FEASIBLE
 from beamee.model.inputs import Array, Mask
 from beamee.model.rates import NATS_PER_BIT, Slopes, slopes_at
 from beamee.objectives.goal import Goal
 from beamee.optimality.contradiction import contradictory
+from beamee.optimality.linear_step import Verdict, goal_tangent, without_a_model
 
 _DUST = 1e-8  # of the total
+_PROHIBITIVE = 1e8  # times the objective, for moving all of the power
 _TRACES = (1e-12, 1e-10, 1e-9, 1e-8, 1e-7)
 _RESCALINGS = 6  # Each brings the scale up to eight digits nearer to that of the feasible powers.
 _LADDER = 1e4  # the factor between the total powers at which a start is sought
@@ -38,7 +41,8 @@ class _Program:
         self.row_units = np.where(rows.bound > 0, rows.bound, typical_load + (typical_load == 0))
         loads = sparse.diags_array(1 / self.row_units) @ matrix @ cp.vec(shares, order="C")
         self.limits = loads <= rows.bound / self.row_units
-        self.constraints = [*self.scaled.constraints, shares >= 0, self.limits]
+        self.signs = shares >= 0
+        self.constraints = [*self.scaled.constraints, self.signs, self.limits]
 
     def minimum(self, cost: cp.Expression, *more: cp.Constraint) -> float:
         """The least `cost`. The variables hold the point where it is reached."""
@@ -122,32 +126,46 @@ def needed_entries(own: OwnConstraints, power: Array, rates: Array) -> Mask:
     return shares.value > _DUST
 
 
-def linear_step(
-    own: OwnConstraints, goal: Goal, power: Array, slopes: Slopes
-) -> tuple[float, Array, Array]:
-    """As `optimality.linear_step`, with these constraints: the stationarity and the multipliers."""
-    total, value, users = float(power.sum()), goal.numerator(slopes.rates), len(power)
-    if not value > 0:
-        stationarity = math.inf if slopes.own.any() else 0.0
-        return stationarity, np.zeros(users), np.zeros(len(own.problem.rows.bound))
+def linear_step(own: OwnConstraints, goal: Goal, power: Array, slopes: Slopes) -> Verdict:
+    """As `optimality.linear_step`, but within these constraints too, and so by a conic solver."""
+    tangent, total = goal_tangent(goal, power, slopes), float(power.sum())
+    if verdict := without_a_model(own.problem, tangent, slopes):
+        return verdict
     program = _Program(own, power, slopes.rates / NATS_PER_BIT)
-    scaled = program.scaled
-    step = scaled.unit * scaled.shares - power
+    scaled, users = program.scaled, len(power)
+    step = cp.vec(scaled.unit * scaled.shares - power, order="C")
     jacobian = np.array([slopes.of_user(k).ravel() for k in range(users)])
-    rates, least = cp.Variable(users), cp.Variable()
-    more = [
-        rates == slopes.rates + jacobian @ cp.vec(step, order="C"),
-        scaled.bits * NATS_PER_BIT <= rates,
-        cp.sum(step) / total <= 1,
-    ]
-    floored, fair = goal.floors > 0, goal.fair > 0
-    floors = rates[floored] >= np.minimum(goal.floors, slopes.rates)[floored]
-    if floored.any():
+    rise = cp.Variable(users)
+    change = cp.hstack([rise, step])
+    if len(tangent.spans):
+        change = cp.hstack([change, cp.multiply(tangent.spans, cp.Variable(len(tangent.spans)))])
+
+    linearised = rise == jacobian @ step
+    near = cp.sum(step) / total <= 1
+    more = [linearised, near, scaled.bits * NATS_PER_BIT <= slopes.rates + rise]
+    floored = np.flatnonzero(goal.floors)
+    floors = rise[floored] >= np.minimum(goal.floors - slopes.rates, 0)[floored]
+    if floored.size:
         more.append(floors)
-    more.append(rates[fair] >= least * goal.fair[fair] if fair.any() else least == 0)
-    level = goal.xi * goal.value(slopes.rates, power)
-    gain = (goal.weights @ rates + least - level * cp.sum(step)) / value - 1
-    stationarity, on_floors = max(0.0, -program.minimum(-gain, *more)), np.zeros(users)
-    if floored.any():
-        on_floors[floored] = floors.dual_value * value
-    return stationarity, on_floors, program.limits.dual_value * value / program.row_units
+    if len(tangent.spans):
+        more.append((tangent.slack + tangent.branches @ change) / tangent.spans[tangent.kink] >= 0)
+    # A price that no gain could pay need only be large.
+    gains = np.maximum(tangent.gradient / tangent.size, -_PROHIBITIVE / total)
+    try:
+        stationarity = max(0.0, -program.minimum(-gains @ change, *more))
+    except ConicFailure:  # The point lies outside, perhaps only by rounding error.
+        rows = np.full(len(program.row_units), np.nan)
+        return Verdict(math.inf, np.full(users, np.nan), rows, tangent.by_rate, 0 * power, tangent)
+
+    on_floors = np.zeros(users)
+    if floored.size:
+        on_floors[floored] = floors.dual_value * tangent.size
+    return Verdict(
+        stationarity,
+        on_floors,
+        program.limits.dual_value * tangent.size / program.row_units,
+        linearised.dual_value * tangent.size,
+        near.dual_value / total - program.signs.dual_value / scaled.unit,
+        tangent,
+        own.multipliers(scaled, tangent.size),
+    )

@@ -9,6 +9,7 @@ from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.rates import NATS_PER_BIT
 from beamee.objectives.goal import Goal
+from beamee.optimality.linear_step import Verdict
 
 Multipliers = dict[str, Any]
 
@@ -30,20 +31,32 @@ class Binding(NamedTuple):
         return str(Label(self.kind, self.place))
 
 
-def in_users_units(
-    problem: Problem, goal: Goal, total: float, floors: Array, rows: Array
-) -> Multipliers:
-    """Multipliers in nats of the goal's numerator, as the objective's gain per watt or bit/s/Hz."""
+def in_users_units(problem: Problem, goal: Goal, total: float, verdict: Verdict) -> Multipliers:
+    """The verdict's multipliers, as the objective's gain for each unit of a constraint."""
     consumed = goal.xi * total + goal.circuit
-    found = {
+    found: Multipliers = {
         name: np.zeros(len(value)) for name, value in problem.extras.items() if name != "weights"
     }
     found["p_max"] = np.zeros(1)
     if "min_rates" in found:
-        found["min_rates"] = floors / consumed
-    for label, multiplier in zip(problem.rows.labels, rows, strict=True):
+        found["min_rates"] = verdict.floors / consumed
+    for label, multiplier in zip(problem.rows.labels, verdict.rows, strict=True):
         found[label.kind][label.number] = multiplier / (consumed * NATS_PER_BIT)
+    if verdict.own is not None:
+        found["constraints"] = [part / (consumed * NATS_PER_BIT) for part in verdict.own]
     return found | {"p_max": float(found["p_max"][0])}
+
+
+def unknown_multipliers(problem: Problem, own_count: int | None = None) -> Multipliers:
+    """NaN for every constraint, as at a point that does not meet them."""
+    found: Multipliers = {
+        name: np.full(len(value), np.nan)
+        for name, value in problem.extras.items()
+        if name != "weights"
+    }
+    if own_count is not None:
+        found["constraints"] = [np.nan] * own_count
+    return found | {"p_max": np.nan}
 
 
 def binding(

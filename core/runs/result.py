@@ -4,14 +4,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.rates import slopes_at
-from beamee.objectives.goal import floor_share, goal_of, short_users, value_of
+from beamee.objectives.goal import floor_share, goal_of, reported_value, short_users
 from beamee.optimality.linear_step import linear_step
-from beamee.optimality.prices import Binding, Multipliers, binding, in_users_units
+from beamee.optimality.prices import (
+    Binding,
+    Multipliers,
+    binding,
+    in_users_units,
+    unknown_multipliers,
+)
 from beamee.runs.run import Trace, beats
 from beamee.runs.status import Status
 
@@ -40,7 +44,8 @@ class Result:
         stationarity: scale-free KKT residual, zero exactly at KKT points.
         history: the objective at the start, then after each outer iteration. With floors, it
             begins at the first point that meets them.
-        objective: "ee", "sum_rate" or "max_min"; `value`, `stationarity` and `history` refer to it.
+        objective: its name, such as "ee" or "resource_efficiency:beta=2"; that of your own function
+            is "user:" and the function's name. `value`, `stationarity` and `history` refer to it.
         solver: the conic back end, for method "reference".
         detail: particulars of a failure or of a change of solver, if there are any.
         settings: the tolerances, limits and seed of the run, which `beamee.save` stores.
@@ -65,10 +70,11 @@ class Result:
     trace: Trace | None = field(default=None, repr=False)
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
     optima: Array | None = field(default=None, repr=False)
-    # Given only with a user's own constraints. Otherwise they follow from the problem.
+    # Given with a function as the objective or the constraints. Otherwise the problem tells.
     given_multipliers: Multipliers | None = field(default=None, repr=False)
     restarts: int | None = field(default=None, repr=False)
     restarts_at_best: int | None = field(default=None, repr=False)
+    given_value: float | None = field(default=None, repr=False)  # with a function as the objective
 
     @property
     def distinct_optima(self) -> int | None:
@@ -77,26 +83,29 @@ class Result:
 
     @property
     def value(self) -> float:
-        """The EE, sum rate or least rate that was maximised, with the problem's weights."""
+        """The value of the objective that was maximised, with the problem's weights."""
+        if self.given_value is not None:
+            return self.given_value
         if self.objective == "ee" and self.problem.weights is None:
             return self.ee
-        return value_of(self.problem, self.objective, self.rates, self.power)
+        return reported_value(
+            self.problem, goal_of(self.problem, self.objective), self.rates, self.power
+        )
 
     @cached_property
     def multipliers(self) -> Multipliers:
         """By constraint, what `value` would gain for each watt, or bit/s/Hz, that it gave way.
 
         The keys are "p_max" and the constraints' arguments of `Problem`. They are NaN if the floors
-        are not met.
+        are not met. With your own constraints, "constraints" has a number or an array for each.
         """
         if self.given_multipliers is not None:
             return self.given_multipliers
+        if self.short_users:
+            return unknown_multipliers(self.problem)
         problem, goal = self.problem, goal_of(self.problem, self.objective)
-        found = linear_step(problem, goal, self.power, slopes_at(problem, self.power))
-        known = np.nan if self.short_users else 1.0
-        return in_users_units(
-            problem, goal, self.total_power, known * found.floors, known * found.rows
-        )
+        verdict = linear_step(problem, goal, self.power, slopes_at(problem, self.power))
+        return in_users_units(problem, goal, self.total_power, verdict)
 
     @property
     def binding(self) -> list[Binding]:

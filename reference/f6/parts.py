@@ -30,6 +30,7 @@ class Part:
     Attributes:
         weight: the size of the factors that it puts on the rates, if it sets the objective's size.
         divides: whether its denominator depends on the powers.
+        lasts: whether its CVXPY terms serve for more than one MM step.
         needs_power: whether a working set can be too small for its constraints to be met.
         needy: (K,) the users whose own rate must be accurate, however low it is.
         scale: what the program's objective is divided by, and so its multipliers too.
@@ -37,6 +38,7 @@ class Part:
 
     weight: float | None = None
     divides = False
+    lasts = True
     needs_power = False
     needy: Mask | bool = False
     scale = 1.0

@@ -28,7 +28,8 @@ class Program:
 
     def serves(self, f5: F5, entries: Mask, unit: Array) -> bool:
         """Whether this program covers `entries` without waste, and its scaling still fits."""
-        if f5.parts is not self.f5.parts or (f5.surrogate.frozen and f5 is not self.f5):
+        lasts = not f5.surrogate.frozen and all(part.lasts for part in f5.parts)
+        if f5 is not self.f5 and not (lasts and f5.parts is self.f5.parts):
             return False
         wasteful = self.entries.sum() > _SPARE_FACTOR * entries.sum() + _SPARE_ENTRIES
         if (entries & ~self.entries).any() or wasteful:

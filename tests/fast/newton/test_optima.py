@@ -29,7 +29,7 @@ def searched(stalls):
         return found
 
     run = search(PROBLEM, 0, 1.0, 1, None, climb, climb)
-    return recheck(run, pose(PROBLEM), PROBLEM, "ee"), ends
+    return recheck(run, pose(PROBLEM), PROBLEM, "ee", 1e-9), ends
 
 
 def test_a_height_where_climbs_only_stall_is_no_optimum():

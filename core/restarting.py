@@ -1,0 +1,104 @@
+"""The search under a user's own constraints. Only the reference takes those, and it is slow.
+
+So this makes about a dozen well-chosen local solves, where the compiled search makes hundreds.
+"""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from beamee.fast.kernels.system import strength_of
+from beamee.fast.newton.starts import hand_overs, restarts
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+from beamee.runs.result import Result
+from beamee.runs.settings import Progress
+from beamee.runs.status import Status
+
+_RESTARTS, _MOVES = 6, 4  # with an effort of 1
+_SAME = 1e-6  # The reference's values are about this accurate, so closer optima count as one.
+_TRACE = 1e-3  # of the default start, mixed into every other, so that no user begins with no rate
+_INFEASIBLE = (Status.INFEASIBLE, Status.NO_FEASIBLE_POINT)
+
+
+def _rank(result: Result) -> tuple[bool, bool, float]:
+    feasible = result.status not in _INFEASIBLE and math.isfinite(result.stationarity)
+    return result.converged, feasible, result.value if feasible else result.floor_share
+
+
+@contextmanager
+def _bar(total: int, shown: bool) -> Iterator[Callable[[], None]]:
+    """A progress bar in a terminal or a notebook. Yields the function that advances it."""
+    from rich.console import Console
+    from rich.progress import Progress as Bars
+
+    console = Console(stderr=True)
+    visible = shown and (console.is_jupyter or (sys.stderr is not None and sys.stderr.isatty()))
+    with Bars(console=console, transient=True, disable=not visible) as bars:
+        task = bars.add_task("Local solves", total=total)
+        yield lambda: bars.advance(task)
+
+
+def search_by_restarts(
+    problem: Problem,
+    climb: Callable[[Array], Result],
+    free_optimum: Array,
+    seed: int,
+    effort: float,
+    progress: Progress | None,
+) -> Result:
+    """`climb` from the default start, `free_optimum`, random starts, and changes to the best.
+
+    `free_optimum` is the best allocation that is known without the user's constraints.
+    """
+    rng, strength = np.random.default_rng(seed), strength_of(problem.omega)
+    random_count, moves = math.ceil(effort * _RESTARTS), math.ceil(effort * _MOVES)
+    default = problem.default_start()
+    ends: list[Result] = []
+
+    def starts() -> Iterator[Array]:
+        yield default
+        yield free_optimum
+        yield from restarts(rng, strength, problem.default_total, random_count)
+        for _ in range(moves):
+            yield hand_overs(rng, strength, [max(ends, key=_rank).power], problem.p_max)[0]
+
+    history = []
+    with _bar(2 + random_count + moves, shown=progress is None) as advance:
+        for start in starts():
+            ends.append(climb(problem.rows.scaled_inside(start + _TRACE * (default - start))))
+            best = max(ends, key=_rank)
+            history.append(best.value)
+            advance()
+            if progress:
+                progress(len(history), best.value, best.stationarity)
+            if best.status is Status.INFEASIBLE:  # That is proved, whatever the start.
+                break
+
+    random_ends = ends[2 : 2 + random_count]
+    at_best = [end.converged and _same(best.value, end.value) for end in random_ends]
+    return replace(
+        best,
+        method="search",
+        history=np.array([ends[0].history[0], *history]),
+        optima=_optima([end.value for end in ends if end.converged]),
+        restarts=len(random_ends),
+        restarts_at_best=sum(at_best),
+    )
+
+
+def _same(higher: float, lower: float) -> bool:
+    return higher - lower <= _SAME * abs(higher)
+
+
+def _optima(values: list[float]) -> Array:
+    """The highest first, with the values of one optimum made equal."""
+    ordered = sorted(values, reverse=True)
+    for index in range(1, len(ordered)):
+        if _same(ordered[index - 1], ordered[index]):
+            ordered[index] = ordered[index - 1]
+    return np.array(ordered)
