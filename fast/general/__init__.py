@@ -1,1 +1,5 @@
-"""Beyond the paper: weights, rate floors, power limits and max-min. See docs/beyond.md."""
+"""Beyond the paper: any objective, with rate floors and power limits. See docs/beyond.md.
+
+From the top down: methods.py, runner.py, solver.py and climb.py. An objective enters as a formula,
+and only through interpreter.py.
+"""

@@ -1,4 +1,4 @@
-"""The methods "waterfill" and "newton" under constraints."""
+"""The methods "waterfill" and "newton" for any goal."""
 
 from dataclasses import replace
 from functools import partial
@@ -34,17 +34,19 @@ def _iterate(runner: Runner) -> Iterate:
 def evaluated(problem: Problem, goal: Goal, power: Array) -> Runner:
     """A runner that stands at `power`."""
     runner = Runner(problem, goal, power)
-    runner.run(TRUE, 0, 0.0, 1.0)
-    if not (goal.weights + goal.fair)[reachable(problem)].any() and not goal.floors.any():
+    runner.evaluate()
+    if not runner.task.wanted[reachable(problem)].any() and not goal.floors.any():
         runner.stationarity = 0.0  # The objective is zero everywhere.
     return runner
 
 
 def mm_step(runner: Runner, frozen: bool, gain: float) -> bool:
     """Move to the solution of F5 at the runner's point, and say whether it was found."""
-    anchor, tie_break = runner.power.copy(), runner.goal.tie_break(runner.rates, runner.power, gain)
+    anchor = runner.power.copy()
+    tie_break = runner.goal.tie_break(runner.rates, runner.power, gain)
+    formula = runner.minorant.at(runner.course, tie_break)
     for stiffness in _STIFFNESS:
-        runner.run(FROZEN if frozen else EXACT, _MOST_STEPS, _STEP_TOLERANCE, stiffness, tie_break)
+        runner.run(formula, FROZEN if frozen else EXACT, _MOST_STEPS, _STEP_TOLERANCE, stiffness)
         if runner.residual <= _USABLE_STEP and runner.violation <= 1 - REACHED:
             return True
         runner.restart(anchor)
@@ -72,16 +74,28 @@ def _newton_run(
     problem: Problem, goal: Goal, start: Array, settings: Settings, stiffness: float
 ) -> Run | None:
     """One run on the goal itself. None if it ends below the floors."""
-    runner, limit = Runner(problem, goal, start), min(settings.max_iterations, _MOST_STEPS)
-    runner.run(TRUE, limit, settings.tolerance, stiffness, keep=settings.trace)
-    history, iterates = runner.values * BITS_PER_NAT, runner.iterates
-    runner.power = problem.rows.scaled_inside(runner.power)
-    runner.run(TRUE, 0, 0.0, 1.0)
+    runner = Runner(problem, goal, start)
+    limit = min(settings.max_iterations, _MOST_STEPS)
+    runner.run(runner.formula, TRUE, limit, settings.tolerance, stiffness, settings.trace)
+    log = runner.log
+    runner.power[:] = problem.rows.scaled_inside(runner.power)
+    runner.evaluate()
     if not runner.violation <= 1 - REACHED:
         return None
-    last, steps = _iterate(runner), len(history) - 1
-    history[-1], nothing = last.value, (np.empty(0),) * steps
-    status = Status.ITERATION_LIMIT if steps == settings.max_iterations else Status.STALLED
+
+    last = _iterate(runner)
+    history = np.append(log.values[:-1] * BITS_PER_NAT, last.value)
+    steps = len(history) - 1
+    if last.stationarity <= settings.tolerance:
+        status = Status.CONVERGED
+    elif steps == settings.max_iterations:
+        status = Status.ITERATION_LIMIT
+    else:
+        status = Status.STALLED
+    trace = None
+    if settings.trace:
+        no_inner_steps = (np.empty(0),) * steps
+        trace = Trace(np.array([start, *log.iterates]), no_inner_steps, no_inner_steps)
     if settings.progress:
         settings.progress(steps, last.value, last.stationarity)
     return Run(
@@ -89,39 +103,37 @@ def _newton_run(
         last.value,
         last.rates,
         last.stationarity,
-        Status.CONVERGED if last.stationarity <= settings.tolerance else status,
+        status,
         history,
         "newton",
-        trace=Trace(np.array([start, *iterates]), nothing, nothing) if settings.trace else None,
+        trace=trace,
     )
+
+
+def _is_no_worse(found: Run, best: Run) -> bool:
+    return found.value >= best.value - (1 - REACHED) * abs(best.value)
 
 
 def _climb_by_newton(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Run:
     """Try ever stiffer penalties, from a feasible start that MM improves in between."""
     best = climb_by_mm(problem, goal, start, replace(settings, max_iterations=0, progress=None))
+    if best.converged and (best.value >= settings.enough or best.value == 0):
+        return replace(best, method="newton")
+    few_steps = settings.max_iterations < _MOST_STEPS  # The caller wants no more than one run.
+    rescue = replace(settings, max_iterations=_RESCUE_STEPS, progress=None)
     for stiffness in _STIFFNESS:
-        if (
-            best.converged
-            and best.iterations == 0
-            and (best.value >= settings.enough or best.value == 0)
-        ):
-            break
         found = _newton_run(problem, goal, best.power, settings, stiffness)
-        if (
-            found
-            and (found.converged or found.status is Status.ITERATION_LIMIT)
-            and found.value >= best.value * REACHED
-        ):
+        if found and found.status is not Status.STALLED and _is_no_worse(found, best):
             return found
-        if settings.max_iterations < _MOST_STEPS:  # The caller wants no more work than that.
+        if few_steps:
             break
         nearest = found if found and found.value > best.value else best
-        rescue = replace(settings, max_iterations=_RESCUE_STEPS, progress=None)
         best = climb_by_mm(problem, goal, nearest.power, rescue)
         if best.converged:
             break
-    spent = best.status is Status.ITERATION_LIMIT and settings.max_iterations >= _MOST_STEPS
-    return replace(best, method="newton", status=Status.STALLED if spent else best.status)
+    if best.status is Status.ITERATION_LIMIT and not few_steps:  # That limit was the rescue's.
+        best = replace(best, status=Status.STALLED)
+    return replace(best, method="newton")
 
 
 def newton(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Run:

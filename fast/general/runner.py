@@ -2,61 +2,75 @@
 
 import numpy as np
 
-from beamee.fast.general.lagrangian import Task
-from beamee.fast.general.solver import Aim, Course, maximise
+from beamee.fast.general.climb import Aim, Log
+from beamee.fast.general.minorant import Minorant
+from beamee.fast.general.solver import Course, maximise
+from beamee.fast.general.task import task_of
+from beamee.fast.kernels.objective import TRUE
 from beamee.fast.kernels.system import system_of
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
+from beamee.objectives.formula import Formula
 from beamee.objectives.goal import Goal
 
 
 class Runner:
-    """Holds the present point and its multipliers, in nats, and the figures of the last run."""
+    """Holds the present point and its multipliers, in nats, and the figures of the last run.
+
+    Attributes:
+        value, stationarity, violation: of the goal, at the present point.
+        residual: of what the last run maximised.
+        log: the steps of that run.
+    """
 
     def __init__(self, problem: Problem, goal: Goal, start: Array) -> None:
-        rows, users = problem.rows, problem.n_users
-        self.problem, self.goal = problem, goal
+        self.problem = problem
+        self.goal = goal
+        self.formula = goal.formula
+        self.minorant = Minorant(self.formula, problem.n_users, problem.n_beams)
         self.system = system_of(problem)._replace(xi=goal.xi, circuit=goal.circuit)
-        bound = np.where(rows.bound > 0, rows.bound, np.inf)  # A row of zero only forbids entries.
-        self.task = Task(
-            goal.weights,
-            goal.floors.copy(),
-            goal.fair,
-            np.zeros(start.shape),
-            rows.allowed,
-            rows.first,
-            rows.row + 2 * users,
-            rows.weight / bound[rows.row],
+        self.task = task_of(problem, self.formula, goal.floors)
+        self.course = Course(
+            power=problem.rows.scaled_inside(start),
+            gamma_tilde=np.full(problem.omega.shape[:2], np.inf),
+            multipliers=np.zeros(self.task.rows),
+            rates=np.empty(problem.n_users),
+            gradient=np.empty(start.shape),
         )
-        self.power, self.rates = rows.scaled_inside(start), np.empty(users)
-        self.multipliers = np.zeros(2 * users + len(bound))
-        self._gamma_tilde = np.full(problem.omega.shape[:2], np.inf)
+
+    @property
+    def power(self) -> Array:
+        """The present (K, M) powers. The next run overwrites them."""
+        return self.course.power
+
+    @property
+    def rates(self) -> Array:
+        """The present (K,) rates. The next run overwrites them."""
+        return self.course.rates
 
     def run(
         self,
+        formula: Formula,
         kind: int,
         steps: int,
         tolerance: float,
         stiffness: float,
-        tie_break: float = 0.0,
-        keep: bool = False,
+        keep_iterates: bool = False,
     ) -> None:
-        """Take up to `steps` Newton steps; see `Aim`. With none, only evaluate."""
-        values, iterates = np.empty(steps + 1), np.empty((steps * keep, *self.power.shape))
-        course = Course(
-            self.power, self._gamma_tilde, self.multipliers, self.rates, values, iterates
-        )
-        total = self.problem.default_total
-        aim = Aim(kind, float(tie_break), float(tolerance), float(stiffness), total)
-        figures = maximise(self.system, self.task, aim, course)
-        taken, self.residual, self.violation, self.stationarity = figures
-        self.values, self.iterates = values[: taken + 1], iterates[:taken]
+        """Take up to `steps` Newton steps; see `Aim`."""
+        kept = steps if keep_iterates else 0
+        log = Log(np.empty(steps + 1), np.empty((kept, *self.power.shape)))
+        aim = Aim(formula, kind, float(tolerance), float(stiffness), self.problem.default_total)
+        figures = maximise(self.system, self.task, self.formula, aim, self.course, log)
+        taken, self.residual, self.value, self.stationarity, self.violation = figures
+        self.log = Log(log.values[: taken + 1], log.iterates[:taken])
+
+    def evaluate(self) -> None:
+        """Work out the figures of the present point."""
+        self.run(self.formula, TRUE, steps=0, tolerance=0.0, stiffness=1.0)
 
     def restart(self, power: Array) -> None:
         """Go back to `power`, and forget the warm starts."""
-        self.power[:], self.multipliers[:], self._gamma_tilde[:] = power, 0.0, np.inf
-
-    @property
-    def value(self) -> float:
-        """The goal's value at the present point."""
-        return self.goal.value(self.rates, self.power)
+        self.course.power[:] = power
+        self.course.multipliers[:] = 0.0
+        self.course.gamma_tilde[:] = np.inf

@@ -1,0 +1,112 @@
+"""How near a point is to an answer: its value, its stationarity and its worst violation."""
+
+import math
+from typing import NamedTuple
+
+from beamee.fast.compiler.jit import kernel, leaf
+from beamee.fast.compiler.simd import dot
+from beamee.fast.general.interpreter import Reading, size_of, slopes_of, with_shares
+from beamee.fast.general.lagrangian import gradient_at, level_of, merit_at
+from beamee.fast.general.task import Task
+from beamee.fast.kernels.linalg import zero_vector
+from beamee.fast.kernels.objective import Objective, Point
+from beamee.model.inputs import Array
+from beamee.objectives.formula import LEAST, Formula
+
+
+class Standing(NamedTuple):
+    """A point, judged with given multipliers."""
+
+    value: float  # the formula, over ξ·total + circuit
+    size: float  # of the formula; see `size_of`
+    residual: float  # the stationarity or a little more: the bound that the multipliers give
+    violation: float  # the largest share by which a floor is missed or a limit exceeded
+
+
+@kernel
+def _shares(formula: Formula, exact: Reading, y: Array) -> Array:
+    """For each row of a kink, its multiplier. A kink that has none follows its least argument."""
+    shares = zero_vector(len(y))
+    row = 0
+    for step in range(len(formula.operation)):
+        if formula.operation[step] == LEAST:
+            first, count = formula.first[step], formula.first[step + 1] - formula.first[step]
+            known = dot(y[row:], y[row:], count) > 0
+            for i in range(count):
+                shares[row + i] = y[row + i] if known else exact.partial[first + i]
+            row += count
+    return shares
+
+
+@leaf
+def _gain_at_kinks(formula: Formula, slopes: Array, shares: Array, excess: Array) -> float:
+    """What the arguments of the kinks lie above their least, as the objective values that."""
+    gain = 0.0
+    row = 0
+    for step in range(len(formula.operation)):
+        if formula.operation[step] == LEAST:
+            count = formula.first[step + 1] - formula.first[step]
+            gain -= abs(slopes[step]) * dot(shares[row:], excess[row:], count)
+            row += count
+    return gain
+
+
+@leaf
+def _gain_from_slack(task: Task, y: Array, excess: Array) -> float:
+    """What the room under the limits and above the floors is worth."""
+    gain = 0.0
+    for row in range(task.first_floor, task.rows):
+        gain += y[row] * max(-excess[row], 0.0)
+    return gain
+
+
+@leaf
+def _gain_from_powers(net: Array, power: Array, most: float) -> float:
+    """What a linear model gains if it puts up to `most` watts, and no others, where it likes."""
+    steepest = 0.0
+    present = 0.0
+    for k in range(len(net)):
+        for m in range(net.shape[1]):
+            if net[k, m] > steepest:
+                steepest = net[k, m]
+        present += dot(net[k], power[k], net.shape[1])
+    return most * steepest - present
+
+
+@leaf
+def _violation(task: Task, excess: Array) -> float:
+    worst = 0.0
+    for k in range(len(task.floors)):
+        if task.floors[k] > 0:
+            worst = max(worst, excess[task.first_floor + k] / task.floors[k])
+    for row in range(task.first_floor + len(task.floors), task.rows):
+        worst = max(worst, excess[row])
+    return worst
+
+
+@kernel
+def standing_at(
+    objective: Objective, task: Task, formula: Formula, point: Point, y: Array
+) -> Standing:
+    """Judge `point`. The multipliers of each kink must add up to one, or all be zero.
+
+    Whatever the multipliers are, the three gains add up to at least that of the best linear step.
+    """
+    users, beams = point.power.shape
+    numerator, exact = merit_at(task, formula, point, y, zero_vector(len(y)))
+    slopes = slopes_of(formula, exact.partial, users, beams)
+    size = size_of(slopes, point.rates, point.power)
+    gain = _gain_from_slack(task, y, exact.excess)
+    if task.kinks > 0:
+        shares = _shares(formula, exact, y)
+        slopes = slopes_of(formula, with_shares(formula, exact.partial, shares), users, beams)
+        gain += _gain_at_kinks(formula, slopes.steps, shares, exact.excess)
+    level = level_of(objective, numerator, point.total)
+    net = gradient_at(objective, task, point, slopes, y, level).net
+    gain += _gain_from_powers(net, point.power, min(objective.budget, 2 * point.total))
+
+    residual = math.inf
+    if size > 0 and math.isfinite(gain):
+        residual = max(gain, 0.0) / size
+    value = numerator / (objective.xi * point.total + objective.circuit)
+    return Standing(value, size, residual, _violation(task, exact.excess))
