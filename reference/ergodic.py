@@ -97,11 +97,9 @@ class _SampleAverage:
         unit = problem.default_total
         self.channels: Any = samples * np.sqrt(unit / np.reshape(problem.noise, (-1, 1, 1, 1)))
         self.gain = problem.gain * unit
-        self.budget, self.xi, self.circuit = (
-            problem.p_max / unit,
-            problem.xi * unit,
-            problem.circuit_power,
-        )
+        self.budget = problem.p_max / unit
+        self.xi = problem.xi * unit
+        self.circuit = problem.circuit_power
         self.diagonal = diagonal
 
     def consumed(self, covariance: ComplexArray) -> float:
@@ -112,7 +110,8 @@ class _SampleAverage:
 
     def numerator(self, covariance: ComplexArray, anchor: Array) -> tuple[float, ComplexArray]:
         """F3's numerator with R⁻ linearised at κ = `anchor`, and its (K, M, M) gradient."""
-        kappa, adjoint = self.kappa(covariance), self.channels.conj().swapaxes(2, 3)
+        kappa = self.kappa(covariance)
+        adjoint = self.channels.conj().swapaxes(2, 3)
         received = self.channels @ covariance[:, None] @ adjoint
         received += kappa[:, None, :, None] * np.eye(kappa.shape[1])
         value = np.linalg.slogdet(received)[1].mean(axis=1).sum()
@@ -167,7 +166,8 @@ class _F4:
 
     def solve(self, anchor: Array, eta: float, backend: Backend) -> ComplexArray | None:
         """The optimum, or None if no answer passes its residual check."""
-        model, beams = self.model, self.power.shape[1]
+        model = self.model
+        beams = self.power.shape[1]
         self.price.value = sum_of_others(to_beams(model.gain, 1 / anchor)) + model.xi * eta
         for options in backend.attempts():
             if not backend.run(self.problem, options):
@@ -194,7 +194,8 @@ def _solve_f3(
         found = f4.solve(anchor, eta, backend)
         if found is None:
             break
-        previous, eta = eta, f4.model.numerator(found, anchor)[0] / f4.model.consumed(found)
+        previous = eta
+        eta = f4.model.numerator(found, anchor)[0] / f4.model.consumed(found)
         if eta <= previous * (1 + 1e-5):
             return found
     return None
@@ -224,7 +225,8 @@ def solve_ergodic(
         )
     require_finite("samples", channels)
     _require_small(problem, channels.shape[1])
-    backend, unit = Backend(solver), problem.default_total
+    backend = Backend(solver)
+    unit = problem.default_total
     model = _SampleAverage(problem, channels, diagonal or problem.n_beams == 1)
     f4 = _F4(model)
     power = feasible_start(problem, start) / unit

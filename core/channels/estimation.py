@@ -86,7 +86,8 @@ def _sample_fit(beam_domain: ComplexArray) -> float:
     chosen = np.random.default_rng(0).permutation(len(beam_domain))[:_FIT_SAMPLES]
     rows = beam_domain[chosen].reshape(len(chosen), -1)
     rows = rows / (np.abs(rows).max() or 1.0)
-    pairs, powers = ~np.eye(len(rows), dtype=bool), np.abs(rows) ** 2
+    pairs = ~np.eye(len(rows), dtype=bool)
+    powers = np.abs(rows) ** 2
     whole = (np.abs(rows @ rows.conj().T) ** 2)[pairs].sum()
     return min(1.0, float((powers @ powers.T)[pairs].sum() / whole)) if whole > 0 else np.nan
 
@@ -98,7 +99,9 @@ def from_samples(
 ) -> Estimate:
     """Estimate from each user's (samples, N, M) channels."""
     to_beams = _Beams(users[0].shape[-1], array, basis)
-    omega, bases, fits = [], [], []
+    omega = []
+    bases = []
+    fits = []
     for samples in users:
         rows = samples.swapaxes(0, 1).reshape(samples.shape[1], -1)
         _, modes = falling_modes(rows @ rows.conj().T)
@@ -142,7 +145,9 @@ def from_correlations(
             f"there are {len(senders)} transmit but {len(receivers)} receive correlations"
         )
     to_beams = _Beams(len(senders[0]), array, basis)
-    omega, bases, fits = [], [], []
+    omega = []
+    bases = []
+    fits = []
     for sender, receiver in zip(senders, receivers, strict=True):
         beam_power = np.maximum(to_beams(to_beams(sender).conj().T).diagonal().real, 0)
         mode_power, modes = falling_modes(receiver)
@@ -207,7 +212,8 @@ def better_geometry(
     basis: ArrayLike | None,
 ) -> tuple[tuple[int, ...], float, float] | None:
     """A panel that fits clearly better than the one in use, with the present fit and its own."""
-    size, usable = users[0].shape[-1], np.flatnonzero(np.isfinite(found.fit))[:_TRIAL_USERS]
+    size = users[0].shape[-1]
+    usable = np.flatnonzero(np.isfinite(found.fit))[:_TRIAL_USERS]
     if len(usable) == 0 or _CLEARLY_BETTER * found.fit[usable].mean() >= 1:  # None could.
         return None
     rng = np.random.default_rng(0)

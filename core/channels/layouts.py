@@ -82,7 +82,8 @@ def arrange(value: Any, axes: str, trimmed: bool, what: str = "") -> Arranged:
     If `trimmed`, trailing axes of length 1 may be missing, as in MATLAB. `what` says what was
     expected, for an error.
     """
-    what, own = what or f"the axes {axes} need {len(axes)} sizes", axes.replace("K", "")
+    what = what or f"the axes {axes} need {len(axes)} sizes"
+    own = axes.replace("K", "")
     if isinstance(value, list | tuple):
         users = [_fitted(user, own, trimmed, what) for user in value]
     else:
@@ -92,7 +93,8 @@ def arrange(value: Any, axes: str, trimmed: bool, what: str = "") -> Arranged:
     if not users:
         raise InputError("the channel is empty: it has no users")
     if "N" not in own and own.count("M") == 1:
-        users, own = [user[..., None] for user in users], own + "N"
+        users = [user[..., None] for user in users]
+        own += "N"
     last = (own.index("N" if "N" in own else "M"), own.rindex("M"))
     return Arranged([np.moveaxis(user, last, (-2, -1)) for user in users], re.sub("[NM]", "", own))
 
@@ -106,7 +108,9 @@ def by_layout(value: Any, name: str, trimmed: bool) -> Arranged:
     what = f"layout {name!r} needs the axes ({layout.words})"
     found = arrange(value, layout.axes, trimmed or name.startswith("quadriga"), what)
     if layout.station is not None and not shape:
-        at = layout.station - (layout.axes.index("K") < layout.station)
+        at = layout.station
+        if layout.axes.index("K") < at:
+            at -= 1  # One user's array has no axis of users.
         if any(np.shape(user)[at] > 1 for user in value):
             raise InputError("the model has one base station, but the channel has more")
     return found

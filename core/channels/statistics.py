@@ -29,7 +29,8 @@ def scaled_alike(
 
 def concentration(omega: OmegaLike) -> tuple[list[int], list[float]]:
     """For each user: how many beams hold 90% of its power, and its strongest mode's share."""
-    beams, shares = [], []
+    beams = []
+    shares = []
     for matrix in coupling_matrices(omega):
         held = np.cumsum(np.sort(matrix.sum(axis=0))[::-1])
         beams.append(int(np.searchsorted(held, 0.9 * held[-1])) + 1 if held[-1] else 0)

@@ -50,7 +50,8 @@ _MAX_ENTRIES = 2**26
 
 def path_loss_db(distance: float, los: bool) -> float:
     """The loss at a ground distance in metres, short of the LOS breakpoint at 1.9 km."""
-    log, slant = math.log10, math.hypot(distance, _MAST - _HANDSET)
+    log = math.log10
+    slant = math.hypot(distance, _MAST - _HANDSET)
     if los:
         free_space = 20 * log(40 * math.pi * slant * _GIGAHERTZ / 3)
         clutter = _BUILDINGS**1.72 * (0.03 * log(slant) - 0.044)
@@ -90,7 +91,8 @@ def _rays(rng: Generator, los: bool, large_scale: Array) -> tuple[Array, list[Ar
     if los:
         scaling *= 1.1035 - 0.028 * k_db - 0.002 * k_db**2 + 0.0001 * k_db**3
 
-    offsets, angles = np.append(RAY_OFFSETS, np.negative(RAY_OFFSETS)), []
+    offsets = np.append(RAY_OFFSETS, np.negative(RAY_OFFSETS))
+    angles = []
     for spread, within in zip(
         np.minimum(10 ** large_scale[:2], 104), scenario.cluster_spreads, strict=True
     ):
@@ -133,11 +135,10 @@ def generate_omega(
     `path_loss` is every user's mean entry in dB; None keeps the real loss and shadowing. For one
     seed, user k has the same place and clusters whatever the sizes are.
     """
-    n_users, n_rx = (
-        count("the number of users", n_users),
-        count("the number of receive antennas", n_rx),
-    )
-    n_beams, seed = count("the number of beams", n_beams), count("seed", seed, least=0)
+    n_users = count("the number of users", n_users)
+    n_rx = count("the number of receive antennas", n_rx)
+    n_beams = count("the number of beams", n_beams)
+    seed = count("seed", seed, least=0)
     if max(n_users * n_rx, 512) * n_beams > _MAX_ENTRIES or n_rx > 1024:
         raise InputError(f"K={n_users}, N={n_rx}, M={n_beams} is too large a drop to generate")
     users = [_user(np.random.default_rng([seed, k]), n_rx, n_beams, los) for k in range(n_users)]

@@ -87,8 +87,11 @@ def make(
     as_json: Json = False,
 ) -> None:
     """Build a bank from your channels, at each budget of a list such as --p-max 10mW,1W."""
-    labels, system.p_max = (system.p_max.split(",") if system.p_max else [""]), None
-    paths, problems, starts = expand(files), {}, {}
+    labels = system.p_max.split(",") if system.p_max else [""]
+    system.p_max = None
+    paths = expand(files)
+    problems = {}
+    starts = {}
     if any(out.resolve() == path.resolve().parent for path in paths):
         raise InputError(f"{out} holds the channels; a bank needs a folder of its own")
     require_distinct([path.stem for path in paths])
@@ -98,7 +101,8 @@ def make(
             name = f"{path.stem}_{label.replace(' ', '')}" if label else path.stem
             problems[name] = drop.replace(p_max=watts("--p-max", label)) if label else drop
             starts[name] = _start_of(path, start, problems[name])
-    if found := sum((out / f"{name}.{format}").exists() for name in problems) * (not force):
+    found = sum((out / f"{name}.{format}").exists() for name in problems)
+    if found and not force:
         note(f"{found} of the {len(problems)} cases are already in {out}, and are not made again.")
     with progress(len(problems)) as update, compilation_note():
         cases = make_bank(
@@ -127,7 +131,8 @@ def regenerate(
     """Make a shipped suite again with the CVXPY reference, and compare the two."""
     from beamee.validation.judge.bank_recipe import differences, generate_bank
 
-    shipped, cases = load_bank(SUITES[choice("suite", suite, SUITES)]), []
+    shipped = load_bank(SUITES[choice("suite", suite, SUITES)])
+    cases = []
     suffix = ".json" if suite == "default" else ".npz"
     if out is not None:
         prepare_folder(out, [case.name + suffix for case in shipped], force)

@@ -16,7 +16,8 @@ from beamee.workers.threads import preload
 
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
-_WIDTH, _LABEL_WIDTH = 80, 13
+_WIDTH = 80
+_LABEL_WIDTH = 13
 
 
 def _in_terminal() -> bool:
@@ -120,7 +121,9 @@ def progress(total: int | None = None) -> Iterator[Callable[..., None]]:
     """
     due = time.monotonic() + _QUIET_SECONDS
     live = _in_terminal() and os.environ.get("TERM") not in ("dumb", "unknown")
-    bar, latest, logged = None, "", ""
+    bar = None
+    latest = ""
+    logged = ""
 
     def update(text: str, done: int = 0, total: int | None = total) -> None:
         nonlocal bar, due, latest, logged

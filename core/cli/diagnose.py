@@ -35,7 +35,8 @@ def _user_first(value: Any, problem: Problem, matlab: bool) -> Any:
 
 
 def _stages_in(contents: Contents, problem: Problem) -> dict[str, Any]:
-    values, stage_of = {}, {_plain(stage): stage for stage in STAGES}
+    values = {}
+    stage_of = {_plain(stage): stage for stage in STAGES}
     for name in contents.variables:
         if stage := stage_of.get(_plain(name)):
             if stage in values:
@@ -66,7 +67,8 @@ def diagnose(
     as_json: Json = False,
 ) -> None:
     """Name the first of your intermediate values, such as gamma or delta, that is wrong."""
-    yours, problem = read_file(files[-1]), reading.problem(files[:-1] or files, system)
+    yours = read_file(files[-1])
+    problem = reading.problem(files[:-1] or files, system)
     if power_var or yours.named("power", "lambda"):
         power = read_power(yours, problem, power_var)
     elif stored_kind(case := read_file(files[0])) == "case" and case.named("probe_power"):

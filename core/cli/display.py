@@ -49,7 +49,8 @@ def _print_binding(result: Result) -> None:
         found = sorted((b for b in result.binding if b.kind == kind), key=lambda b: -b.multiplier)
         unit = {"min_rates": "bit/s/Hz", "limits": "unit of b"}.get(kind, "W")
         rows += [(str(b), f"{b.multiplier:.4g}", f"per {unit}") for b in found[:_MOST_LISTED]]
-        rows += [(f"and {len(found) - _MOST_LISTED} more", "", "")] * (len(found) > _MOST_LISTED)
+        if len(found) > _MOST_LISTED:
+            rows.append((f"and {len(found) - _MOST_LISTED} more", "", ""))
     print()
     if rows:
         cost = f"Cost in {objective_name(result.problem, result.objective)}"
@@ -110,9 +111,13 @@ def print_result(result: Result, fading: Fading) -> None:
     """Print a result, user by user, with its ergodic figures."""
     print_problem(result.problem)
     name = objective_name(result.problem, result.objective)
-    remarks = [result.method, result.solver, "frozen DE" * (result.de == "frozen")]
-    remarks.append(f"maximising the {name}" * (name != "EE"))
-    remarks.append("not polished" * (result.settings.get("polish") is False))
+    remarks = [result.method, result.solver]
+    if result.de == "frozen":
+        remarks.append("frozen DE")
+    if name != "EE":
+        remarks.append(f"maximising the {name}")
+    if result.settings.get("polish") is False:
+        remarks.append("not polished")
     print(f"Method       {', '.join(filter(None, remarks))}")
     print(
         f"Status       {result.status} after {result.iterations} iterations, "

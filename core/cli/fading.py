@@ -14,7 +14,9 @@ from beamee.reading.channel import Channel
 
 # The model fits badly if its EE is off by this share and by this many standard errors, or if the
 # users' mean fit is below the last figure.
-_LARGE_GAP, _STANDARD_ERRORS, _POOR_FIT = 0.03, 3, 0.5
+_LARGE_GAP = 0.03
+_STANDARD_ERRORS = 3
+_POOR_FIT = 0.5
 
 
 @dataclass(frozen=True)

@@ -87,8 +87,8 @@ def figures(
         print_table(
             ["Measured", "Value"], ([name, f"{value:.4g}"] for name, value in measured.items())
         )
-    note(
-        f"Wrote six figures to {out}."
-        + f" {unconverged} solves did not converge." * bool(unconverged)
-    )
+    summary = f"Wrote six figures to {out}."
+    if unconverged:
+        summary += f" {unconverged} solves did not converge."
+    note(summary)
     raise typer.Exit(1 if unconverged else 0)

@@ -51,26 +51,30 @@ def inspect(
     """List a file's variables, and show how it would be read and why."""
     if plot is not None:
         require_picture(plot, force)
-    paths, options = expand(files), reading.options
+    paths = expand(files)
+    options = reading.options
     variables: dict[str, str] = {}
     for path in paths:
-        contents, prefix = read_file(path), f"{path.name}: " * (len(paths) > 1)
+        contents = read_file(path)
+        prefix = f"{path.name}: " if len(paths) > 1 else ""
         variables |= {prefix + name: describe(value) for name, value in contents.variables.items()}
+    channel = refusal = None
     try:
         if len(paths) > 1:
-            channel, refusal = read_channel(paths, options), None
+            channel = read_channel(paths, options)
         else:
-            channel, refusal = scaled(read_contents(contents, options), options), None
+            channel = scaled(read_contents(contents, options), options)
     except InputError as error:
-        channel, refusal = None, str(error)
+        refusal = str(error)
     if as_json:
         print_json(
             {"variables": variables, "refusal": refusal} | (_as_json(channel) if channel else {})
         )
     else:
-        rows = list(variables.items())
-        more = [(f"and {len(rows) - _MOST_LISTED} more", "")] * (len(rows) > _MOST_LISTED)
-        print_table(("Variable", "Content"), rows[:_MOST_LISTED] + more, left=(0, 1))
+        rows = list(variables.items())[:_MOST_LISTED]
+        if len(variables) > _MOST_LISTED:
+            rows.append((f"and {len(variables) - _MOST_LISTED} more", ""))
+        print_table(("Variable", "Content"), rows, left=(0, 1))
         lines = [f"It is not read as a channel. {refusal}"]
         if channel:
             lines = [

@@ -56,7 +56,8 @@ def judge(
         require_junit(junit, force)
     if plot is not None:
         require_picture(plot, force)
-    earlier, cases = None if against is None else load_run(against), load_bank(bank)
+    earlier = None if against is None else load_run(against)
+    cases = load_bank(bank)
     wanted = None if earlier is None else earlier.accuracy
     if accuracy is not None:
         wanted = share("--accuracy", accuracy)

@@ -78,7 +78,8 @@ def _stated(problem: Problem, name: str) -> str:
 
 def problem_on(channel: Channel, system: System, stored: dict[str, Any] | None = None) -> Problem:
     """Options override the channel's own parameters; those override the `stored` ones."""
-    given, parameters = system.given(), dict(channel.parameters or stored or {})
+    given = system.given()
+    parameters = dict(channel.parameters or stored or {})
     problem = Problem(channel.users, **(parameters | given))
     if kept := [name for name in parameters if name not in given]:
         note(f"Using the stored {', '.join(_stated(problem, name) for name in kept)}.")
@@ -142,7 +143,8 @@ class Reading:
         channel.geometry.require_fit(channel.users[0].shape[1])
         sizes = dimensions([len(user) for user in channel.users], channel.users[0].shape[1])
         if files:
-            note(f"Read {sizes} from {files[0]}{' and the others' * (len(files) > 1)}.")
+            others = " and the others" if len(files) > 1 else ""
+            note(f"Read {sizes} from {files[0]}{others}.")
         else:
             note(f"No file given: using a generated drop with {sizes} and seed {seed}.")
         return channel

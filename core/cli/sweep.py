@@ -153,7 +153,8 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Solve over a range of budgets, or a list such as --p-max 10mW,1W, and write CSV."""
-    budgets, system.p_max = _budgets(system.p_max, low, high, points), None
+    budgets = _budgets(system.p_max, low, high, points)
+    system.p_max = None
     choice("method", method, METHODS)
     scalars: dict[str, Any] = {
         name: v for name, v in system.given().items() if isinstance(v, float)

@@ -26,7 +26,7 @@ _NO_BUDGET = (
 
 def charts(runs: Runs, drops: Drops, starts: int) -> list[Chart]:
     """The figures, in the paper's order, each saying what it is the mean of."""
-    tries = f", with {starts} start{'s' * (starts != 1)} each"
+    tries = ", with 1 start each" if starts == 1 else f", with {starts} starts each"
     captions = dict.fromkeys(NAMES, f"Mean of {drops.describe([drops.main])}{tries}")
     captions[NAMES[3]] += _NO_BUDGET
     captions[NAMES[4]] = f"Mean of {drops.describe(list(drops.by_size))}{tries}"

@@ -8,10 +8,14 @@ from beamee.model.units import to_dbm
 
 def measure(runs: Runs) -> dict[str, float]:
     """Each measurement by its description. All are of averages over drops and starts."""
-    main, at = runs.main, {dbm: index for index, dbm in enumerate(runs.dbm)}
-    for_rate, frugal = main._replace(objective="sum_rate"), main._replace(p_c=LOW_P_C)
-    ee, rate_ee = runs.mean(main, "ee"), runs.mean(for_rate, "ee")
-    history, eta = runs.mean(main, "history"), runs.mean(main, "eta")
+    main = runs.main
+    at = {dbm: index for index, dbm in enumerate(runs.dbm)}
+    for_rate = main._replace(objective="sum_rate")
+    frugal = main._replace(p_c=LOW_P_C)
+    ee = runs.mean(main, "ee")
+    rate_ee = runs.mean(for_rate, "ee")
+    history = runs.mean(main, "history")
+    eta = runs.mean(main, "eta")
     errors = np.array(
         [runs.mean(d, "ee") / runs.mean(d, "rayleigh_ee") - 1 for d in (main, for_rate)]
     )

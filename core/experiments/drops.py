@@ -25,7 +25,7 @@ class Drops:
         chosen = [drop for size in sizes for drop in self.by_size[size]]
         counts = [len(self.by_size[size]) for size in sizes]
         modes = [len(user) for drop in chosen for user in drop]
-        drops = f"{_span(counts)} drop{'s' * (max(counts) > 1)}"
+        drops = f"{_span(counts)} drops" if max(counts) > 1 else f"{_span(counts)} drop"
         return f"{drops} (K={len(chosen[0])}, N={_span(modes)}, M={_span(sizes)})"
 
 

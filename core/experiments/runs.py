@@ -15,7 +15,8 @@ from beamee.model.units import from_db
 from beamee.solving import solve
 from beamee.workers.threads import in_threads
 
-MM_STEPS, ETA_STEPS = 20, 8
+MM_STEPS = 20
+ETA_STEPS = 8
 LOW_P_C = 0.01  # 10 dBm
 _FADING_DRAWS = 20_000  # over all beams in use: with few beams, one sample says little
 
@@ -50,7 +51,8 @@ def _run(
     drop: Drop, design: Design, dbm: float, key: list[int], detailed: bool
 ) -> dict[str, Array | float]:
     problem = Problem(drop, p_max=from_db(dbm - 30), p_c=design.p_c)
-    rng, start = np.random.default_rng(key), None
+    rng = np.random.default_rng(key)
+    start = None
     if key[-1]:  # Start 0 is the default; the others are uniform among those with its total.
         weights = rng.exponential(size=(problem.n_users, problem.n_beams))
         start = weights * (problem.default_total / weights.sum())

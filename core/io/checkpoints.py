@@ -14,7 +14,8 @@ from beamee.io.stored import problem_fields
 from beamee.model.inputs import InputError
 from beamee.model.problem import Problem
 
-FORMAT, VERSION = "beamee.checkpoint", 1
+FORMAT = "beamee.checkpoint"
+VERSION = 1
 _SECONDS = 10.0  # between writes, at least
 _IDLE_FACTOR = 30  # Writing takes no more than this part of the time.
 _FIELDS = ("format_version", "gap", "power", "upper", "most_power", "history")
@@ -26,10 +27,8 @@ class Checkpoint:
 
     def __init__(self, path: Path, problem: Problem) -> None:
         require_writable(path, force=True)
-        self.path, self._problem = (
-            path,
-            {f"problem_{k}": v for k, v in problem_fields(problem).items()},
-        )
+        self.path = path
+        self._problem = {f"problem_{k}": v for k, v in problem_fields(problem).items()}
         self._next = time.monotonic() + _SECONDS
 
     @property

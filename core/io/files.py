@@ -135,10 +135,10 @@ class Contents:
 
 def _rank(value: Any) -> int:
     if isinstance(value, list):
-        return 2 * any(_rank(item) for item in value)
+        return 2 if any(_rank(item) for item in value) else 0
     if isinstance(value, np.ndarray):
         return min(2, sum(size > 1 for size in value.shape)) if value.dtype.kind in "biufc" else 0
-    return 2 * isinstance(value, Unreadable | Grid)
+    return 2 if isinstance(value, Unreadable | Grid) else 0
 
 
 def _shape(value: Any) -> str:

@@ -16,7 +16,9 @@ def _matlab_class(node: Any) -> str:
 
 class _Reader:
     def __init__(self, file: h5py.File, matlab: bool) -> None:
-        self.file, self.matlab, self.allowance = file, matlab, Allowance()
+        self.file = file
+        self.matlab = matlab
+        self.allowance = Allowance()
 
     def group(self, group: Any, depth: int) -> Variables:
         if "OCTAVE_NEW_FORMAT" in group.attrs:

@@ -28,7 +28,8 @@ def read_mat4(path: Path) -> Variables:
 
     from beamee.io.mat5 import from_scipy
 
-    allowance, listed = Allowance(), scipy.io.whosmat(path)
+    allowance = Allowance()
+    listed = scipy.io.whosmat(path)
     for _, shape, _ in listed:
         allowance.take(shape)
     with warnings.catch_warnings():

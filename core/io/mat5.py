@@ -22,15 +22,19 @@ from beamee.io.values import (
     or_unreadable,
 )
 
-_HEADER, _MATRIX, _COMPRESSED = 128, 14, 15
+_HEADER = 128
+_MATRIX = 14
+_COMPRESSED = 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION = 1, 2, 3, 5, 16
+_COMPLEX_FLAG = 0x800
 _PEEK = 1024  # Enough bytes for a variable's class, shape and name.
 
 
 def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
     """Split bytes into (type, content). The last content may be cut short."""
-    elements, position = [], 0
+    elements = []
+    position = 0
     while position + 8 <= len(data):
         kind, size = struct.unpack_from(order + "II", data, position)
         if kind >> 16:  # Up to four bytes are packed into the tag.
@@ -62,7 +66,10 @@ def _inspect(content: memoryview, order: str, allowance: Allowance, depth: int =
     kind = flags & 0xFF
     container = kind in (_CELL, _STRUCT, _OBJECT) or kind >= _FUNCTION
     allowance.take(shape, weight=16 if container else 1)
-    if not container and len(parts) < (6 if kind == _SPARSE else 4) + bool(flags & 0x800):
+    parts_needed = 6 if kind == _SPARSE else 4
+    if flags & _COMPLEX_FLAG:
+        parts_needed += 1
+    if not container and len(parts) < parts_needed:
         raise ValueError("an array lacks its data")
     for part_type, part in parts:
         if part_type == _MATRIX and container:
@@ -125,7 +132,8 @@ def _next_variable(file: BinaryIO, header: bytes, order: str, allowance: Allowan
 def read_mat5(path: Path) -> Variables:
     """The variables of a version 5, 6 or 7 file, with MATLAB's shapes."""
     variables: Variables = {}
-    allowance, end = Allowance(), path.stat().st_size
+    allowance = Allowance()
+    end = path.stat().st_size
     with path.open("rb") as file:
         header = file.read(_HEADER)
         order = "<" if header[-2:] == b"IM" else ">"

@@ -31,7 +31,8 @@ def read_npy(path: Path) -> Variables:
 
 def read_npz(path: Path) -> Variables:
     """The arrays of a .npz file."""
-    variables, allowance = {}, Allowance()
+    variables = {}
+    allowance = Allowance()
     with zipfile.ZipFile(path) as archive:
         for member in sorted(archive.infolist(), key=lambda member: member.file_size):
             if member.filename.endswith(".npy"):

@@ -33,7 +33,8 @@ class _Parser:
         if depth > MAX_NESTING:
             raise ValueError("it is nested too deeply")
         name, *lines = (line.strip() for line in block.splitlines())
-        keys, data = {}, []
+        keys = {}
+        data = []
         for line in lines:
             if match := _KEYWORD.fullmatch(line):
                 keys[match[1]] = match[2]

@@ -103,13 +103,16 @@ def save(
         settings: anything JSON can hold, to keep in the file's provenance.
     """
     if isinstance(item, Result):
-        kind, fields = "result", result_fields(item) | problem_fields(item.problem)
+        kind = "result"
+        fields = result_fields(item) | problem_fields(item.problem)
         fields |= precoder_fields(item.power, basis) if precoders else {}
         settings = item.settings | (settings or {})
     elif isinstance(item, Certificate) and not precoders:
-        kind, fields = "certificate", certificate_fields(item) | problem_fields(item.problem)
+        kind = "certificate"
+        fields = certificate_fields(item) | problem_fields(item.problem)
     elif isinstance(item, Problem) and not precoders:
-        kind, fields = "problem", problem_fields(item)
+        kind = "problem"
+        fields = problem_fields(item)
     else:
         raise InputError("save takes a Result, or a Problem or Certificate without precoders")
     write_record(Path(path), new_record(kind, fields, provenance(**(settings or {}))), force)

@@ -127,7 +127,8 @@ def _without_labels(rows: list[Row], notes: list[Note]) -> list[Row]:
     while all(cells[0] == "" for _, cells in rows):
         header, rows = header[1:], [(number, cells[1:]) for number, cells in rows]
 
-    first, body = rows[0][1], [text for _, cells in rows[1:] for text in cells[1:]]
+    first = rows[0][1]
+    body = [text for _, cells in rows[1:] for text in cells[1:]]
     corner = not _is_number(first[0]) and len(first) > 1 and _counts_up(first[1:]) and body
     if corner or (len(first) > 1 and _is_numbering(first, body, "row", notes)):
         notes.append(Note("text", f"line {rows[0][0]} was skipped as column numbers"))

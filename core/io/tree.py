@@ -34,7 +34,8 @@ def flatten(tree: Variables, prefix: str = "") -> Variables:
     """Name struct fields "struct.field". A field of many structs is a list."""
     flat: Variables = {}
     for name, value in tree.items():
-        value, name = _fields_first(value), prefix.removesuffix("." * name.startswith("{")) + name
+        value = _fields_first(value)
+        name = (prefix.removesuffix(".") if name.startswith("{") else prefix) + name
         flat |= flatten(value, f"{name}.") if isinstance(value, dict) else {name: value}
     return flat
 
@@ -53,7 +54,8 @@ def _joined(real: Any, imaginary: Any) -> Any:
 
 def complex_pairs(variables: Variables) -> dict[str, tuple[str, str, Any]]:
     """Real and imaginary parts, such as H_real and H_imag: their names and sum, by common name."""
-    by_lower, pairs = {name.lower(): name for name in variables}, {}
+    by_lower = {name.lower(): name for name in variables}
+    pairs = {}
     for name in variables:
         for real, imaginary in _PARTS:
             for pattern in (rf"()(.*?)[._]?{real}", rf"(.*\.|){real}_?([^.]+)"):
@@ -196,8 +198,11 @@ def describe(value: Any) -> str:
         return f"{value.shape} {'complex' if kind == 'c' else 'real' if kind in 'biuf' else 'text'}"
     if isinstance(value, list):
         kinds = list(dict.fromkeys(map(describe, value)))
-        listed = (" or ".join(kinds[:2]) or "nothing") + " and more" * (len(kinds) > 2)
-        return f"{len(value)} cell{'s' * (len(value) != 1)} of {listed}"
+        listed = " or ".join(kinds[:2]) or "nothing"
+        if len(kinds) > 2:
+            listed += " and more"
+        noun = "cell" if len(value) == 1 else "cells"
+        return f"{len(value)} {noun} of {listed}"
     if isinstance(value, Grid):
         return f"a grid of {' × '.join(map(str, value.cells.shape))} cells"
     if isinstance(value, Unreadable):

@@ -15,7 +15,8 @@ MAX_TEXT_BYTES = 2**28
 MAX_NESTING = 16
 # The memory to turn an array into a problem: checked copies in double precision, and the separate
 # matrices of the users, who lie along the first or the last axis
-_BYTES_A_NUMBER, _BYTES_A_USER = 40, 500
+_BYTES_A_NUMBER = 40
+_BYTES_A_USER = 500
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class Allowance:
     """Counts the numbers that a file's headers promise, before any are allocated."""
 
     def __init__(self) -> None:
-        self.left, self._bytes = MAX_NUMBERS, 0
+        self.left = MAX_NUMBERS
+        self._bytes = 0
 
     def take(self, shape: Iterable[int], weight: int = 1) -> None:
         """Reserve room for an array. `weight` is an element's size, in numbers."""
@@ -62,7 +64,8 @@ class Allowance:
         need += _BYTES_A_USER * max(sizes[0], sizes[-1]) if len(sizes) > 2 else 0
         if reason := shortage(need):
             raise Refused(f"with its shape {tuple(sizes)}, reading it {reason}")
-        self.left, self._bytes = self.left - numbers, need
+        self.left -= numbers
+        self._bytes = need
 
 
 def or_unreadable(load: Callable[..., Any], *arguments: Any) -> Any:

@@ -12,7 +12,8 @@ _RANGE_DB = 30
 
 def beam_gains(omega: OmegaLike, ax: Axes | None = None) -> Axes:
     """One row a user: its gain on each beam. A right reading shows a few dark runs in each row."""
-    ax, users = axes(ax), coupling_matrices(omega)
+    ax = axes(ax)
+    users = coupling_matrices(omega)
     gains = np.array([matrix.mean(axis=0) for matrix in users])
     decibels = 10 * np.log10(np.maximum(gains, 1e-300))
     peaks = decibels.max(axis=1)[gains.any(axis=1)] if gains.any() else np.zeros(1)

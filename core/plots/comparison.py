@@ -64,7 +64,8 @@ def ee_against_budget(
     A mean that counts a failure as zero is crossed. Where all drops failed there is no mean, so the
     curve breaks off, and the cross stands under the line of zero EE.
     """
-    ax, styles = axes(ax), _styles(list(ee), baselines)
+    ax = axes(ax)
+    styles = _styles(list(ee), baselines)
     means = {name: np.nan_to_num(values)[drops].mean(axis=0) for name, values in ee.items()}
     failed = {name: np.isnan(values)[drops] for name, values in ee.items()}
     for name in ee:
@@ -88,7 +89,8 @@ def ee_against_budget(
 
 
 def _make_room_under_zero(ax: Axes, depth: float) -> None:
-    ticks, top = ax.get_yticks(), ax.get_ylim()[1]
+    ticks = ax.get_yticks()
+    top = ax.get_ylim()[1]
     ax.axhspan(-depth, 0, color="0.93", zorder=0)
     ax.set_yticks(ticks[(ticks >= 0) & (ticks <= top)])
     ax.set_yticks([-depth / 2], ["failed"], minor=True)
@@ -107,7 +109,8 @@ def solved_against_accuracy(
 
     A failure is solved at no accuracy, so the curve of a solver that failed ends low, in a cross.
     """
-    ax, styles = axes(ax), _styles(list(ee), baselines)
+    ax = axes(ax)
+    styles = _styles(list(ee), baselines)
     accuracies = np.geomspace(_FINEST, 0.999, 421)
     solved = {name: (shortfall[name] <= accuracies[:, None]).mean(axis=1) for name in ee}
     for index, name in enumerate(ee):

@@ -20,7 +20,8 @@ def optima(result: Result, ax: Axes | None = None) -> Axes:
     """One stem for each optimum of a search: how far below the answer, and how often it was met."""
     if result.optima is None:
         raise InputError(f"only a search has optima to draw, but this is {result.method!r}")
-    ax, counts = axes(ax), count_optima(result.optima)
+    ax = axes(ax)
+    counts = count_optima(result.optima)
     found = "1 optimum" if len(counts) == 1 else f"{len(counts)} optima"
     tidy(
         ax,

@@ -61,18 +61,21 @@ def water_filling(result: Result, ax: Axes | None = None, user: int | None = Non
     k = int(result.power.sum(axis=1).argmax()) if user is None else count("user", user, least=0)
     if k >= problem.n_users:
         raise InputError(f"user must be an index below K = {problem.n_users}, got {k}")
-    ax, slopes = axes(ax), slopes_at(problem, result.power)
+    ax = axes(ax)
+    slopes = slopes_at(problem, result.power)
     found = linear_step(problem, goal_of(problem, result.objective), result.power, slopes)
     # The level is the user's weight over the price of a watt, with every multiplier in both.
     price = np.maximum(found.weights[k] * slopes.own[k] - found.net[k], 1e-30)
     gamma = equivalent(problem.gain, result.power).gamma[k]
-    ground, level = 1e3 / np.maximum(gamma, 1e-30), 1e3 * found.weights[k] / price
+    ground = 1e3 / np.maximum(gamma, 1e-30)
+    level = 1e3 * found.weights[k] / price
     power = 1e3 * result.power[k]
 
     used = np.flatnonzero(power) if power.any() else np.array([np.argmax(level / ground)])
     top = 1.7 * max(level[used].max(), (ground + power)[used].max())
     shown = np.arange(max(used[0] - 6, 0), min(used[-1] + 7, len(power)))
-    grounds, levels = np.minimum(ground[shown], top), np.minimum(level[shown], 2 * top)
+    grounds = np.minimum(ground[shown], top)
+    levels = np.minimum(level[shown], 2 * top)
     ax.bar(shown + 1, grounds, width=1, color="0.8", label="Ground 1/γ")
     ax.bar(shown + 1, power[shown], bottom=grounds, width=1, color=COLOURS[5], label="Power")
     edges = np.append(shown + 0.5, shown[-1] + 1.5)
@@ -157,7 +160,8 @@ def overview(result: Result) -> Figure:
     draws = {"A": allocation, "B": water_filling, "C": course}
     layout = "AAAAAA;BBBCCC"
     if result.problem.constrained or result.objective == "max_min":
-        draws, layout = draws | {"D": rates, "E": user_powers, "F": beam_powers}, layout + ";DDEEFF"
+        draws = draws | {"D": rates, "E": user_powers, "F": beam_powers}
+        layout += ";DDEEFF"
     figure = Figure(figsize=(10, 3.25 * (layout.count(";") + 1)), layout="constrained")
     for name, ax in figure.subplot_mosaic(layout).items():
         draws[name](result, ax)  # type: ignore[operator]

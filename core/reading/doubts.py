@@ -25,7 +25,8 @@ def of_sizes(
     shapes: Sequence[tuple[int, ...]], meaning: Meaning, contents: Contents
 ) -> Iterator[Note]:
     """From each user's (N, M). More receive than transmit antennas mostly means swapped axes."""
-    users, (modes, beams) = len(shapes), max(shapes)
+    users = len(shapes)
+    modes, beams = max(shapes)
     reads = f"it reads as K={users}, N={modes}, M={beams}"
     if meaning.kind == "omega":
         remedy = (
@@ -84,7 +85,8 @@ def _likeness(array: Any, axis: int) -> float:
 def of_samples(found: Arranged, meaning: Meaning) -> Iterator[Note]:
     """Whether the axes that average look like one fading process, and those that add like paths."""
     users = [user for user in found.users[:_MOST_USERS] if user.any() and np.isfinite(user).all()]
-    layout, sionna = meaning.layout or "", (meaning.layout or "").startswith("sionna")
+    layout = meaning.layout or ""
+    sionna = layout.startswith("sionna")
     if users and all(user.size == user.shape[-2] * user.shape[-1] for user in users):
         yield Note("axes", "each user has one sample, so Ω is that snapshot and no average", True)
     as_paths = {

@@ -55,10 +55,8 @@ def _joined(contents: Contents, var: str | None) -> tuple[Contents, dict[str, No
             notes |= dict.fromkeys((real, imaginary), Note("variable", text, True))
         elif real in variables and imaginary in variables:
             del variables[real], variables[imaginary]
-            variables[name], notes[name] = (
-                value,
-                Note("variable", f"joined {real!r} and {imaginary!r}"),
-            )
+            variables[name] = value
+            notes[name] = Note("variable", f"joined {real!r} and {imaginary!r}")
     return (replace(contents, tree=variables) if notes else contents), notes
 
 
@@ -95,7 +93,8 @@ def find(contents: Contents, options: Options) -> Variable:
         else:
             usual = SAMPLE_NAMES if wants_samples else usual
     name = contents.find(options.var, *usual)
-    notes, named = [joins[name]] if name in joins else [], name in contents.named(*usual)
+    notes = [joins[name]] if name in joins else []
+    named = name in contents.named(*usual)
     rivals = [
         key
         for key, value in contents.variables.items()

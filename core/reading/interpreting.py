@@ -109,7 +109,8 @@ def _correlations(variable: Variable, arrays: list[Any], matlab: bool) -> Meanin
 
 
 def _by_axes(variable: Variable, arrays: list[Any], options: Options) -> Meaning:
-    axes, why = parse_axes(options.axes), "the axes were given"
+    axes = parse_axes(options.axes)
+    why = "the axes were given"
     if axes.count("M") == 2:
         return Meaning("correlations", variable.value, axes, why, guessed=False)
     rank = len(axes) - (axes.count("K") if isinstance(variable.value, list) else 0)
@@ -133,19 +134,14 @@ def _by_axes(variable: Variable, arrays: list[Any], options: Options) -> Meaning
 def _by_layout(value: Any, layout: str, why: str, guessed: bool, doubt: str = "") -> Meaning:
     axes = LAYOUTS[choice("layout", layout, LAYOUTS)].axes
     value, notes = _joined(value, len(axes) - (axes.count("K") if isinstance(value, list) else 0))
-    return Meaning(
-        "samples",
-        value,
-        axes,
-        why,
-        layout,
-        guessed,
-        notes + (Note("axes", doubt, True),) * bool(doubt),
-    )
+    if doubt:
+        notes += (Note("axes", doubt, True),)
+    return Meaning("samples", value, axes, why, layout, guessed, notes)
 
 
 def _guess_samples(variable: Variable, arrays: list[Any], contents: Contents) -> Meaning:
-    value, cells = variable.value, isinstance(variable.value, list)
+    value = variable.value
+    cells = isinstance(variable.value, list)
     if variable.leaf in _NAMED_LAYOUTS:
         return _by_layout(value, _NAMED_LAYOUTS[variable.leaf], "QuaDRiGa uses that name", True)
     if cells and re.search(r"deepmimo|user\.channel", variable.name, re.IGNORECASE):
@@ -183,7 +179,8 @@ def _guess_samples(variable: Variable, arrays: list[Any], contents: Contents) ->
 
 def _text_blocks(variable: Variable, contents: Contents, options: Options) -> Meaning | None:
     """A table whose rows are in blocks: one user a block, or else one matrix with empty rows."""
-    blocks, axes = contents.blocks, options.axes and parse_axes(options.axes)
+    blocks = contents.blocks
+    axes = options.axes and parse_axes(options.axes)
     if blocks is None or variable.name != "table" or (axes and len(axes) != 3):
         return None
     heights = blocks.heights

@@ -68,8 +68,10 @@ def read_contents(contents: Contents, options: Options) -> Channel:
         channel = reduce(meaning, contents, options)
         coupling_matrices(channel.users)
     except InputError as error:
-        hint = ". It was picked for want of a usual name: see beamee inspect" * variable.guessed
-        raise InputError(f"{contents.path}: cannot use {variable.name!r}: {error}{hint}") from None
+        message = f"{contents.path}: cannot use {variable.name!r}: {error}"
+        if variable.guessed:
+            message += ". It was picked for want of a usual name: see beamee inspect"
+        raise InputError(message) from None
     if options.keep_samples and meaning.kind == "omega" and variable.leaf not in SAMPLE_NAMES:
         channel = with_samples_beside(channel, contents, options)
     axes = (
@@ -79,10 +81,10 @@ def read_contents(contents: Contents, options: Options) -> Channel:
         f"the variable is {variable.name!r}, because {variable.why}",
         f"it holds {_KINDS[meaning.kind]} as {axes}, because {meaning.why}",
     )
-    made = (Note("axes", f"estimated Ω from the samples in {variable.name!r}, as {axes}"),) * (
-        meaning.kind == "samples"
-    )
-    notes = contents.notes + variable.notes + made + meaning.notes + channel.notes
+    notes = contents.notes + variable.notes
+    if meaning.kind == "samples":
+        notes += (Note("axes", f"estimated Ω from the samples in {variable.name!r}, as {axes}"),)
+    notes += meaning.notes + channel.notes
     return replace(
         channel, geometry=options.geometry, notes=notes, how=how, guessed=variable.guessed
     )
@@ -125,7 +127,8 @@ def _one_user_each(paths: list[Path], parts: list[Channel]) -> Channel:
 
 def read_channel(path: PathLike | Iterable[PathLike], options: Options) -> Channel:
     """Read one file, or one file a user."""
-    paths, parts = expand(path), []
+    paths = expand(path)
+    parts = []
     for item in paths:
         part = read_contents(read_file(item), options)
         # With one file a user, a lone user is just what is expected.

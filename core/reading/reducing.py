@@ -108,7 +108,8 @@ def _from_samples(meaning: Meaning, contents: Contents, options: Options) -> Cha
 
 def _from_correlations(meaning: Meaning, contents: Contents, options: Options) -> Channel:
     axes = meaning.axes.replace("K", "") if getattr(meaning.value, "ndim", 0) == 2 else meaning.axes
-    transmit, receive = as_powers(arrange(meaning.value, axes, contents.matlab)), None
+    transmit = as_powers(arrange(meaning.value, axes, contents.matlab))
+    receive = None
     notes: tuple[Note, ...] = ()
     if options.receive is None:
         notes = (

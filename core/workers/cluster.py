@@ -22,7 +22,8 @@ _IN_FLIGHT = 2000  # tasks; the scheduler keeps the data of each in its memory
 
 def code_digest() -> str:
     """A digest of the source that decides a result."""
-    digest, package = hashlib.sha256(), Path(__file__).parents[1]
+    digest = hashlib.sha256()
+    package = Path(__file__).parents[1]
     ours = ("*", "convex/*", "model/*", "objectives/*", "optimality/*", "runs/*")
     for pattern in (*ours, "fast/**/*", "reference/**/*", "validation/**/*"):
         for path in sorted(package.glob(f"{pattern}.py")):
@@ -34,7 +35,8 @@ class _Call:
     """A call that is made when it is unpickled. To the scheduler it is only bytes."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self.function, self.arguments = function, arguments
+        self.function = function
+        self.arguments = arguments
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.function, self.arguments
@@ -106,13 +108,15 @@ def _submit(client: Any, function: Callable[[Item], Value], item: Item) -> Any:
 
 def _wait_for_a_task(client: Any, finished: Any, scheduler: str) -> None:
     """An adaptive cluster asks for workers only once it has tasks, and may queue for hours."""
-    since, patience = time.monotonic(), _WORKER_SECONDS
+    since = time.monotonic()
+    patience = _WORKER_SECONDS
     while not finished.has_ready():
         time.sleep(_POLL_SECONDS)
         if time.monotonic() - since < patience or client.status != "running":
             continue
         if client.scheduler_info()["workers"]:
-            since, patience = time.monotonic(), _WORKER_SECONDS
+            since = time.monotonic()
+            patience = _WORKER_SECONDS
         else:
             warnings.warn(
                 f"the scheduler {scheduler} has no workers after {patience:g} s of waiting. "
@@ -128,7 +132,8 @@ def _as_they_come(
     """The index of each item, with its value or its error."""
     from distributed import KilledWorker, as_completed
 
-    waiting, finished = enumerate(items), as_completed(loop=client.loop)
+    waiting = enumerate(items)
+    finished = as_completed(loop=client.loop)
     running: dict[str, int] = {}
     any_done = False
     while True:

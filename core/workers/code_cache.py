@@ -30,7 +30,8 @@ class _CheckedFiles:
     """The files of one function. Numba's `key` names the argument types and the processor."""
 
     def __init__(self, folder: Path, name: str, source_stamp: Any) -> None:
-        self.folder, self.name = folder, name
+        self.folder = folder
+        self.name = name
         self.origin = (source_stamp, numba.__version__, llvmlite.__version__)
 
     def _path(self, key: Any) -> Path:
@@ -43,11 +44,13 @@ class _CheckedFiles:
 
     def load(self, key: Any) -> Any:
         content = self._path(key).read_bytes()
-        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        checksum = content[:_CHECKSUM_BYTES]
+        code = content[_CHECKSUM_BYTES:]
         return pickle.loads(code) if checksum == self._checksum(key, code) else None
 
     def save(self, key: Any, compiled: Any) -> None:
-        code, temporary = dumps(compiled), self.folder / f"{secrets.token_hex(8)}.part"
+        code = dumps(compiled)
+        temporary = self.folder / f"{secrets.token_hex(8)}.part"
         try:
             temporary.write_bytes(self._checksum(key, code) + code)
             temporary.replace(self._path(key))

@@ -50,7 +50,8 @@ def in_threads(
     each: Callable[[Value], object] | None = None,
 ) -> list[Value]:
     """`function` of every item, in order. `each` sees the values as they come, in this thread."""
-    flag, tasks = np.zeros(1, dtype=bool), enumerate(items)
+    flag = np.zeros(1, dtype=bool)
+    tasks = enumerate(items)
     finished: SimpleQueue[tuple[int, Any, BaseException | None]] = SimpleQueue()
 
     def work() -> None:

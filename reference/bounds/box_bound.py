@@ -42,8 +42,11 @@ class Relaxation:
         order = np.argsort(-problem.omega.sum(axis=2), axis=1, kind="stable")
         self.heard = np.take_along_axis(problem.gain, order[:, :, None], axis=1)
         self.gain = self.heard * problem.rows.allowed[:, None]  # of a user's own power
-        self.xi, self.circuit, self.most_power = problem.xi, problem.circuit_power, most_power
-        goal, (users, _, beams) = goal_of(problem), self.gain.shape
+        self.xi = problem.xi
+        self.circuit = problem.circuit_power
+        self.most_power = most_power
+        goal = goal_of(problem)
+        users, _, beams = self.gain.shape
         self.weights = np.maximum(goal.weights, _LEAST_WEIGHT * goal.weights.max())
         self.floored = np.flatnonzero(goal.floors)
         # (L, V): whether each corner has each boxed κ at its upper end
@@ -51,7 +54,8 @@ class Relaxation:
         # (K, D, M): what a watt on each entry adds to each boxed κ, to each limit, and to the total
         others = ~np.eye(users, dtype=bool)[:, :, None, None]
         cross = (others * self.heard[:, :boxed]).reshape(users, users * boxed, beams)
-        limits, none = _limit_shares(problem), np.zeros((users, len(self.floored), beams))
+        limits = _limit_shares(problem)
+        none = np.zeros((users, len(self.floored), beams))
         self.load = np.concatenate([cross, limits, none, np.ones((users, 1, beams))], axis=1)
         self.n_boxed = users * boxed
         self.floor_rows = self.n_boxed + limits.shape[1] + np.arange(len(self.floored))
@@ -104,11 +108,13 @@ class Relaxation:
 
         They are infinite where the multipliers are not admissible.
         """
-        kappa, z = self.corners(boxes), boxes.z
+        kappa = self.corners(boxes)
+        z = boxes.z
         with np.errstate(all="ignore"):
             # Water-filling in closed form: max of log(1 + γλ) − cλ is log x − 1 + 1/x at x = γ/c.
             depth = np.maximum(self.gamma(z / kappa) / self.beam_prices(boxes.prices), 1)
-            filled, credit = np.log(depth).sum(axis=1), self.credit(boxes, kappa)
+            filled = np.log(depth).sum(axis=1)
+            credit = self.credit(boxes, kappa)
             values = filled - ((depth - 1) / depth).sum(axis=1) + (z - 1 - np.log(z)).sum(axis=1)
             values += MARGIN * (2 * filled + np.abs(np.log(z)).sum(axis=1) + values)
             values = self.user_weights(boxes.prices) * values + credit * (1 + MARGIN)

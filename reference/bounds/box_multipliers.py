@@ -17,8 +17,10 @@ from beamee.workers.threads import poll
 
 _CENTRING = 0.2  # Each step aims at this share of the duality gap.
 _TO_BOUNDARY = 0.9  # A step goes at most this far towards a bound, so as to stay inside.
-_STEPS, _THOROUGH_STEPS = 15, 60
-_OVERSHOOT, _RETREAT = 4.0, 0.7  # After a rise of this many gaps, go so far back to the best.
+_STEPS = 15
+_THOROUGH_STEPS = 60
+_OVERSHOOT = 4.0  # After a rise of this many gaps,
+_RETREAT = 0.7  # go so far back to the best.
 _OPTIMISM = 1.5  # A box is given up if this many times the foreseen fall would not close it.
 
 
@@ -41,7 +43,8 @@ class _Local(NamedTuple):
 
 def _solve_small(matrix: Array, right: Array) -> Array:
     """Solve (K, N, N, V, B) positive definite systems for (K, N, R, V, B), all at once."""
-    modes, both = matrix.shape[1], np.concatenate([matrix, right], axis=2)
+    modes = matrix.shape[1]
+    both = np.concatenate([matrix, right], axis=2)
     for n in range(modes):
         row = both[:, n, n + 1 :]
         row *= 1 / both[:, n, n, None]
@@ -58,7 +61,8 @@ def _water_fill(model: Relaxation, price: Array, kappa: Array, z: Array) -> _Loc
     inverse = 1 / gamma
     share = (gamma - price) * inverse
     pulled = u * per_user(model.gain, share * inverse)
-    hessian = per_user(model.pairs, ((share > 0) - 2 * share) * inverse * inverse)
+    wet = np.where(share > 0, 1.0, 0.0)
+    hessian = per_user(model.pairs, (wet - 2 * share) * inverse * inverse)
     hessian = hessian.reshape(users, modes, *z.shape[1:]) * u[:, :, None] * u[:, None]
     pulled += z
     for n in range(modes):
@@ -115,7 +119,9 @@ def _derivatives(
     weights: Array,
 ) -> _Derivatives:
     users, modes, _ = model.gain.shape
-    boxed, wet, power = len(model.upper), local.share > 0, local.share / price
+    boxed = len(model.upper)
+    wet = local.share > 0
+    power = local.share / price
     slopes = -per_user(model.load, power)
     for k in range(users):
         slopes[k, k * boxed : (k + 1) * boxed] += kappa[k, :boxed] - 1
@@ -125,7 +131,8 @@ def _derivatives(
     )
     mixed *= (boxes.z / kappa)[:, :, None]  # −∂²h/∂log z ∂prices
     # A floor's multiplier raises its user's weight, which acts as all its prices falling alike.
-    weight, credit = model.user_weights(boxes.prices), model.credit(boxes, kappa)
+    weight = model.user_weights(boxes.prices)
+    credit = model.credit(boxes, kappa)
     for k, row in zip(model.floored.tolist(), model.floor_rows, strict=True):
         slopes[k, row] = (values[k] - credit[k]) / weight[k] + local.share[k].sum(axis=0)
         mixed[k, :, row] = -(mixed[k] * boxes.prices[:, None]).sum(axis=1) / weight[k]
@@ -208,26 +215,39 @@ def improve(
     `excess` guesses how many nats the bound is too high. Unless `thorough`, work on a box ends
     once it is below the target or plainly cannot get there.
     """
-    count, (users, _, beams) = len(target), model.gain.shape
+    count = len(target)
+    users, _, beams = model.gain.shape
     best = Found(
         Boxes(*(array.copy() for array in boxes)),
         np.zeros(boxes.z[:, 0].shape),
         np.zeros((users, beams, count)),
     )
-    lowest, active = np.full(count, np.inf), np.arange(count)
-    floor, cost = np.zeros(boxes.prices.shape), model.cost[:, None]
+    lowest = np.full(count, np.inf)
+    active = np.arange(count)
+    floor = np.zeros(boxes.prices.shape)
+    cost = model.cost[:, None]
     floor[-1] = model.xi * target
     tau = excess / (best.weights[..., 0].size + len(floor))
     # Start clear of the lower bounds, by as much as costs about τ.
     ranges = np.repeat(np.abs(cost), count, axis=1)
     ranges[: model.n_boxed] = (boxes.high - 1).reshape(-1, count)
     room = np.maximum(boxes.prices - floor, 0.1 * tau / np.maximum(ranges, 1e-9))
-    state, patient = None, len(model.floored) > 0
-    for iteration in range(_THOROUGH_STEPS if thorough else _STEPS * (1 + patient)):
+    state = None
+    patient = len(model.floored) > 0
+    if thorough:
+        steps = _THOROUGH_STEPS
+    elif patient:
+        steps = 2 * _STEPS
+    else:
+        steps = _STEPS
+    settling = 6 if thorough else 1
+    for iteration in range(steps):
         poll()
         boxes = boxes._replace(prices=floor + room)
-        kappa, price = model.corners(boxes), model.beam_prices(boxes.prices)
-        z, local = _settle(model, price, kappa, boxes.z, (6 if thorough else 1) + (iteration == 0))
+        kappa = model.corners(boxes)
+        price = model.beam_prices(boxes.prices)
+        rounds = settling + 1 if iteration == 0 else settling
+        z, local = _settle(model, price, kappa, boxes.z, rounds)
         boxes = boxes._replace(z=z)
         values = _values(model, boxes, kappa, price, local)
         if state is None:
@@ -237,11 +257,10 @@ def improve(
         over = values.max(axis=1).sum(axis=0) + model.cost @ room - target * model.circuit
         better = over < lowest[active]
         lowest[active[better]] = over[better]
-        best.boxes.prices[:, active[better]], best.boxes.z[..., active[better]] = (
-            boxes.prices[:, better],
-            z[..., better],
-        )
-        best.weights[..., active], best.power[..., active] = state.weights, h.power
+        best.boxes.prices[:, active[better]] = boxes.prices[:, better]
+        best.boxes.z[..., active[better]] = z[..., better]
+        best.weights[..., active] = state.weights
+        best.power[..., active] = h.power
 
         gap = state.gap(room)
         move, moved, fall = _newton(state, room, cost, h)
@@ -265,10 +284,10 @@ def improve(
             break
         if going.all():
             continue
-        boxes, active, target = boxes.take(going), active[going], target[going]
-        floor, room, state = (
-            floor[:, going],
-            room[:, going],
-            _Interior(*(array[..., going] for array in state)),
-        )
+        boxes = boxes.take(going)
+        active = active[going]
+        target = target[going]
+        floor = floor[:, going]
+        room = room[:, going]
+        state = _Interior(*(array[..., going] for array in state))
     return best

@@ -77,7 +77,8 @@ def split_scores(model: Relaxation, found: Found) -> Array:
     That is the secant error of log κ at the relaxed optimum, times the rate's sensitivity 1 − z.
     It is zero for a user with no power, whose ranges then need no splitting.
     """
-    boxes, weights = found.boxes, found.weights[:, None]
+    boxes = found.boxes
+    weights = found.weights[:, None]
     upper = (weights * model.upper[:, :, None]).sum(axis=2)
     sensitivity = (weights * (1 - boxes.z[:, : len(model.upper)])).sum(axis=2)
     width = np.log(boxes.high / boxes.low)
@@ -112,7 +113,9 @@ class BoxBrancher:
     """Bounds and splits nodes that are boxes."""
 
     def __init__(self, model: Relaxation, gap: float) -> None:
-        self.model, self.gap, self._like = model, gap, root_box(model, 1.0)
+        self.model = model
+        self.gap = gap
+        self._like = root_box(model, 1.0)
         self.batch = max(1, int(_BATCH_NUMBERS / (model.gain[:, 0].size * model.upper.shape[1])))
 
     def nodes(self, boxes: Boxes, bounds: Array) -> Nodes:
@@ -129,13 +132,16 @@ class BoxBrancher:
 
     def expand(self, nodes: Nodes, target: float, deadline: float) -> Outcome:
         """Bound some boxes; close each, or give its two halves."""
-        model, boxes, inherited = self.model, self._boxes(nodes), nodes.bound
+        model = self.model
+        boxes = self._boxes(nodes)
+        inherited = nodes.bound
         # With no feasible point yet, the aim is to show that a box is empty.
         aim = np.maximum(target, inherited / _AIM) if target > 0 else 0 * inherited
         excess = np.maximum(inherited - aim, self.gap * aim) * model.circuit
         found = improve(model, boxes, aim, excess, deadline)
         values = model.corner_values(found.boxes)
-        offset, nu = model.offset(found.boxes, values), found.boxes.prices[-1]
+        offset = model.offset(found.boxes, values)
+        nu = found.boxes.prices[-1]
         bounds = np.minimum(inherited, model.efficiency(offset, nu))
 
         scores = split_scores(model, found)

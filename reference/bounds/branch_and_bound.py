@@ -64,9 +64,12 @@ class Run:
     """The state of one certification."""
 
     def __init__(self, problem: Problem, start: Array, climb: Climb, limits: Limits) -> None:
-        self.problem, self.limits = problem, limits
+        self.problem = problem
+        self.limits = limits
         self.incumbent = Incumbent(problem, start, climb)
-        self.upper, self.nodes, self.most_power = slope_bound(problem), 0, problem.p_max
+        self.upper = slope_bound(problem)
+        self.nodes = 0
+        self.most_power = problem.p_max
         self.trees: dict[str, Tree] = {}
         self.history: list[tuple[float, float, float, float]] = []
         self._earlier_seconds, self._earlier_nodes = 0.0, 0  # before resuming
@@ -113,9 +116,11 @@ class Run:
 
     def plant(self, report: Callable[[], None]) -> None:
         """Bound the problem with no interference and, if that is not enough, start the boxes."""
-        problem, deadline = self.problem, self.limits.deadline
+        problem = self.problem
+        deadline = self.limits.deadline
         self.incumbent.offer(problem.default_start())
-        free, first = Relaxation(problem, 0, problem.p_max), self.target
+        free = Relaxation(problem, 0, problem.p_max)
+        first = self.target
         self._bound_root(free, max(deadline, time.monotonic() + 1))
         report()
         if self.upper <= self.target or time.monotonic() > deadline:
@@ -145,7 +150,8 @@ class Run:
 
     def _slabs_may_help(self) -> bool:
         """With one mode a user, a slab is a box."""
-        omega, boxes = self.problem.omega, self.trees.get("boxes")
+        omega = self.problem.omega
+        boxes = self.trees.get("boxes")
         suited = omega.shape[1] > 1 and omega.size * omega.shape[2] <= _MOST_FOR_SLABS
         wide = self.upper > _WIDE * self.incumbent.ee > 0
         return suited and wide and boxes is not None and boxes.work >= TRIAL
@@ -163,7 +169,9 @@ class Run:
             self._round(tree)
 
     def _round(self, tree: Tree) -> None:
-        limits, target, size = self.limits, self.target, tree.brancher.batch
+        limits = self.limits
+        target = self.target
+        size = tree.brancher.batch
         count = min(2 * (tree.waiting // (8 * size)), _MOST_BATCHES) or 1
         batches = [tree.draw(size) for _ in range(count)]
         jobs = min(limits.jobs, count) if time.monotonic() > self._alone_until else 1
@@ -212,7 +220,8 @@ class Run:
         for kind in ("boxes", "slabs"):
             if f"{kind}_bound" in fields:
                 nodes = Nodes(*(fields.pop(f"{kind}_{name}") for name in Nodes._fields))
-                closed, progress = float(fields[f"{kind}_closed"]), fields[f"{kind}_progress"]
+                closed = float(fields[f"{kind}_closed"])
+                progress = fields[f"{kind}_progress"]
                 self.trees[kind] = Tree(self.brancher(kind), nodes, closed, progress.tolist())
 
     def certificate(self, status: str) -> Certificate:
@@ -223,7 +232,8 @@ class Run:
             status = "infeasible" if self.upper < 0 else "no_feasible_point"
         elif feasible is not None and upper <= lower * (1 + self.limits.gap):
             status = "certified"
-        power = power * (not self.problem.silent)
+        if self.problem.silent:
+            power = np.zeros_like(power)
         return Certificate(
             self.problem, power, lower, upper, status, self.nodes, np.array(self.history)
         )

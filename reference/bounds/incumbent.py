@@ -17,7 +17,9 @@ class Incumbent:
     """`best` is the EE and the powers. Until an allocation meets the floors, the EE is None."""
 
     def __init__(self, problem: Problem, start: Array, climb: Climb) -> None:
-        self.problem, self._goal, self._climb = problem, goal_of(problem), climb
+        self.problem = problem
+        self._goal = goal_of(problem)
+        self._climb = climb
         self.best: tuple[float | None, Array] = None, start
         self.offer(start)
 

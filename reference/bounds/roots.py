@@ -27,7 +27,8 @@ def slope_bound(problem: Problem) -> float:
 
 
 def _solve(model: Relaxation, box: Boxes, target: float, deadline: float) -> tuple[Found, Array]:
-    excess, large = np.array([target * model.circuit]), len(model.gain) * model.gain.size > _QUICK
+    excess = np.array([target * model.circuit])
+    large = len(model.gain) * model.gain.size > _QUICK
     found = aside_if(large, improve, model, box, np.array([target]), excess, deadline, True)
     return found, model.offset(found.boxes, model.corner_values(found.boxes))
 
@@ -39,13 +40,13 @@ def root_bounds(
     box = root_box(model, 1 / model.most_power)
     for _ in range(_MOST_ROUNDS):
         found, offset = _solve(model, box, target, deadline)
-        box, nu, total = found.boxes, found.boxes.prices[-1], found.power.sum()
+        box = found.boxes
+        nu = found.boxes.prices[-1]
+        total = found.power.sum()
         bound = float(model.efficiency(offset, nu)[0])
         yield bound, found
-        previous, target = (
-            target,
-            float(offset[0] + nu[0] * total) / (model.xi * total + model.circuit),
-        )
+        previous = target
+        target = float(offset[0] + nu[0] * total) / (model.xi * total + model.circuit)
         settled = not target > previous * (1 + 0.01 * gap) or bound < previous * (1 + 1e-9)
         if settled or time.monotonic() > deadline:
             return

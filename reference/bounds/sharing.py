@@ -19,7 +19,8 @@ _CLEARLY = 0.6  # Slabs cannot finish, so they must promise this share of the bo
 def forecast(tree: Tree, ee: float, work: float) -> float:
     """The gap after this much work, if each doubling shrinks it as the last one did."""
     half = max(bisect.bisect(tree.progress, (tree.work / 2, math.inf)) - 1, 0)
-    (earlier, before), gap = tree.progress[half], max(tree.upper - ee, 0.0)
+    earlier, before = tree.progress[half]
+    gap = max(tree.upper - ee, 0.0)
     if not (earlier < tree.work and before > ee):
         return gap
     doublings = math.log(work / tree.work) / math.log(tree.work / earlier)
@@ -32,7 +33,8 @@ def next_tree(trees: dict[str, Tree], ee: float) -> Tree | None:
     if len(live) < 2:
         return live[0] if live else None
     boxes, slabs = trees["boxes"], trees["slabs"]
-    total, behind = boxes.work + slabs.work, min(live, key=lambda tree: tree.work)
+    total = boxes.work + slabs.work
+    behind = min(live, key=lambda tree: tree.work)
     if behind.work < max(TRIAL, _LEAST_SHARE * total):
         return behind
     of_boxes, of_slabs = (forecast(tree, ee, _HORIZON * total) for tree in (boxes, slabs))

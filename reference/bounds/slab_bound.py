@@ -27,8 +27,11 @@ class SlabRelaxation:
 
     def __init__(self, problem: Problem, most_power: float) -> None:
         free = Relaxation(problem, 0, most_power)
-        self.gain, self.weights = np.ascontiguousarray(free.gain), free.weights
-        self.xi, self.circuit, self.most_power = free.xi, free.circuit, most_power
+        self.gain = np.ascontiguousarray(free.gain)
+        self.weights = free.weights
+        self.xi = free.xi
+        self.circuit = free.circuit
+        self.most_power = most_power
         self.a = np.sqrt(free.heard).mean(axis=1) ** 2
         # (K, M, N): what a unit of s adds to κ if it all arrives on one beam
         self.signature = np.ascontiguousarray(
@@ -44,7 +47,8 @@ class SlabRelaxation:
 
         They are infinite if the multipliers are not admissible, and −∞ where there is no vertex.
         """
-        reached, z = self.a > 0, slab.z
+        reached = self.a > 0
+        z = slab.z
         y = np.where(reached, slab.y, 0)
         # Lowering a price can only raise the bound, so this covers the rounding of the sum.
         price = slab.nu + (y.sum(axis=0) - y) - MARGIN * (slab.nu + np.abs(y).sum(axis=0))
@@ -54,7 +58,8 @@ class SlabRelaxation:
             u = z / (1 + slab.ends[:, :, None, None] * self.signature[:, None])
             worth = self.gain * (self.weights[:, None] / price)[:, None]
             values = np.stack([_filled(*user) for user in zip(u, worth, strict=True)])
-            logs, ones = np.log(z), np.ones(z.shape[-1])
+            logs = np.log(z)
+            ones = np.ones(z.shape[-1])
             values += (z - 1 - logs + MARGIN * (z + np.abs(logs))) @ ones
             credit = slab.ends[:, :, None] * (y / np.where(reached, self.a, 1))[:, None]
             values = self.weights[:, None, None] * values + credit + MARGIN * np.abs(credit)

@@ -33,7 +33,8 @@ def _inner(function: F) -> F:
 @_inner
 def _solve(matrix: Array, vector: Array) -> float:
     """Overwrite `vector` with H⁻¹g, given H's lower triangle. Returns gᵀH⁻¹g."""
-    size, decrement = len(vector), 0.0
+    size = len(vector)
+    decrement = 0.0
     for j in range(size):
         for i in range(size - 1, j, -1):
             factor = matrix[i, j] / matrix[j, j]
@@ -57,15 +58,22 @@ def _surplus(
     It updates z, and leaves each beam's γ/c in x.
     """
     modes, beams = worth.shape
-    u, p, step, before, hessian = work[0], work[1], work[2], work[3], work[4:]
+    u = work[0]
+    p = work[1]
+    step = work[2]
+    before = work[3]
+    hessian = work[4:]
     last = value = math.inf
     for remaining in range(_NEWTON_STEPS, -1, -1):
-        value, product = 0.0, 1.0
+        value = 0.0
+        product = 1.0
         for m in range(beams):
             x[m] = 0.0
         for n in range(modes):
             u[n] = scale = z[n] / (1 + total * signature[n])
-            step[n], value, product = z[n] - 1, value + z[n] - 1, product / z[n]
+            step[n] = z[n] - 1
+            value = value + z[n] - 1
+            product = product / z[n]
             for j in range(modes):
                 hessian[n, j] = 0.0
             for m in range(beams):
@@ -73,9 +81,11 @@ def _surplus(
         for m in range(beams):
             if x[m] > 1:
                 dry = 1 / x[m]
-                value, product = value + dry - 1, product * x[m]
+                value = value + dry - 1
+                product = product * x[m]
                 if product > 1e200:
-                    value, product = value + math.log(product), 1.0
+                    value = value + math.log(product)
+                    product = 1.0
                 for n in range(modes):
                     p[n] = share = worth[n, m] * u[n] * dry
                     step[n] += (1 - dry) * share
@@ -94,7 +104,8 @@ def _surplus(
             break
         last = value
         for n in range(modes):
-            before[n], move = z[n], min(abs(step[n]), 2.0)
+            before[n] = z[n]
+            move = min(abs(step[n]), 2.0)
             factor = 1 + move * (1 + move / 2)
             z[n] = z[n] / factor if step[n] > 0 else min(z[n] * factor, 1.0)
     return value
@@ -135,8 +146,11 @@ def sweep(
 ) -> Array:
     """(K, T, V): each user's best w·R − c·λ, at each of its T totals and V signatures."""
     users, modes, beams = gain.shape
-    price, worth, x = np.empty((users, beams)), np.empty((modes, beams)), np.empty(beams)
-    work, values = np.empty((modes + 4, modes)), np.empty(z.shape[:3])
+    price = np.empty((users, beams))
+    worth = np.empty((modes, beams))
+    x = np.empty(beams)
+    work = np.empty((modes + 4, modes))
+    values = np.empty(z.shape[:3])
     _set_prices(y, nu, price)
     for k in range(users):
         _set_worth(gain[k], weights[k], price[k], worth)
@@ -165,7 +179,8 @@ def _smoothed_bound(point: Array, fixed: Any, slope: Array) -> float:
     gain, weights, a, typical, ends, above, xi, circuit, most_power, width = fixed[:10]
     z, y, power, shares = fixed[10:]
     users, modes, beams = gain.shape
-    nu, at_low = math.exp(point[-1]), np.zeros((users, beams))
+    nu = math.exp(point[-1])
+    at_low = np.zeros((users, beams))
     for k in range(users):
         low, high = ends[k, 0], ends[k, 1]
         for m in range(beams):
@@ -173,12 +188,17 @@ def _smoothed_bound(point: Array, fixed: Any, slope: Array) -> float:
             if low > 0:
                 apart = most - (point[2 * k] - above[k, 0, m]) / low
                 spread = math.sqrt(apart**2 + (width / high) ** 2)
-                most, at_low[k, m] = most - (apart + spread) / 2, (1 + apart / spread) / 2
+                most = most - (apart + spread) / 2
+                at_low[k, m] = (1 + apart / spread) / 2
             y[k, m] = a[k, m] * most
-    price, worth, x = np.empty((users, beams)), np.empty((modes, beams)), np.empty((2, beams))
+    price = np.empty((users, beams))
+    worth = np.empty((modes, beams))
+    x = np.empty((2, beams))
     if not _set_prices(y, nu, price):
         return math.inf
-    work, pair, sent = np.empty((modes + 4, modes)), np.empty(2), np.zeros(beams)
+    work = np.empty((modes + 4, modes))
+    pair = np.empty(2)
+    sent = np.zeros(beams)
     value = slope[-1] = 0.0
     for k in range(users):
         _set_worth(gain[k], weights[k], price[k], worth)
@@ -220,9 +240,13 @@ def descend(point: Array, inverse: Array, steps: int, enough: float, fixed: Any)
     The line search bisects for the weak Wolfe conditions, which suits a function with near-kinks.
     """
     size = len(point)
-    slope, trial, new = np.zeros(size), np.empty(size), np.zeros(size)
-    step, image = np.empty(size), np.empty(size)
-    value, idle = _smoothed_bound(point, fixed, slope), 0
+    slope = np.zeros(size)
+    trial = np.empty(size)
+    new = np.zeros(size)
+    step = np.empty(size)
+    image = np.empty(size)
+    value = _smoothed_bound(point, fixed, slope)
+    idle = 0
     for _ in range(steps if value < math.inf else 0):
         descent = 0.0
         for i in range(size):
@@ -230,11 +254,16 @@ def descend(point: Array, inverse: Array, steps: int, enough: float, fixed: Any)
             for j in range(size):
                 step[i] -= inverse[i, j] * slope[j]
             descent += step[i] * slope[i]
-        short, long, length, reached, curvature = 0.0, math.inf, 1.0, math.inf, 0.0
+        short = 0.0
+        long = math.inf
+        length = 1.0
+        reached = math.inf
+        curvature = 0.0
         for _ in range(20):
             for i in range(size):
                 trial[i] = point[i] + length * step[i]
-            reached, curvature = _smoothed_bound(trial, fixed, new), -descent
+            reached = _smoothed_bound(trial, fixed, new)
+            curvature = -descent
             for i in range(size):
                 curvature += step[i] * new[i]
             if not reached <= value + 1e-4 * length * descent:
@@ -260,7 +289,8 @@ def descend(point: Array, inverse: Array, steps: int, enough: float, fixed: Any)
                     - image[i] * step[j]
                     - step[i] * image[j]
                 ) / curvature
-        value, idle = reached, idle + 1 if value - reached < enough else 0
+        idle = idle + 1 if value - reached < enough else 0
+        value = reached
         if idle == 3:
             break
     return _smoothed_bound(point, fixed, slope)

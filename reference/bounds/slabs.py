@@ -17,7 +17,9 @@ _NARROWEST = 1e-3  # in log(1 + s). What is left of the gap then is the slabs' f
 _BFGS_STEPS = 25
 # As shares of one user's rate: the rounding of maxima, the gain that is worth a further BFGS step,
 # and the accuracy of a vertex.
-_WIDTH, _ENOUGH, _ACCURACY = 6e-3, 2e-4, 3e-4
+_WIDTH = 6e-3
+_ENOUGH = 2e-4
+_ACCURACY = 3e-4
 _UNSEEN = 6e-3  # likewise: what a range of unit width may hide from the typical vertex
 
 
@@ -33,15 +35,18 @@ class SlabBrancher:
     """Bounds and splits nodes that are slabs. A node's warm start is y/a, then log ν."""
 
     def __init__(self, model: SlabRelaxation) -> None:
-        self.model, a = model, model.a
+        self.model = model
+        a = model.a
         self.batch = int(np.clip(_BATCH_NUMBERS / (model.gain.size * a.shape[1]), 1, _BATCH))
-        self._reached, self._a = a > 0, np.where(a > 0, a, 1)
+        self._reached = a > 0
+        self._a = np.where(a > 0, a, 1)
         # (K, N): the signature of interference that is spread evenly over the beams
         self._typical = (model.signature * a[:, :, None]).sum(axis=1) / self._a.sum(axis=1)[:, None]
 
     def root(self, bound: float) -> Nodes:
         """The slab that holds every allocation, whose EE is at most `bound`."""
-        model, ends = self.model, self.model.root()
+        model = self.model
+        ends = self.model.root()
         nu = bound * (model.xi + 0.1 * model.circuit / model.most_power)
         warm = self._warm(np.zeros_like(model.a), nu)
         return Nodes(np.array([bound]), ends[None, :, 0], ends[None, :, 1], warm[None])
@@ -56,20 +61,25 @@ class SlabBrancher:
 
     def _typical_values(self, totals: Array, y: Array, nu: float) -> tuple[Array, Array]:
         """What each user's typical vertex is worth at each of its `totals`, and its z."""
-        model, typical = self.model, self._typical[:, None].copy()
+        model = self.model
+        typical = self._typical[:, None].copy()
         z = np.full((*totals.shape, 1, model.gain.shape[1]), 0.5)
         values = sweep(model.gain, model.weights, typical, totals, y, nu, z, True, 1e-7)
         return values[:, :, 0], z[:, :, 0].copy()
 
     def improve(self, ends: Array, y: Array, nu: float, bound: float) -> Found:
         """Search for a slab's multipliers, from those of a parent whose EE is at most `bound`."""
-        model, (users, modes, beams) = self.model, self.model.gain.shape
+        model = self.model
+        users, modes, beams = self.model.gain.shape
         rate = self._rate(bound)
-        z, accuracy = np.full((users, 2, beams, modes), 0.5), _ACCURACY * rate / model.weights.max()
+        z = np.full((users, 2, beams, modes), 0.5)
+        accuracy = _ACCURACY * rate / model.weights.max()
         vertices = model.gain, model.weights, model.signature, ends
         typical, z_typical = self._typical_values(ends, y, nu)
         above = sweep(*vertices, y, nu, z, False, accuracy) - typical[:, :, None]
-        new, power, shares = y.copy(), np.zeros((users, beams)), np.zeros((users, 2))
+        new = y.copy()
+        power = np.zeros((users, beams))
+        shares = np.zeros((users, 2))
         fixed = (
             *(model.gain, model.weights, model.a, self._typical, ends, above),
             *(model.xi, model.circuit, model.most_power, _WIDTH * rate),
@@ -80,12 +90,13 @@ class SlabBrancher:
         for start in (y, np.maximum(y, 0)):
             values = above + ends[:, :, None] * (start / self._a)[:, None]
             levels = values.max(axis=2, where=self._reached[:, None], initial=-1e9)
-            point = np.append((levels + _WIDTH * rate) * (ends > 0), math.log(nu))
+            point = np.append(np.where(ends > 0, levels + _WIDTH * rate, 0.0), math.log(nu))
             if (
                 descend(point, np.diag(0.03 * scales), _BFGS_STEPS, _ENOUGH * rate, fixed)
                 < math.inf
             ):
-                y, nu = new, math.exp(point[-1])
+                y = new
+                nu = math.exp(point[-1])
                 break
         sweep(*vertices, y, nu, z, True, accuracy)
         return Found(Slab(ends, y, nu, z), power, shares)
@@ -103,19 +114,25 @@ class SlabBrancher:
 
     def expand(self, nodes: Nodes, target: float, deadline: float) -> Outcome:
         """Bound some slabs; close each, or give its two halves."""
-        model, children, closed, powers = self.model, [], -math.inf, []
+        model = self.model
+        children = []
+        closed = -math.inf
+        powers = []
         for bound, low, high, warm in zip(*nodes, strict=True):
             poll()
             if time.monotonic() > deadline:
                 children.append((bound, low, high, warm))
                 continue
-            y, nu = warm[:-1].reshape(model.a.shape) * model.a, math.exp(warm[-1])
+            y = warm[:-1].reshape(model.a.shape) * model.a
+            nu = math.exp(warm[-1])
             found = self.improve(np.column_stack([low, high]), y, nu, bound)
-            bound, powers = min(bound, model.bound(found.slab)), [found.power]
+            bound = min(bound, model.bound(found.slab))
+            powers = [found.power]
             if bound <= target or (user := self._loosest(found, bound)) is None:
                 closed = max(closed, bound)
                 continue
-            warm, cut = self._warm(found.slab.y, found.slab.nu), np.arange(len(low)) == user
+            warm = self._warm(found.slab.y, found.slab.nu)
+            cut = np.arange(len(low)) == user
             middle = np.expm1((np.log1p(low) + np.log1p(high)) / 2)
             children += [
                 (bound, low, np.where(cut, middle, high), warm),

@@ -54,7 +54,8 @@ class Tree:
     """The open nodes of one brancher. `progress` has (batches done, upper bound) by round."""
 
     def __init__(self, brancher: Brancher, nodes: Nodes, closed: float, progress: Any = ()) -> None:
-        self.brancher, self.closed = brancher, closed
+        self.brancher = brancher
+        self.closed = closed
         self.progress: list[tuple[float, float]] = [(work, upper) for work, upper in progress]
         self._none = nodes.take([])
         self._bytes = _OVERHEAD + sum(

@@ -177,7 +177,8 @@ def export_bank(
     folder: PathLike, format: str = "mat", *, bank: Bank = None, force: bool = False
 ) -> list[Path]:
     """Write a bank (default: the shipped one) as "mat", "npz" or "json" files."""
-    cases, folder = cases_of(bank), Path(folder)
+    cases = cases_of(bank)
+    folder = Path(folder)
     names = [f"{case.name}.{choice('format', format, FORMATS)}" for case in cases]
     require_distinct([case.name for case in cases])
     prepare_folder(folder, names, force)

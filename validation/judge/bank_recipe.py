@@ -74,7 +74,8 @@ def generate_bank(suite: str) -> Iterator[BankCase]:
 def _difference(new: BankCase, old: BankCase) -> str | None:
     if fingerprint(new.problem) != fingerprint(old.problem):
         return "the problem differs"
-    ee, power = relative_error(new.ee, old.ee), power_error(new.power, old.power)
+    ee = relative_error(new.ee, old.ee)
+    power = power_error(new.power, old.power)
     if not (ee <= EE_LIMIT and power <= POWER_LIMIT):
         return f"EE differs by {ee:.1e} and power by {power:.1e}"
     if not relative_error(new.best_ee, old.best_ee) <= EE_LIMIT:

@@ -34,7 +34,9 @@ GAP = 1e-6
 _TOLERANCE = 1e-9  # Rounding may stop MM short of this; `_GOOD_ENOUGH` must hold.
 _GOOD_ENOUGH = 1e-6
 # A certificate gets about a second, counted in nodes so that every machine builds the same bank.
-_MOST_NODES, _NODE_WORK, _LARGEST_CERTIFIED = 5000, 1e6, 2**17
+_MOST_NODES = 5000
+_NODE_WORK = 1e6
+_LARGEST_CERTIFIED = 2**17
 
 
 class Order(NamedTuple):
@@ -64,7 +66,8 @@ def make_case(order: Order, method: str, seed: int = 0, nodes: int | None = None
             f"Algorithm 1 did not converge on {name}: {result.status}. {result.message}"
         )
     best = max(search(problem, seed), result, key=lambda found: found.value)
-    upper, keep_open = None, nodes is not None
+    upper = None
+    keep_open = nodes is not None
     if nodes := _quick_nodes(problem) if nodes is None else nodes:
         bounds = certify(problem, GAP, time_limit=1e9, start=best.power, max_nodes=nodes, jobs=1)
         if bounds.status == "interrupted":
@@ -151,7 +154,8 @@ def make_bank(
         force: make the cases in `folder` anew.
         progress: called with (cases done, cases in all).
     """
-    orders, jobs = _orders(problems, starts), cores(jobs)
+    orders = _orders(problems, starts)
+    jobs = cores(jobs)
     choice("format", format, FORMATS)
     make = partial(
         make_case,

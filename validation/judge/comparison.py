@@ -225,8 +225,10 @@ def compare_solvers(
     for name, solver in solvers.items():
         if not (callable(solver) or isinstance(solver, str | os.PathLike)):
             raise InputError(f"{name} must be a function of a Problem, or a folder of answers")
-    cases, everyone = _cases(problems, p_max), {**solvers, **OURS, **BASELINES}
-    ee, seconds = {}, {}
+    cases = _cases(problems, p_max)
+    everyone = {**solvers, **OURS, **BASELINES}
+    ee = {}
+    seconds = {}
     for name, solver in everyone.items():
         # Only feasibility and EE count here, so no stationarity is too large.
         if callable(solver):

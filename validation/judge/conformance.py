@@ -90,8 +90,10 @@ def _judge_all(
     accuracy: float | None,
     progress: Progress | None,
 ) -> Conformance:
-    tolerance, accuracy = number("tolerance", tolerance, positive=True), checked_accuracy(accuracy)
-    cases, verdicts = cases_of(bank), []
+    tolerance = number("tolerance", tolerance, positive=True)
+    accuracy = checked_accuracy(accuracy)
+    cases = cases_of(bank)
+    verdicts = []
     for case in cases:
         try:
             tried = attempt(case)

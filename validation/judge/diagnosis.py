@@ -162,14 +162,16 @@ def _examine(truth: Stages, name: str, value: Any, tolerance: float) -> Finding:
     transposed = given.shape != np.shape(right)
     given = given.T if transposed else given
     limit = tolerance * (_SOLUTION_SLACK if name in SOLUTIONS else 1)
-    ok, cause = _error(truth, name, given, right) <= limit, ""
+    ok = _error(truth, name, given, right) <= limit
+    cause = ""
     if not ok:
         cause, ok, explained = _cause(truth, name, given, limit)
         right = explained if ok else right
     error = _error(truth, name, given, right)
     if transposed:
         rest = "the values are right" if ok else cause or "the values differ too"
-        ok, cause = False, f"the axes are transposed, {given.T.shape} for {given.shape}, and {rest}"
+        ok = False
+        cause = f"the axes are transposed, {given.T.shape} for {given.shape}, and {rest}"
     worst = np.unravel_index(_errors(truth, name, given, right).argmax(), given.shape)
     values = float(given[worst]), float(np.asarray(right)[worst])
     return Finding(name, ok, error, tuple(map(int, worst)), *values, cause)

@@ -35,7 +35,8 @@ class Change:
             parts.append(f"{verb} {format_share(abs(self.ee_change))} of its EE")
         elif self.worse and self.before == self.after:
             parts.append("and no longer feasible")
-        return f"{self.case}: {'WORSE: ' * self.worse}{', '.join(parts)}"
+        alarm = "WORSE: " if self.worse else ""
+        return f"{self.case}: {alarm}{', '.join(parts)}"
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ class Regression:
     def __str__(self) -> str:
         worse = sum(change.worse for change in self.changes)
         lines = [line for change in self.changes for line in wrapped(str(change))]
-        others, same = len(self.changes) - worse, self.cases - len(self.changes)
+        others = len(self.changes) - worse
+        same = self.cases - len(self.changes)
         counts = f"{worse} worse, {others} otherwise changed, {same} the same"
         return "\n".join([*lines, f"Against the earlier run: {counts}"])
 

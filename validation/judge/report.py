@@ -121,7 +121,8 @@ class Conformance:
         reasons = {v.case: str(v) for v in self.verdicts if strict and v.kind != "match"} | reasons
         names = dict.fromkeys([*(verdict.case for verdict in self.worst_first), *reasons])
         counts = {"tests": str(len(names)), "failures": str(len(reasons))}
-        root, add = ElementTree.Element("testsuites", counts), ElementTree.SubElement
+        root = ElementTree.Element("testsuites", counts)
+        add = ElementTree.SubElement
         suite = add(root, "testsuite", counts, name="beamee.judge")
         verdicts = {verdict.case: verdict for verdict in self.verdicts}
         for name in names:

@@ -39,7 +39,9 @@ def printed_formulas(
     problem: Problem, power: Array, de: Equivalent, trace_weight: float = 1.0
 ) -> dict[str, Any]:
     """The paper's formulas from K̄ to Δ, at the DE `de`. A weight other than 1 is a known bug."""
-    noise, kappa, real = problem.noise, 1 + de.interference, real_modes(problem)
+    noise = problem.noise
+    kappa = 1 + de.interference
+    real = real_modes(problem)
     r_minus = (np.log(noise * kappa) * real).sum(axis=1)
     rates = np.log1p(de.gamma * power).sum(axis=1) + np.log1p(de.gamma_tilde / kappa).sum(axis=1)
     rates -= trace_weight * (de.gamma_tilde / (kappa + de.gamma_tilde)).sum(axis=1)  # tr(I − Φ̃⁻¹)
@@ -89,7 +91,9 @@ class Stages:
     delta: Array
 
     def __init__(self, problem: Problem, power: Array, de: str, eta: float | None) -> None:
-        self.problem, self.power, self.de = problem, power, de
+        self.problem = problem
+        self.power = power
+        self.de = de
         fixed_point = equivalent(problem.gain, power)
         vars(self).update(printed_formulas(problem, power, fixed_point))
         self.gradient = evaluate(problem, power).gradient

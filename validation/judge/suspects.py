@@ -28,8 +28,10 @@ class Suspect(NamedTuple):
 
 def _algorithm2(truth: Stages, interference: Array, jacobi: bool = False) -> Iterator[Equivalent]:
     """The iterates of Algorithm 2 from Φ = Φ̃ = I, as they stand after each of its two updates."""
-    gain, power = truth.problem.gain, truth.power
-    u, phi = 1 / (1 + interference), np.ones_like(power)
+    gain = truth.problem.gain
+    power = truth.power
+    u = 1 / (1 + interference)
+    phi = np.ones_like(power)
     while True:
         gamma = to_beams(gain, u)
         previous, phi = phi, 1 + gamma * power
@@ -49,8 +51,10 @@ def _fixed_point(truth: Stages, interference: Array) -> Equivalent:
 
 
 def _formulas(truth: Stages, name: str) -> Iterator[Suspect]:
-    problem, power = truth.problem, truth.power
-    gain, right = problem.gain, getattr(truth, name)
+    problem = truth.problem
+    power = truth.power
+    gain = problem.gain
+    right = getattr(truth, name)
     interference = interference_at(gain, power)
     if name in ("r_plus", "r_minus"):
         offset = np.array(problem.n_rx) * np.log2(problem.noise)
@@ -98,13 +102,15 @@ def _formulas(truth: Stages, name: str) -> Iterator[Suspect]:
             range(2 * _MOST_EARLY_STEPS), _algorithm2(truth, interference, jacobi), strict=False
         )
         for half_steps, de in early:
-            yield Suspect(
-                "Algorithm 2 stopped early" + " or never ran" * (half_steps == 0), under(de)
-            )
+            cause = "Algorithm 2 stopped early"
+            if half_steps == 0:
+                cause += " or never ran"
+            yield Suspect(cause, under(de))
 
 
 def _solutions(truth: Stages, name: str, given: Array) -> Iterator[Suspect]:
-    problem, power = truth.problem, truth.power
+    problem = truth.problem
+    power = truth.power
     readings = [stages(problem, power, de=de, eta=truth.eta) for de in READINGS]
     note = "it follows the frozen reading, which is no fault"
     yield Suspect(note, getattr(readings[1], name), True)
@@ -167,7 +173,8 @@ def unsettled_gamma(truth: Stages, gamma: Array) -> bool:
         heard = right > 0
         if heard.sum() <= len(matrix):  # Any values would fit.
             return False
-        scaled, ratio = matrix.T[heard] / right[heard, None], given[heard] / right[heard]
+        scaled = matrix.T[heard] / right[heard, None]
+        ratio = given[heard] / right[heard]
         fitted = scaled @ np.linalg.lstsq(scaled, ratio)[0]
         if not (np.abs(fitted - ratio).max() < 1e-6 and np.abs(ratio - 1).max() < 0.5):
             return False

@@ -14,7 +14,8 @@ from beamee.validation.distances import power_error, relative_error
 from beamee.validation.judge.bank import BankCase
 
 # An answer is Algorithm 1's if its EE and its powers are this close. EE is flat at an optimum.
-_MATCH_EE, _MATCH_POWER = 1e-5, 10**-1.5
+_MATCH_EE = 1e-5
+_MATCH_POWER = 10**-1.5
 _CLAIM_LIMIT = 1e-6
 # How bad each kind is
 RANK = {"match": 0, "different_optimum": 0, "near_optimal": 1, "wrong": 2, "missing": 2}
@@ -89,7 +90,7 @@ def _false_claim(answer: Any, report: Report, accuracy: float | None) -> str:
     ):
         return ""
     in_nats = abs(float(claimed) - report.ee * math.log(2)) < 1e-3 * report.ee
-    hint = "; the claim is in nats, not bits" * in_nats
+    hint = "; the claim is in nats, not bits" if in_nats else ""
     return f"it claims EE {float(claimed):.8g}, but its powers give {report.ee:.8g}{hint}"
 
 
@@ -115,12 +116,14 @@ def judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None)
             verdict, fault="infeasible", reason=f"infeasible: {'; '.join(report.reasons)}"
         )
 
-    power, claim = np.maximum(power, 0), _false_claim(answer, report, accuracy)
+    power = np.maximum(power, 0)
+    claim = _false_claim(answer, report, accuracy)
     if report.ok:
         same = abs(shortfall) <= _MATCH_EE and power_error(power, case.power) <= _MATCH_POWER
         kind = "match" if same else "different_optimum"
     else:
-        lost, kind = loss(case.problem, power, report.value, case.value, accuracy), "near_optimal"
+        lost = loss(case.problem, power, report.value, case.value, accuracy)
+        kind = "near_optimal"
         verdict = replace(verdict, loss=lost)
         if accuracy is None or lost > accuracy:
             fault = "far_off" if lost > FAR_OFF else "false_claim" if claim else "unconverged"
