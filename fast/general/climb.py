@@ -167,7 +167,8 @@ def climb(
         if error < _PROGRESS * schedule.record and length == 1:
             copy_vector(y, predicted)
             schedule = _after_progress(schedule, error, aim.stiffness)
-            scales = scales_at(task, formula, point, standing.size, anchor)
+            if standing.size > 0:
+                scales = scales_at(task, formula, point, standing.size, anchor)
         elif plan.slope <= max(_SETTLED * plan.cost, plan.noise):
             copy_vector(y, predicted)
             schedule = _after_settling(schedule, plan.cost > plan.noise)

@@ -1,20 +1,21 @@
 """The seam through which an objective gives the solver its value, slopes and curvature.
 
-The objective is a formula: a list of scalar steps; see objectives/formula.py. Only this file knows
-what a step computes. A pass forwards gives each step's value, and its derivative by each of its own
-arguments. All else is the chain rule: backwards for the slopes, and forwards for the tangents.
+The objective is a formula: a list of scalar steps; see objectives/formula.py. A pass forwards gives
+each step's value, and its derivative by each of its own arguments. All else is the chain rule:
+backwards for the slopes, and forwards again for the curvature, in tangents.py.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from beamee.fast.compiler.jit import kernel, leaf
-from beamee.fast.compiler.simd import add_scaled
+from beamee.fast.general.functions import curve_at, is_steep_at_zero, surface_at
 from beamee.fast.general.kinks import exact_least, smooth_least
 from beamee.fast.kernels.linalg import copy_vector, zero_matrix, zero_vector
-from beamee.model.inputs import Array, Indices
-from beamee.objectives.formula import LEAST, LOAD, RATE, SUM, Formula
+from beamee.model.inputs import Array
+from beamee.objectives.formula import LEAST, LOAD, PRODUCT, QUOTIENT, RATE, SUM, Formula
 
 
 class Reading(NamedTuple):
@@ -55,7 +56,7 @@ def read(formula: Formula, rates: Array, power: Array, y: Array, penalty: Array)
             for i in range(first, end):
                 result += formula.factor[i] * value[formula.argument[i]]
                 partial[i] = formula.factor[i]
-        else:
+        elif operation == LEAST:
             for i in range(first, end):
                 partial[i] = value[formula.argument[i]]
             if penalty[row] > 0:
@@ -63,6 +64,12 @@ def read(formula: Formula, rates: Array, power: Array, y: Array, penalty: Array)
             else:
                 result = exact_least(partial[first:end], excess[row:])
             row += end - first
+        elif operation in (PRODUCT, QUOTIENT):
+            left, right = value[formula.argument[first]], value[formula.argument[first + 1]]
+            result, partial[first], partial[first + 1], _, _ = surface_at(operation, left, right)
+        else:
+            x, exponent = value[formula.argument[first]], formula.constant[step]
+            result, partial[first], _ = curve_at(operation, x, exponent, formula.factor[first])
         value[step] = result
     return Reading(value, partial, excess)
 
@@ -136,21 +143,18 @@ def sizes_of_steps(formula: Formula, partial: Array, rates: Array, power: Array)
 
 
 @kernel
-def tangents_of(formula: Formula, partial: Array, of_rates: Array, place: Indices) -> Array:
-    """(n, S): each step's derivative by S entries, given the (K, S) derivatives of the rates.
+def is_inside(formula: Formula, reading: Reading, users: int, beams: int) -> bool:
+    """Whether the formula has a value, and gains from no root or logarithm that stands at zero.
 
-    `place` says where each of the K·M entries is among the S, or is −1.
+    There the slope is all but infinite, and a Newton step would hardly move.
     """
-    size = of_rates.shape[1]
-    tangents = zero_matrix(len(formula.operation), size)
-    for step in range(len(tangents)):
-        for i in range(formula.first[step], formula.first[step + 1]):
-            argument = formula.argument[i]
-            if formula.operation[step] == RATE:
-                copy_vector(tangents[step], of_rates[argument])
-            elif formula.operation[step] == LOAD:
-                if place[argument] >= 0:
-                    tangents[step, place[argument]] += partial[i]
-            elif partial[i] != 0:
-                add_scaled(tangents[step], partial[i], tangents[argument], size)
-    return tangents
+    if not math.isfinite(reading.value[-1]):
+        return False
+    slopes = slopes_of(formula, reading.partial, users, beams).steps
+    for step in range(len(slopes)):
+        if is_steep_at_zero(formula.operation[step], formula.constant[step]):
+            first = formula.first[step]
+            inner = formula.argument[first]
+            if not reading.value[inner] > formula.factor[first] and slopes[inner] > 0:
+                return False
+    return True

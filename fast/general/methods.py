@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from beamee.fast.general.minorant import step_formula
 from beamee.fast.general.runner import Runner
 from beamee.fast.kernels.objective import EXACT, FROZEN, TRUE
 from beamee.fast.kernels.system import BITS_PER_NAT
@@ -35,16 +36,13 @@ def evaluated(problem: Problem, goal: Goal, power: Array) -> Runner:
     """A runner that stands at `power`."""
     runner = Runner(problem, goal, power)
     runner.evaluate()
-    if not runner.task.wanted[reachable(problem)].any() and not goal.floors.any():
-        runner.stationarity = 0.0  # The objective is zero everywhere.
     return runner
 
 
 def mm_step(runner: Runner, frozen: bool, gain: float) -> bool:
     """Move to the solution of F5 at the runner's point, and say whether it was found."""
     anchor = runner.power.copy()
-    tie_break = runner.goal.tie_break(runner.rates, runner.power, gain)
-    formula = runner.minorant.at(runner.course, tie_break)
+    formula = step_formula(runner.goal, runner.formula, runner.course, gain)
     for stiffness in _STIFFNESS:
         runner.run(formula, FROZEN if frozen else EXACT, _MOST_STEPS, _STEP_TOLERANCE, stiffness)
         if runner.residual <= _USABLE_STEP and runner.violation <= 1 - REACHED:
@@ -117,7 +115,7 @@ def _is_no_worse(found: Run, best: Run) -> bool:
 def _climb_by_newton(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Run:
     """Try ever stiffer penalties, from a feasible start that MM improves in between."""
     best = climb_by_mm(problem, goal, start, replace(settings, max_iterations=0, progress=None))
-    if best.converged and (best.value >= settings.enough or best.value == 0):
+    if best.converged and (best.value >= settings.enough or best.stationarity == 0):
         return replace(best, method="newton")
     few_steps = settings.max_iterations < _MOST_STEPS  # The caller wants no more than one run.
     rescue = replace(settings, max_iterations=_RESCUE_STEPS, progress=None)

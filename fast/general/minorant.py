@@ -1,46 +1,119 @@
-"""The formula that one MM step maximises. Its rates are the minorants at the anchor."""
+"""The formula that one MM step maximises. Its rates are the minorants at the anchor.
 
-from functools import cached_property
+A user's objective is concave but for its quotients A/B. One alone may stay, as in Dinkelbach's
+problem. Otherwise each gives way to its quadratic transform
+
+    2y·√(A + c) − y²·B_up − c/B_low,    with y = √(A + c)/B at the anchor,
+
+which is concave, lies below the quotient, and touches it there. B_up is convex and lies above B,
+and B_low is concave and lies below: each is B itself or its tangent. c lifts a small numerator.
+"""
+
+import math
 
 import numpy as np
 
+from beamee.fast.general.interpreter import Reading
 from beamee.fast.general.solver import Course
-from beamee.objectives.formula import LOAD, RATE, SUM, Builder, Formula
+from beamee.model.inputs import Array
+from beamee.objectives.formula import LOAD, POWER, QUOTIENT, RATE, SUM, Builder, Formula
+from beamee.objectives.goal import Goal
+
+_NEARLY_ZERO = 1e-30  # of the value at the anchor, for the inside of a root or of a reciprocal
 
 
-def _arguments(formula: Formula, step: int) -> slice:
-    return slice(formula.first[step], formula.first[step + 1])
+class _Rewriter:
+    """Copies a formula step by step, and replaces its quotients."""
 
-
-class Minorant:
-    """The steps are the same at every anchor, so they are built once. Only their numbers change."""
-
-    def __init__(self, formula: Formula, users: int, beams: int) -> None:
+    def __init__(self, formula: Formula, reading: Reading, power: Array) -> None:
         self.formula = formula
-        self.users, self.beams = users, beams
+        self.reading = reading
+        self.power = power.ravel()
+        self.builder = Builder()
+        self.copies = np.empty(len(formula.operation), dtype=np.int64)  # the new step for each
 
-    @cached_property
-    def _charged(self) -> Formula:
-        """The formula, the tangent of the sum rate, the fall below that, and the whole."""
-        formula, steps = self.formula, Builder()
-        for step, operation in enumerate(formula.operation.tolist()):
-            own = _arguments(formula, step)
-            last = steps.step(
-                operation, formula.argument[own], formula.factor[own], formula.constant[step]
-            )
-        rates = [steps.step(RATE, [k]) for k in range(self.users)]
-        tangent = steps.step(LOAD, np.arange(self.users * self.beams))
-        fall = steps.step(SUM, [tangent, *rates], [1.0] + [-1.0] * self.users)
-        steps.step(SUM, [last, fall])
-        return steps.formula()
+    def rewritten(self, keep_quotient: bool) -> Formula:
+        for step in range(len(self.copies)):
+            operation, constant, arguments, factors = self.formula.read(step)
+            if operation in (RATE, LOAD):
+                copy = self.builder.step(operation, arguments, factors, constant)
+            elif operation != QUOTIENT:
+                copy = self.builder.step(operation, self.copies[arguments], factors, constant)
+            elif keep_quotient:
+                copy = self.builder.step(QUOTIENT, [self.copies[arguments[0]], self._above(step)])
+            else:
+                copy = self._transform(step)
+            self.copies[step] = copy
+        return self.builder.formula()
 
-    def at(self, anchor: Course, tie_break: float) -> Formula:
-        """The formula, less the charge of `Goal.tie_break`. The next call overwrites it."""
-        if tie_break == 0:
-            return self.formula
-        charged = self._charged
-        tangent = len(charged.operation) - 3
-        charged.constant[tangent] = anchor.rates.sum() - np.vdot(anchor.gradient, anchor.power)
-        charged.factor[_arguments(charged, tangent)] = anchor.gradient.ravel()
-        charged.factor[-1] = -tie_break
-        return charged
+    def _transform(self, quotient: int) -> int:
+        add = self.builder.step
+        _, _, (top, bottom), (least, _) = self.formula.read(quotient)
+        numerator, denominator = self.reading.value[[top, bottom]]
+        lift = max(least - numerator, 0.0)
+        y = math.sqrt(numerator + lift) / denominator
+
+        lifted = add(SUM, [self.copies[top]], constant=lift)
+        root = add(POWER, [lifted], [_NEARLY_ZERO * (numerator + lift)], 0.5)
+        transform = add(SUM, [root, self._above(quotient)], [2 * y, -y * y])
+        if lift == 0:
+            return transform
+        reciprocal = add(POWER, [self._below(quotient)], [_NEARLY_ZERO * denominator], -1.0)
+        return add(SUM, [transform, reciprocal], [1.0, -lift])
+
+    def _above(self, quotient: int) -> int:
+        """B_up."""
+        _, convexity, (_, bottom), _ = self.formula.read(quotient)
+        return self._tangent(bottom) if convexity < 0 else int(self.copies[bottom])
+
+    def _below(self, quotient: int) -> int:
+        """B_low."""
+        _, convexity, (_, bottom), _ = self.formula.read(quotient)
+        return self._tangent(bottom) if convexity > 0 else int(self.copies[bottom])
+
+    def _tangent(self, denominator: int) -> int:
+        """Add the tangent of this step, which holds no rate. Its slopes are found backwards."""
+        slopes = np.zeros(denominator + 1)
+        slopes[denominator] = 1.0
+        by_power = np.zeros(len(self.power))
+        for step in range(denominator, -1, -1):
+            if slopes[step] != 0:
+                own = slice(self.formula.first[step], self.formula.first[step + 1])
+                target = by_power if self.formula.operation[step] == LOAD else slopes
+                handed_on = slopes[step] * self.reading.partial[own]
+                np.add.at(target, self.formula.argument[own], handed_on)
+        at_no_power = self.reading.value[denominator] - by_power @ self.power
+        entries = np.flatnonzero(by_power)
+        return self.builder.step(LOAD, entries, by_power[entries], at_no_power)
+
+
+def _with_tie_break(formula: Formula, anchor: Course, weight: float) -> Formula:
+    """Add `weight` times the sum of all minorants, less its tangent at the anchor.
+
+    The new steps are the K rates, the tangent and the whole. They are joined on as arrays, since
+    on a small problem a Builder would take longer than the MM step.
+    """
+    users, entries = len(anchor.rates), anchor.power.size
+    last = len(formula.operation) - 1
+    at_no_power = anchor.rates.sum() - np.vdot(anchor.gradient, anchor.power)
+    ends = formula.first[-1] + np.cumsum([*[1] * users, entries, users + 2])
+    arguments = (np.arange(users), np.arange(entries), np.arange(last, last + users + 2))
+    factors = ([1.0] * users, anchor.gradient.ravel(), [1.0, *[weight] * users, -weight])
+    return Formula(
+        operation=np.concatenate([formula.operation, [*[RATE] * users, LOAD, SUM]]),
+        constant=np.concatenate([formula.constant, [*[0.0] * users, at_no_power, 0.0]]),
+        first=np.concatenate([formula.first, ends]),
+        argument=np.concatenate([formula.argument, *arguments]),
+        factor=np.concatenate([formula.factor, *factors]),
+    )
+
+
+def step_formula(goal: Goal, formula: Formula, anchor: Course, gain: float) -> Formula:
+    """F5's objective for `goal`, whose `formula` this is, after a step with this relative gain."""
+    if goal.custom is not None and QUOTIENT in formula.operation:
+        keep_quotient = goal.keeps_its_quotient(anchor.rates, anchor.power)
+        formula = _Rewriter(formula, anchor.reading, anchor.power).rewritten(keep_quotient)
+        if keep_quotient:  # Then there is no tie to break.
+            return formula
+    weight = goal.tie_break(anchor.rates, anchor.power, gain)
+    return _with_tie_break(formula, anchor, weight) if weight > 0 else formula

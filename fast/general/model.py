@@ -9,9 +9,10 @@ import numpy as np
 
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.compiler.simd import add_scaled, dot
-from beamee.fast.general.interpreter import Reading, Slopes, tangents_of
+from beamee.fast.general.interpreter import Reading, Slopes
 from beamee.fast.general.lagrangian import Gradient
 from beamee.fast.general.scales import Scales
+from beamee.fast.general.tangents import Tangents, add_outer, subtract_curvature, tangents_of
 from beamee.fast.general.task import Task
 from beamee.fast.general.working_set import WorkingSet, rate_slopes
 from beamee.fast.kernels.curvature import mode_weights
@@ -59,11 +60,13 @@ def _add_coupling(
                 heard[row] = 0.0 if k == owner else weights[k] * convex[row] * column[row]
                 response[row] = weights[k] * dot(concave[k, n], column[k * modes :], modes)
                 response[row] -= heard[row]
+        before = model.matrix[s, s]
         for other in range(s + 1):
             own_rows = entries.user[other] * modes  # An entry is no interference to its own user.
             unheard = dot(heard[own_rows:], push[other, own_rows:], modes)
-            model.matrix[s, other] = dot(response, push[other], width) + unheard
-        model.own[s] = abs(model.matrix[s, s]) + _CANCELLING * dot(heard, column, width)
+            model.matrix[s, other] += dot(response, push[other], width) + unheard
+        added = model.matrix[s, s] - before
+        model.own[s] = abs(before) + abs(added) + _CANCELLING * dot(heard, column, width)
 
 
 @leaf
@@ -108,9 +111,9 @@ def _fill_floors_and_limits(
 
 
 @leaf
-def _fill_kinks(formula: Formula, slopes: Array, tangents: Array, model: Model) -> None:
+def _fill_kinks(formula: Formula, slopes: Array, tangents: Tangents, model: Model) -> None:
     """Fill in the rows t − x of each kink, and scale them by the objective's slope in it."""
-    size = tangents.shape[1]
+    size = tangents.slots.shape[1]
     t = size
     row = 0
     for step in range(len(formula.operation)):
@@ -120,7 +123,7 @@ def _fill_kinks(formula: Formula, slopes: Array, tangents: Array, model: Model) 
         if not slope * model.penalty[row] > 0:  # Nothing else would hold this t in place.
             model.matrix[t, t] = 1.0
         for argument in formula.argument[formula.first[step] : formula.first[step + 1]]:
-            add_scaled(model.jacobian[row], -1.0, tangents[argument], size)
+            add_scaled(model.jacobian[row], -1.0, tangents.slots[tangents.slot[argument]], size)
             model.jacobian[row, t] = 1.0
             model.pressure[row] *= slope
             model.penalty[row] *= slope
@@ -132,10 +135,7 @@ def _fill_kinks(formula: Formula, slopes: Array, tangents: Array, model: Model) 
 def _add_penalties(model: Model) -> None:
     for row in range(len(model.pressure)):
         if model.pressure[row] > 0:
-            normal = model.jacobian[row]
-            for s in range(len(normal)):
-                if normal[s] != 0:
-                    add_scaled(model.matrix[s], model.penalty[row] * normal[s], normal, s + 1)
+            add_outer(model.matrix, model.penalty[row], model.jacobian[row], model.jacobian[row])
 
 
 @kernel
@@ -164,10 +164,11 @@ def model_at(
     )
     copy_vector(model.pressure, pressure)
     copy_vector(model.penalty, penalty)
-    _add_coupling(objective, point, entries, gradient.weights, model)
-    _add_diagonal(point, entries, gradient, scales, doubt, model)
     of_rates = rate_slopes(objective, point, entries)
     tangents = tangents_of(formula, reading.partial, of_rates, entries.place)
+    subtract_curvature(formula, reading.value, slopes.steps, tangents, model.matrix)
+    _add_coupling(objective, point, entries, gradient.weights, model)
+    _add_diagonal(point, entries, gradient, scales, doubt, model)
     _fill_floors_and_limits(task, entries, of_rates, model.jacobian)
     _fill_kinks(formula, slopes.steps, tangents, model)
     _add_penalties(model)

@@ -1,4 +1,4 @@
-"""A quick way from a dense or an empty allocation to one on which Newton steps are cheap."""
+"""A quick way from any allocation to one on which Newton steps are cheap, and can be taken."""
 
 import numpy as np
 
@@ -79,3 +79,16 @@ def opened(true: Objective, task: Task, start: Point, total: float) -> Point:
     for _ in range(_ROUNDS):
         point = evaluate(true, _refill(task, point, start.power, least), point.gamma_tilde)
     return point
+
+
+@kernel
+def dusted(task: Task, start: Point, total: float) -> Array:
+    """`start` with a little power on every allowed entry that has none."""
+    users, beams = start.power.shape
+    dust = (_LEAST_SHARE * start.total if start.total > 0 else total) / (users * beams)
+    power = np.empty((users, beams))
+    for k in range(users):
+        for m in range(beams):
+            idle = task.allowed[k, m] and start.power[k, m] == 0
+            power[k, m] = dust if idle else start.power[k, m]
+    return power

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beamee.fast.general.climb import Aim, Log
-from beamee.fast.general.minorant import Minorant
+from beamee.fast.general.interpreter import Reading
 from beamee.fast.general.solver import Course, maximise
 from beamee.fast.general.task import task_of
 from beamee.fast.kernels.objective import TRUE
@@ -27,7 +27,6 @@ class Runner:
         self.problem = problem
         self.goal = goal
         self.formula = goal.formula
-        self.minorant = Minorant(self.formula, problem.n_users, problem.n_beams)
         self.system = system_of(problem)._replace(xi=goal.xi, circuit=goal.circuit)
         self.task = task_of(problem, self.formula, goal.floors)
         self.course = Course(
@@ -36,6 +35,11 @@ class Runner:
             multipliers=np.zeros(self.task.rows),
             rates=np.empty(problem.n_users),
             gradient=np.empty(start.shape),
+            reading=Reading(
+                value=np.empty(len(self.formula.operation)),
+                partial=np.empty(len(self.formula.argument)),
+                excess=np.empty(0),
+            ),
         )
 
     @property

@@ -5,13 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamee.fast.compiler.jit import entry
+from beamee.fast.compiler.jit import entry, kernel
 from beamee.fast.general.climb import Aim, Log, climb
-from beamee.fast.general.opening import is_dense, opened
+from beamee.fast.general.interpreter import Reading, is_inside
+from beamee.fast.general.opening import dusted, is_dense, opened
 from beamee.fast.general.standing import standing_at
 from beamee.fast.general.task import Task
 from beamee.fast.kernels.linalg import copy_matrix, copy_vector
-from beamee.fast.kernels.objective import FROZEN, TRUE, evaluate, surrogate_at, true_objective
+from beamee.fast.kernels.objective import (
+    FROZEN,
+    TRUE,
+    Objective,
+    Point,
+    evaluate,
+    surrogate_at,
+    true_objective,
+)
 from beamee.fast.kernels.system import System
 from beamee.model.inputs import Array, Mask
 from beamee.objectives.formula import Formula
@@ -25,6 +34,14 @@ class Course(NamedTuple):
     multipliers: Array  # one for each row
     rates: Array  # (K,): the true ones
     gradient: Array  # (K, M): of their sum
+    reading: Reading  # of the goal
+
+
+@kernel
+def _is_usable(objective: Objective, task: Task, formula: Formula, point: Point, y: Array) -> bool:
+    users, beams = point.power.shape
+    reading = standing_at(objective, task, formula, point, y).reading
+    return point.total > 0 and is_inside(formula, reading, users, beams)
 
 
 @entry
@@ -51,10 +68,16 @@ def maximise(
             objective = surrogate_at(true, point, aim.kind == FROZEN)
             anchor_rates = point.rates
         size = standing.size
-        if not size > 0 or is_dense(point):
-            point = opened(true, task, point, aim.total)
-            size = max(size, standing_at(true, task, goal, point, y).size)
-            point = evaluate(objective, point.power, point.gamma_tilde)
+        usable = size > 0 and _is_usable(objective, task, aim.formula, point, y)
+        if is_dense(point) or not usable:
+            sparse = opened(true, task, point, aim.total)
+            size = max(size, standing_at(true, task, goal, sparse, y).size)
+            sparse = evaluate(objective, sparse.power, sparse.gamma_tilde)
+            if _is_usable(objective, task, aim.formula, sparse, y):
+                point = sparse
+            elif not usable:  # The formula may need power on entries that water-filling leaves dry.
+                point = evaluate(objective, dusted(task, point, aim.total), point.gamma_tilde)
+                size = max(size, standing_at(objective, task, aim.formula, point, y).size)
         point, steps, residual = climb(objective, task, aim, point, size, anchor_rates, y, log)
         if aim.kind != TRUE:
             point = evaluate(true, point.power, point.gamma_tilde)
@@ -64,4 +87,6 @@ def maximise(
     copy_matrix(course.gamma_tilde, point.gamma_tilde)
     copy_vector(course.rates, point.rates)
     copy_matrix(course.gradient, point.gradient)
+    copy_vector(course.reading.value, standing.reading.value)
+    copy_vector(course.reading.partial, standing.reading.partial)
     return steps, residual, standing.value, standing.residual, standing.violation

@@ -21,6 +21,7 @@ class Standing(NamedTuple):
     size: float  # of the formula; see `size_of`
     residual: float  # the stationarity or a little more: the bound that the multipliers give
     violation: float  # the largest share by which a floor is missed or a limit exceeded
+    reading: Reading  # with every kink exact
 
 
 @kernel
@@ -61,16 +62,14 @@ def _gain_from_slack(task: Task, y: Array, excess: Array) -> float:
 
 
 @leaf
-def _gain_from_powers(net: Array, power: Array, most: float) -> float:
-    """What a linear model gains if it puts up to `most` watts, and no others, where it likes."""
+def _steepest(net: Array) -> float:
+    """The largest entry, or zero."""
     steepest = 0.0
-    present = 0.0
     for k in range(len(net)):
         for m in range(net.shape[1]):
             if net[k, m] > steepest:
                 steepest = net[k, m]
-        present += dot(net[k], power[k], net.shape[1])
-    return most * steepest - present
+    return steepest
 
 
 @leaf
@@ -90,7 +89,7 @@ def standing_at(
 ) -> Standing:
     """Judge `point`. The multipliers of each kink must add up to one, or all be zero.
 
-    Whatever the multipliers are, the three gains add up to at least that of the best linear step.
+    Whatever the multipliers are, the gains here add up to at least that of the best linear step.
     """
     users, beams = point.power.shape
     numerator, exact = merit_at(task, formula, point, y, zero_vector(len(y)))
@@ -103,10 +102,16 @@ def standing_at(
         gain += _gain_at_kinks(formula, slopes.steps, shares, exact.excess)
     level = level_of(objective, numerator, point.total)
     net = gradient_at(objective, task, point, slopes, y, level).net
-    gain += _gain_from_powers(net, point.power, min(objective.budget, 2 * point.total))
+    steepest = _steepest(net)
+    gain += min(objective.budget, 2 * point.total) * steepest  # All the power goes there.
+    for k in range(users):
+        gain -= dot(net[k], point.power[k], beams)
 
-    residual = math.inf
-    if size > 0 and math.isfinite(gain):
+    if not (math.isfinite(gain) and math.isfinite(numerator)):
+        residual = math.inf
+    elif size > 0:
         residual = max(gain, 0.0) / size
+    else:  # As with no power at all. That is an answer only if no entry wants any.
+        residual = math.inf if steepest > 0 or gain > 0 else 0.0
     value = numerator / (objective.xi * point.total + objective.circuit)
-    return Standing(value, size, residual, _violation(task, exact.excess))
+    return Standing(value, size, residual, _violation(task, exact.excess), exact)

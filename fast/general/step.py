@@ -8,11 +8,12 @@ import numpy as np
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.compiler.simd import dot
 from beamee.fast.general.cholesky import factorise
-from beamee.fast.general.interpreter import slopes_of
+from beamee.fast.general.interpreter import is_inside, slopes_of
 from beamee.fast.general.lagrangian import gradient_at, level_of, merit_at
 from beamee.fast.general.model import model_at
 from beamee.fast.general.path import follow_path
 from beamee.fast.general.scales import Scales
+from beamee.fast.general.standing import standing_at
 from beamee.fast.general.task import Task
 from beamee.fast.general.working_set import WorkingSet, on_entries, working_set
 from beamee.fast.kernels.linalg import zero_matrix
@@ -145,14 +146,20 @@ def line_search(
     plan: Plan,
 ) -> Move:
     """Shorten the step until the merit rises by a fair share of what its slope promises."""
+    users, beams = point.power.shape
     length = _first_length(plan.step, point.total)
     gain = 0.0
     for _ in range(_MAX_CUTS):
         power = _moved(point.power, plan.entries, plan.step, length)
         trial = evaluate(objective, power, point.gamma_tilde)
-        merit = merit_at(task, formula, trial, y, penalty).value
+        merit, reading = merit_at(task, formula, trial, y, penalty)
         gain = merit - plan.merit - plan.level * (trial.total - point.total)
-        if gain >= _SUFFICIENT * length * plan.slope - plan.noise and trial.total > 0:
-            return Move(trial, length, gain)
+        if gain >= _SUFFICIENT * length * plan.slope - plan.noise:
+            usable = is_inside(formula, reading, users, beams)
+            if trial.total == 0:  # No step leads on from there, so it must be the answer.
+                standing = standing_at(objective, task, formula, trial, y)
+                usable = standing.residual == 0 and standing.violation == 0
+            if usable:
+                return Move(trial, length, gain)
         length *= _CUT
     return Move(point, length, gain)

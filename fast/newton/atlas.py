@@ -16,13 +16,27 @@ ROUGH = 1e-3  # A rough climb ends on a step that gains less than this share of 
 # powers differ by less than another share of the total.
 _LEFT, _NEAR = 3e-3, 0.08
 _KEPT = 32  # optima keep their powers; the memory must not grow with the effort
+_FAILED, _SHORT, _FEASIBLE = range(3)
+
+
+class Rank(NamedTuple):
+    """How good a run is. An objective may have any sign, so no score can stand for a failure."""
+
+    kind: int  # _FAILED, _SHORT or _FEASIBLE
+    score: float  # the objective; if the floors are missed, the share of them that is reached
+
+    def beats(self, other: "Rank") -> bool:
+        """Whether this is better by more than rounding."""
+        if self.kind != other.kind:
+            return self.kind > other.kind
+        return beats(self.score, other.score)
 
 
 @dataclass(eq=False)
 class Peak:
     """A height at which climbs have ended. It is an optimum only if one of them converged."""
 
-    score: float
+    rank: Rank
     run: Run | None  # None once it is too low to matter
     converged_climbs: int = 0
     restarts: int = 0  # the climbs that began at random, however they ended
@@ -36,14 +50,17 @@ class End(NamedTuple):
     converged: bool
 
 
-def score_of(run: Run) -> float:
-    """The objective. Allocations that miss the floors rank below, and failures lowest of all."""
-    score = run.value if run.status is not Status.NO_FEASIBLE_POINT else run.floor_share - 2
-    return score if math.isfinite(score) else -3.0
+def rank_of(run: Run) -> Rank:
+    """Allocations that miss the floors rank below all others, and failures lowest of all."""
+    if run.status is Status.NO_FEASIBLE_POINT:
+        rank = Rank(_SHORT, run.floor_share)
+    else:
+        rank = Rank(_FEASIBLE, run.value)
+    return rank if math.isfinite(rank.score) else Rank(_FAILED, 0.0)
 
 
-def _depth(peak: Peak) -> float:
-    return -peak.score
+def _depth(peak: Peak) -> tuple[int, float]:
+    return -peak.rank.kind, -peak.rank.score
 
 
 class Atlas:
@@ -60,9 +77,14 @@ class Atlas:
         return {peak: peak.run for peak in self.peaks[:count] if peak.run}
 
     @property
+    def top(self) -> Rank:
+        """The best rank."""
+        return self.peaks[0].rank
+
+    @property
     def height(self) -> float:
-        """The highest score."""
-        return self.peaks[0].score
+        """The score of the best rank."""
+        return self.top.score
 
     @property
     def restarts(self) -> int:
@@ -78,22 +100,24 @@ class Atlas:
 
     def _peak_of(self, run: Run) -> Peak:
         """Find or make its peak. Of equal runs a converged one is kept, and then the highest."""
-        score = score_of(run)
-        place = bisect_left(self.peaks, -score, key=_depth)
+        new = Peak(rank_of(run), run)
+        place = bisect_left(self.peaks, _depth(new), key=_depth)
         for peak in self.peaks[max(place - 1, 0) : place + 1]:
-            if not beats(score, peak.score) and not beats(peak.score, score):
-                if peak.run and (run.converged, score) > (peak.run.converged, peak.score):
-                    peak.score, peak.run = score, run
+            if not new.rank.beats(peak.rank) and not peak.rank.beats(new.rank):
+                if peak.run and (run.converged, new.rank) > (peak.run.converged, peak.rank):
+                    peak.rank = new.rank
+                    peak.run = run
                 return peak
-        insort(self.peaks, peak := Peak(score, run), key=_depth)
+        insort(self.peaks, new, key=_depth)
         if len(self.peaks) > _KEPT:
             self.peaks[max(place, _KEPT)].run = None
-        return peak
+        return new
 
     def recognise(self, power: Array, ee: float) -> End | None:
         """File a rough climb, now at `power`, under the known optimum that it is about to reach."""
-        first = bisect_left(self.peaks, -ee * (1 + _LEFT), key=_depth)
-        for peak in reversed(self.peaks[first : bisect_right(self.peaks, -ee, key=_depth)]):
+        first = bisect_left(self.peaks, (-_FEASIBLE, -ee * (1 + _LEFT)), key=_depth)
+        end = bisect_right(self.peaks, (-_FEASIBLE, -ee), key=_depth)
+        for peak in reversed(self.peaks[first:end]):
             known = peak.run if peak.run and peak.run.converged else None
             if known and np.abs(power - known.power).sum() < _NEAR * known.total_power:
                 peak.converged_climbs += 1
@@ -102,4 +126,5 @@ class Atlas:
 
     def optima(self) -> Array:
         """The objective at the end of every climb that reached an optimum, the highest first."""
-        return np.repeat([p.score for p in self.peaks], [p.converged_climbs for p in self.peaks])
+        scores = [peak.rank.score for peak in self.peaks]
+        return np.repeat(scores, [peak.converged_climbs for peak in self.peaks])

@@ -22,7 +22,7 @@ _EXACT = Settings(tolerance=1e-9, max_iterations=2000)
 
 
 class Climber:
-    """`system` is None if `newton` is the solver for constraints, which has no rough climbs."""
+    """`system` is None if `newton` is the general solver, which has no rough climbs."""
 
     def __init__(self, problem: Problem, newton: Solver, jobs: int) -> None:
         self.problem, self.jobs, self.atlas = problem, jobs, Atlas()

@@ -20,7 +20,7 @@ from beamee.fast.newton.climber import Climber, Solver
 from beamee.fast.newton.population import FINE, Optimum, Population
 from beamee.fast.newton.starts import drops, hand_overs, restarts, solos
 from beamee.model.problem import Problem
-from beamee.runs.run import Run, beats
+from beamee.runs.run import Run
 from beamee.runs.settings import Progress, Settings
 
 _ROUND = 24  # starts in a round, and restarts in all
@@ -68,7 +68,8 @@ class _Stages:
         """Climb from changed copies of the best optima, until `patience` rounds bring no gain."""
         idle = 0
         while idle < round(patience * self._doubt(), 9):
-            elite, before = self.atlas.best(_ELITE), self.atlas.height
+            before = self.atlas.top
+            elite = self.atlas.best(_ELITE)
             # Half of the moves start from the best optimum, and the rest from all of the elite.
             powers = [result.power for result in elite.values()]
             parents = [powers[i // 2 % len(powers) if i % 2 else 0] for i in range(_ROUND)]
@@ -77,7 +78,7 @@ class _Stages:
                 self.thinned.add(peak)
                 starts.extend(drops(self.rng, elite[peak].power, _ROUND))
             self.climber.climb(starts)
-            idle = 0 if beats(self.atlas.height, before) else idle + 1
+            idle = 0 if self.atlas.top.beats(before) else idle + 1
             yield
 
     def breed(self, patience: float) -> Iterator[None]:
@@ -90,7 +91,7 @@ class _Stages:
         everyone = self.rng.permutation(self.problem.n_users)
         turns = cycle(everyone)
         while idle < patience:
-            before = self.atlas.height
+            before = self.atlas.top
             parents = [*self.rng.integers(len(founders), size=_SPLICES + _LOCAL), population.leader]
             users = [*[None] * _SPLICES, *self.rng.choice(everyone, _LOCAL), next(turns)]
             tasks = list(zip(parents, users, self.rng.spawn(len(users)), strict=True))
@@ -100,7 +101,7 @@ class _Stages:
                     population.admit(parent, child)
                     if child.ee > self.atlas.height * (1 - FINE):
                         self.climber.file(*child)
-            idle = 0 if beats(self.atlas.height, before) else idle + 1
+            idle = 0 if self.atlas.top.beats(before) else idle + 1
             yield
 
     def all(self, effort: float) -> Iterator[None]:
