@@ -20,6 +20,7 @@ from beamee.io.atomic import atomic_file, require_writable
 from beamee.io.csv_text import inert_json_string
 from beamee.io.files import Contents
 from beamee.model.inputs import Array, InputError, real_array
+from beamee.objectives.named import BUILT_IN
 from beamee.workers.threads import aside_if, preload
 
 VERSION = 1
@@ -27,6 +28,8 @@ VERSION = 1
 # nothing of them refuses it.
 CONSTRAINED_VERSION = 2
 _CONSTRAINED_FIELDS = {"weights", "min_rates", "beam_max", "user_max", "limit_b", "value"}
+# Likewise for a record with any other objective, or with multipliers of the user's own constraints
+OBJECTIVE_VERSION = 3
 Record = dict[str, Any]
 _NUMBERS_AT_ONCE = 2**14  # They take milliseconds to write.
 _PACKAGES = ("beamee", "numpy", "scipy", "numba", "cvxpy", "clarabel", "scs")
@@ -60,13 +63,19 @@ def provenance(**settings: Any) -> dict[str, Any]:
     return {"settings": settings, "versions": dict(_versions())}
 
 
+def _version_for(fields: Record) -> int:
+    """The earliest version whose readers understand these fields."""
+    objective = fields.get("objective") or "ee"
+    if objective not in BUILT_IN or "multiplier_constraints" in fields:
+        return OBJECTIVE_VERSION
+    if _CONSTRAINED_FIELDS & fields.keys() or np.size(fields.get("noise", 0)) > 1:
+        return CONSTRAINED_VERSION
+    return VERSION
+
+
 def new_record(kind: str, fields: Record, origin: Record) -> Record:
     """Wrap `fields` as the format "beamee.<kind>", with the provenance `origin`."""
-    beyond = _CONSTRAINED_FIELDS & fields.keys() or np.size(fields.get("noise", 0)) > 1
-    header = {
-        "format": f"beamee.{kind}",
-        "format_version": CONSTRAINED_VERSION if beyond else VERSION,
-    }
+    header = {"format": f"beamee.{kind}", "format_version": _version_for(fields)}
     return header | fields | {"provenance": json.dumps(jsonable(origin))}
 
 
@@ -162,10 +171,10 @@ def write_record(path: Path, record: Record, force: bool) -> None:
 
 def require_known_version(path: Path, version: Any) -> None:
     """Refuse a file from a later release."""
-    if version not in (VERSION, CONSTRAINED_VERSION):
+    if version not in (VERSION, CONSTRAINED_VERSION, OBJECTIVE_VERSION):
         raise InputError(
             f"{path} has format version {version}, but this beamee reads up to "
-            f"{CONSTRAINED_VERSION}: upgrade beamee"
+            f"{OBJECTIVE_VERSION}: upgrade beamee"
         )
 
 

@@ -63,7 +63,7 @@ def test_version_and_provenance(tmp_path):
     assert origin["settings"]["tolerance"] == 1e-7
     assert origin["versions"]["numpy"] == np.__version__
     assert origin["versions"]["beamee"] == beamee.__version__
-    path.write_text(json.dumps(content | {"format_version": 3}))
+    path.write_text(json.dumps(content | {"format_version": 4}))
     with pytest.raises(ValueError, match="upgrade"):
         beamee.load(path)
 
