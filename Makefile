@@ -6,14 +6,31 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraint
 # The editable install links each source file, so it is redone when the list of files changes.
 FILES := $(shell find core fast reference validation -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 LINKED := $(VENV)/linked-$(FILES)
+# Without bytecode, each process that a test starts would translate SciPy and CVXPY anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run docs lessons lesson-outputs test test-oldest lint expected bench bench-certify bench-constrained bench-interrupts check-sionna setup clean
+# Install with the extras $(1). That empties the folder of links, where the compiled code is kept,
+# so the code is set aside meanwhile. Whatever of it is out of date is never loaded.
+define install
+@find build -name '*.nbc' 2>/dev/null | tar -cf $(VENV)/compiled.tar -T -
+$(PIP) --editable '.$(1)' --config-settings editable_mode=strict
+@tar -xf $(VENV)/compiled.tar && rm -f $(VENV)/compiled.tar $(VENV)/linked-*
+endef
+
+.PHONY: run docs lessons lesson-outputs compile test test-quick test-oldest lint expected bench bench-certify bench-constrained bench-interrupts check-sionna setup setup-all clean
 
 run: setup
 	$(BIN)/beamee compare
 
-test: $(VENV)/extra-dev setup
+# Each solver is compiled once here, rather than once in each test process.
+compile: $(VENV)/extra-dev setup
+	$(BIN)/beamee compile
+
+test: compile
 	$(BIN)/pytest -n 2 --dist worksteal
+
+test-quick: compile
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 # The manual as a site. A broken link, or any other warning, fails the build.
 docs: $(VENV)/extra-docs setup
@@ -73,17 +90,23 @@ bench-interrupts: setup
 
 setup: $(LINKED)
 
+# What the tests, the site and the lessons need, in one install.
+ALL_EXTRAS := dev,docs,lessons
+setup-all: | $(BIN)/python
+	$(call install,[$(ALL_EXTRAS)])
+	@touch $(VENV)/extra-dev $(VENV)/extra-docs $(VENV)/extra-lessons $(LINKED)
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "beamee needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
 $(LINKED): pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable . --config-settings editable_mode=strict
-	@rm -f $(VENV)/linked-* && touch $@
+	$(call install)
+	@touch $@
 
 $(VENV)/extra-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[$*]' --config-settings editable_mode=strict
-	@rm -f $(VENV)/linked-* && touch $@ $(LINKED)
+	$(call install,[$*])
+	@touch $@ $(LINKED)
 
 clean:
 	rm -rf $(VENV) $(OLDEST) .venv-sionna build dist *.egg-info

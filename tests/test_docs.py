@@ -46,6 +46,7 @@ def test_every_block_is_of_a_kind_that_is_run():
     assert all(code_of(page, "sh") for page in PAGES if code_of(page, "matlab"))
 
 
+@pytest.mark.slow
 @pages_with("python")
 def test_python_blocks_run_and_print_what_they_say(page, tmp_path):
     code = code_of(page, "python")
@@ -56,6 +57,7 @@ def test_python_blocks_run_and_print_what_they_say(page, tmp_path):
         assert " passed" in run(["pytest", "page.py", "-k", "nlos0_10dBm"], tmp_path)
 
 
+@pytest.mark.slow
 @pages_with("sh")
 def test_shell_blocks_run_and_then_the_matlab_ones(page, tmp_path, request):
     shutil.copytree(ROOT / "examples/matlab", tmp_path / "examples/matlab")
@@ -66,6 +68,7 @@ def test_shell_blocks_run_and_then_the_matlab_ones(page, tmp_path, request):
         octave(f"addpath('{run(['beamee', 'matlab'], tmp_path).strip()}');\n{matlab}")
 
 
+@pytest.mark.slow
 @pages_with("console")
 def test_blocks_for_the_checkout_run_in_it(page):
     if Path(sys.prefix).resolve() != (ROOT / ".venv").resolve():

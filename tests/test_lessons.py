@@ -50,6 +50,7 @@ CLAIMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda lesson: lesson.stem)
 def test_the_lesson_runs_and_then_its_solutions(lesson, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
@@ -90,12 +91,14 @@ def test_it_uses_only_public_names(path):
     assert [name for name in names if f"`{name}" not in api] == []
 
 
+@pytest.mark.slow
 def test_make_lessons_serves_them(tmp_path):
     if not (ROOT / ".venv/extra-lessons").exists():
         pytest.skip("needs Jupyter, which `make lessons` installs")
     options = "ARGS=--no-browser --allow-root --ip=127.0.0.1"
     server = subprocess.Popen(
-        ["make", "lessons", options],
+        # An install now would pull the package from under the tests that run beside this one.
+        ["make", "--old-file=.venv/extra-lessons", "lessons", options],
         cwd=ROOT,
         env=os.environ | {"JUPYTER_RUNTIME_DIR": str(tmp_path)},
         stderr=subprocess.PIPE,

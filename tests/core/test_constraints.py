@@ -250,11 +250,13 @@ def test_check_and_the_judge_know_the_constraints():
     assert judge_solver(lambda _: blind.power, case, accuracy=0.5).verdicts[0].fault == "infeasible"
 
 
+@pytest.mark.slow
 def test_a_seeded_slice_of_random_constraints(cli):
     run = cli("validate", "--constraints", "--cases=18", "--largest=tiny", "--seed=4", "--json")
     assert json.loads(run.out)["failures"] == [] and run.code == 0
 
 
+@pytest.mark.slow
 def test_every_shared_row(shared):
     for row in json.loads((shared / "constrained.json").read_text()):
         omega = np.load(shared / "channels" / row.pop("file"))["omega"]

@@ -69,6 +69,7 @@ def test_our_errors_are_raised(matlab):
     assert out[4] == "beamee:missing"
 
 
+@pytest.mark.slow
 def test_judge_a_function_handle(matlab, tmp_path):
     export_bank(tmp_path / "a bank", "json", bank=load_bank()[:3])
     out = matlab("""

@@ -150,6 +150,7 @@ def test_the_trace_holds_the_inner_histories():
     assert beamee.solve(problem).trace is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "p_max"),
     [("los_k8_m128_0", 1.0), ("nlos_k8_m128_0_pathloss", 0.01), ("nlos_k8_m32_0", 100.0)],

@@ -25,6 +25,7 @@ def test_the_ergodic_solver_states_its_limits():
         solve_ergodic(problem, draw_samples(problem, 2))
 
 
+@pytest.mark.slow
 def test_the_theory_holds(cli):
     run = cli("theory", "--quick", "--json")
     tables = json.loads(run.out)

@@ -110,6 +110,7 @@ def test_ctrl_c_during_the_imports():
     assert done.returncode == 130 and json.loads(done.stdout)["error"]["kind"] == "interrupted"
 
 
+@pytest.mark.slow
 def test_ctrl_c_during_the_work(tmp_path):
     command = [*BEAMEE, "generate", "--drops=100000", "--out", tmp_path, "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as running:

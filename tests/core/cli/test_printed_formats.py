@@ -60,6 +60,7 @@ def test_the_sweep_table(cli, monkeypatch):
     assert_kept(rows((V1 / "sweep.csv").read_text()), rows(new))
 
 
+@pytest.mark.slow
 def test_the_figures_record(cli, tmp_path):
     (tmp_path / "drops").mkdir()
     np.save(tmp_path / "drops/a.npy", beamee.load(V1 / "problem.json").omega)

@@ -20,6 +20,7 @@ import beamee
 BEAMEE = [sys.executable, "-m", "beamee"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("flags", "code"), [([], 0), (["--max-iterations=1"], 1)])
 def test_a_closed_pipe_changes_neither_the_files_nor_the_exit_code(tmp_path, flags, code):
     reader, writer = os.pipe()

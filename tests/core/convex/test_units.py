@@ -101,6 +101,7 @@ def assert_same_in(unit, kind, seed):
     assert reached <= unit * bound * (1 + 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_random_constraint_gives_the_same_answer_in_any_unit(kind):
     assert_same_in(case(kind, 0)[2], kind, 0)

@@ -24,6 +24,7 @@ def figures(cli, out, *arguments):
     return json.loads((out / "claims.json").read_text())["measured"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["generated", "QuaDRiGa"])
 def test_the_papers_claims(cli, tmp_path, request, source):
     folder = [request.getfixturevalue("shared") / "channels"] if source == "QuaDRiGa" else []
@@ -70,6 +71,7 @@ def test_the_papers_claims(cli, tmp_path, request, source):
     assert found["median iterations to converge at 30 dBm"] > 10
 
 
+@pytest.mark.slow
 def test_figures_from_one_small_file(cli, tmp_path):
     (tmp_path / "drops").mkdir()
     np.save(tmp_path / "drops/a.npy", random_omega(0, (2, 2, 8)))

@@ -82,6 +82,7 @@ def test_a_problem_that_kills_its_worker_does_not_lose_the_batch():
     assert isinstance(lost, ChildProcessError) and kept.converged
 
 
+@pytest.mark.slow
 def test_results_so_far_outlive_the_scheduler(monkeypatch):
     monkeypatch.setattr(cluster, "_IN_FLIGHT", 1)
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 3)

@@ -27,6 +27,7 @@ def test_the_compiled_solvers(tmp_path, size):
     assert_clean(size, [(CALLS[name], delay) for name in names for delay in delays], tmp_path)
 
 
+@pytest.mark.slow
 def test_the_other_calls(tmp_path):
     names = ["reference", "scs", "sweep on processes", "certify", "monte_carlo", "mat"]
     calls = [(CALLS[name], delay) for name in names for delay in (0.05, 0.2, 0.45)]
@@ -34,6 +35,7 @@ def test_the_other_calls(tmp_path):
     assert not list(tmp_path.glob(".beamee-*"))
 
 
+@pytest.mark.slow
 def test_the_first_compilation(tmp_path):
     # The first signals fall in the import and the compilation; each next solve needs both.
     call = CALLS["newton"]
@@ -41,6 +43,7 @@ def test_the_first_compilation(tmp_path):
     assert_clean((2, 2, 4), [*calls, (call, 0.1)], tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "delay"),
     [

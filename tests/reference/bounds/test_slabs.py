@@ -132,6 +132,7 @@ def test_a_fault_in_the_compiled_search_costs_only_tightness(monkeypatch, junk):
     assert beamee.search(problem).ee <= found.upper < np.inf
 
 
+@pytest.mark.slow
 def test_slabs_narrow_the_gap_with_any_number_of_cores(monkeypatch):
     monkeypatch.setattr(branch_and_bound, "_SECONDS_ALONE", 0)
     problem = beamee.Problem(beamee.generate_omega(), p_max=1.0)

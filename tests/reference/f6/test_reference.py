@@ -127,6 +127,7 @@ def test_without_the_polish_a_constant_is_no_answer(monkeypatch):
     assert beamee.solve(random_problem(), "reference", polish=False).status == "solver_failed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "p_max"), [("umi_ula_1x128", 0.01), ("uma_dual_4x8", 1.0)])
 def test_the_conic_solver_alone_on_sionna_drops(shared, name, p_max):
     problem = beamee.Problem(np.load(shared / f"sionna/{name}.npz")["omega"], p_max)

@@ -22,6 +22,7 @@ def test_solvers_are_scored_against_the_certified_optimum():
         assert min(gaps) > -1e-6 and (max(gaps) < 1e-6) == always
 
 
+@pytest.mark.slow
 def test_the_shipped_bank_regenerates(cli):
     run = cli("bank", "regenerate")
     assert run.code == 0, run.out
@@ -75,6 +76,7 @@ def test_a_folder_of_answers(cli, tmp_path):
     assert cli("bank", "judge", tmp_path, "--strict").code == 0
 
 
+@pytest.mark.slow
 def test_the_matlab_round_trip_in_octave(cli, octave, tmp_path):
     assert cli("bank", "export", tmp_path / "bank").code == 0
     paths = f"'{cli('matlab').out.strip()}', '{ROOT / 'examples/matlab'}'"

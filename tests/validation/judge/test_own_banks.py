@@ -101,6 +101,7 @@ def test_the_baselines(p_max):
     )
 
 
+@pytest.mark.slow
 def test_solvers_side_by_side(tmp_path):
     def fragile(problem):
         return beamee.solve(problem).power if problem.p_max < 1 else 1 / 0

@@ -37,6 +37,7 @@ def fits(text):
     return max(map(len, str(text).splitlines())) <= 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SLOPPY)
 def test_sloppy_solvers(name):
     solver = cache(SLOPPY[name])

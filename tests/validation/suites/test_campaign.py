@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import shlex
@@ -5,8 +6,9 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
 from dataclasses import replace
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,6 +16,7 @@ import pytest
 from helpers import random_omega
 
 import beamee
+from beamee.cli import main
 from beamee.validation.families import FAMILIES
 from beamee.validation.suites import levels
 from beamee.validation.suites.cases import Case
@@ -21,6 +24,7 @@ from beamee.validation.suites.cases import Case
 TINY = ["validate", "--largest", "tiny", "--seed", "3"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_seeded_slice_agrees(cli, tmp_path, seed):
     junit = tmp_path / "junit.xml"
@@ -73,7 +77,17 @@ def test_a_failure_prints_a_command_that_replays_it(cli, monkeypatch, tmp_path):
     assert again.code == 1 and failure in again.out
 
 
-def test_a_killed_campaign_resumes_to_the_same_result(cli, tmp_path):
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    """Sixteen cases, run here in one go: their report, and a log that serves shorter campaigns."""
+    log = tmp_path_factory.mktemp("unbroken") / "log.jsonl"
+    with redirect_stdout(io.StringIO()) as out, pytest.raises(SystemExit):
+        main([*TINY, "--cases", "16", "--json", "--log", str(log)])
+    return SimpleNamespace(out=out.getvalue(), log=log)
+
+
+@pytest.mark.slow
+def test_a_killed_campaign_resumes_to_the_same_result(cli, tmp_path, unbroken):
     log, arguments = tmp_path / "log.jsonl", [*TINY, "--cases", "16", "--json"]
     command = [sys.executable, "-m", "beamee", *arguments, "--jobs", "2", "--log", log]
     with subprocess.Popen(command, start_new_session=True, stdout=subprocess.DEVNULL) as process:
@@ -87,7 +101,29 @@ def test_a_killed_campaign_resumes_to_the_same_result(cli, tmp_path):
     assert log.read_text().startswith(before)
     indices = [json.loads(line)["index"] for line in log.read_text().splitlines()[1:]]
     assert sorted(indices) == list(range(16))
-    assert resumed.code == 0 and resumed.out == cli(*arguments).out
+    assert resumed.code == 0 and resumed.out == unbroken.out
+
+
+@pytest.mark.slow
+def test_dask_gives_the_same_report(cli, unbroken):
+    from distributed import LocalCluster
+
+    arguments = [*TINY, "--cases", 4, "--json"]
+    local = cli(*arguments, "--log", unbroken.log)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+        remote = cli(*arguments, "--scheduler", cluster.scheduler_address)
+    assert remote.code == 0 and remote.out == local.out
+
+
+@pytest.mark.slow
+def test_the_report_fits_80_columns(cli, monkeypatch, unbroken):
+    monkeypatch.setenv("COLUMNS", "80")
+    out = cli(*TINY, "--cases", 5, "--log", unbroken.log).out
+    assert max(map(len, out.splitlines())) <= 80
+    assert all(
+        word in out for word in ("Family", "Failed", "subproblem", "unpolished", "line_of_sight")
+    )
 
 
 def test_a_log_is_never_mixed_or_overwritten(cli, tmp_path):
@@ -101,17 +137,7 @@ def test_a_log_is_never_mixed_or_overwritten(cli, tmp_path):
     assert cli(*TINY, "--log", log).code == 2 and log.read_text() == "my notes"
 
 
-def test_dask_gives_the_same_report(cli):
-    from distributed import LocalCluster
-
-    arguments = [*TINY, "--cases", 4, "--json"]
-    local = cli(*arguments)
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
-        remote = cli(*arguments, "--scheduler", cluster.scheduler_address)
-    assert remote.code == 0 and remote.out == local.out
-
-
+@pytest.mark.slow
 def test_a_dask_scheduler_needs_no_beamee(cli, tmp_path):
     from distributed import Client
 
@@ -136,12 +162,3 @@ def test_a_dask_scheduler_needs_no_beamee(cli, tmp_path):
             client.wait_for_workers(2, timeout=120)
             run = cli(*arguments)
     assert run.code == 2 and "install this version" in run.err
-
-
-def test_the_report_fits_80_columns(cli, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "80")
-    out = cli(*TINY, "--cases", 5).out
-    assert max(map(len, out.splitlines())) <= 80
-    assert all(
-        word in out for word in ("Family", "Failed", "subproblem", "unpolished", "line_of_sight")
-    )

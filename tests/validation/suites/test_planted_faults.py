@@ -65,10 +65,9 @@ print(json.dumps([failures, kinds, beamee.__file__]))
 
 
 def judge_copy(folder, edits):
+    # The copy keeps Python's bytecode, which is renewed for an edited file, but no compiled code.
     shutil.copytree(
-        Path(beamee.__file__).parent,
-        folder / "beamee",
-        ignore=shutil.ignore_patterns("__pycache__"),
+        Path(beamee.__file__).parent, folder / "beamee", ignore=shutil.ignore_patterns("*.nbc")
     )
     for name, old, new in IMPATIENT + edits:
         path = folder / "beamee/fast" / name
@@ -84,10 +83,12 @@ def judge_copy(folder, edits):
     return campaign, bank
 
 
+@pytest.mark.slow
 def test_the_copy_passes_without_a_fault(tmp_path):
     assert judge_copy(tmp_path, []) == ([], ["match"] * 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_fault_is_caught(tmp_path, fault):
     campaign, bank = judge_copy(tmp_path, FAULTS[fault])

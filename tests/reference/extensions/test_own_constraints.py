@@ -37,6 +37,7 @@ def test_they_are_stationary_for_the_built_in_form(constraints, built_in):
     assert not beamee.check(PROBLEM, result.power).ok
 
 
+@pytest.mark.slow
 def test_a_second_order_cone_at_the_papers_size():
     problem = beamee.Problem(beamee.generate_omega(), p_max=0.1)
     result = solve(lambda m: [cp.norm(cp.sum(m.power, axis=0)) <= 0.015], problem)
@@ -109,12 +110,14 @@ def test_a_cone_class_in_small_units_is_kept():
     assert result.converged and result.power[2].sum() <= 0.01 * (1 + 1e-6)
 
 
+@pytest.mark.slow
 def test_bounds_at_the_solvers_own_error_are_kept():
     result = solve(lambda m: [m.power[1:] >= 1e-10, m.power[0, :3] == 0])
     assert result.converged and result.power[1:].min() >= 0.999999e-10
     assert not result.power[0, :3].any()
 
 
+@pytest.mark.slow
 def test_a_tiny_least_power_on_entries_that_want_none():
     result = solve(lambda m: [m.power >= 1e-10], beamee.Problem(beamee.generate_omega(3, 2, 6)))
     assert result.converged and result.power.min() >= 0.999999e-10
