@@ -15,6 +15,7 @@ from beamee.cli import app_for
 MODULES = {
     "beamee": beamee.__all__,
     "beamee.channels": ["estimate", "concentration"],
+    "beamee.objectives": beamee.objectives.__all__,
     "beamee.plots": import_module("beamee.plots").__all__,
     "beamee.validation": beamee.validation.__all__,
     "beamee.reference.ergodic": ["draw_samples", "solve_ergodic"],
@@ -33,7 +34,7 @@ def calls():
         f"{module}.{name}": getattr(import_module(module), name)
         for module, names in MODULES.items()
         for name in names
-        if name not in ("InputError", "Status", "BASELINES")
+        if name not in ("InputError", "Status", "BASELINES", "objectives")
     }
     for name in ("replace", "for_sum_rate", "default_start"):
         found[f"beamee.Problem.{name}"] = getattr(beamee.Problem, name)
