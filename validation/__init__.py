@@ -1,9 +1,8 @@
 """Judge answers and solvers. docs/guides/your-solver.md is the guide."""
 
-from beamee.validation.judge.bank import export_bank, load_bank
 from beamee.validation.judge.baselines import BASELINES
 from beamee.validation.judge.building import make_bank
-from beamee.validation.judge.comparison import compare_solvers
+from beamee.validation.judge.comparing import compare_solvers
 from beamee.validation.judge.conformance import (
     assert_solver,
     each_case,
@@ -11,6 +10,7 @@ from beamee.validation.judge.conformance import (
     judge_solver,
 )
 from beamee.validation.judge.diagnosis import diagnose
+from beamee.validation.judge.opening import export_bank, load_bank
 from beamee.validation.judge.regression import compare_runs
 from beamee.validation.judge.report import load_run
 

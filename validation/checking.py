@@ -16,7 +16,7 @@ from beamee.objectives.goal import goal_of
 from beamee.objectives.named import Objective, name_of
 from beamee.objectives.titles import title, unit
 from beamee.optimality.evaluation import Evaluation, assess, evaluate, read_constraints
-from beamee.validation.accuracy import by_mm, checked_accuracy, explain, loss
+from beamee.validation.accuracy import by_mm, checked_accuracy, explain, least_scale, loss
 
 if TYPE_CHECKING:
     from beamee.convex.constraints import OwnConstraints
@@ -164,7 +164,8 @@ def check(
     clipped = np.maximum(shaped_power(problem, power), 0)
     paper = by_mm(problem, None, objective, constraints)
     target = paper.value if paper.converged else math.inf
-    lost = loss(problem, clipped, report.value, target, accuracy, objective, constraints)
+    least = least_scale(problem, paper.power, objective)
+    lost = loss(problem, clipped, report.value, target, accuracy, objective, constraints, least)
     if lost <= accuracy:
         return replace(report, ok=True, reasons=(), near_optimal=True, loss=lost)
     return replace(report, reasons=(explain(lost, accuracy), *report.reasons), loss=lost)

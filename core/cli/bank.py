@@ -6,6 +6,12 @@ from typing import Annotated
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json, progress
+from beamee.cli.objective import (
+    ConstraintsText,
+    ObjectiveText,
+    chosen_constraints,
+    chosen_objective,
+)
 from beamee.cli.options import Force, Jobs, Json, Scheduler, Seed, grouped, watts
 from beamee.cli.reading import Reading
 from beamee.cli.system import System
@@ -16,7 +22,8 @@ from beamee.model.inputs import Array, InputError, choice
 from beamee.model.problem import Problem, allocation
 from beamee.model.units import format_power
 from beamee.validation import export_bank, load_bank, make_bank
-from beamee.validation.judge.bank import SUITES, require_distinct, write_case
+from beamee.validation.judge.bank import FORMATS, SUITES, BankCase, require_distinct, write_case
+from beamee.validation.judge.opening import cases_for
 
 app = typer.Typer(no_args_is_help=True, help="Test your own solver on cases with known answers.")
 Format = Annotated[str, typer.Option(help="mat, npz or json.")]
@@ -35,17 +42,39 @@ def _told(paths: list[Path], folder: Path, as_json: bool) -> None:
         print(f"Wrote {len(paths)} cases to {folder}.")
 
 
+def posed_cases(
+    cases: list[BankCase], objective: str | None, constraints: str | None, searched: bool = False
+) -> list[BankCase]:
+    """The cases for what --objective and --constraints name, with their answers worked out."""
+    wanted = None if objective is None else chosen_objective(objective)
+    with progress() as update, compilation_note():
+        return cases_for(
+            cases,
+            wanted,
+            chosen_constraints(constraints),
+            searched=searched,
+            progress=lambda done, total: update("answers worked out", done, total),
+        )
+
+
 @app.command()
 def export(
     folder: Annotated[Path, typer.Argument(help="Where to write one file a case.")],
     format: Format = "mat",
     bank: Bank = None,
+    objective: ObjectiveText = None,
+    constraints: ConstraintsText = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Write the cases with their reference answers, and the stages at a probe point."""
+    cases = load_bank(bank)
+    if objective is not None or constraints is not None:
+        choice("format", format, FORMATS)
+        prepare_folder(folder, [f"{case.name}.{format}" for case in cases], force)
+        cases = posed_cases(cases, objective, constraints, searched=True)
     with compilation_note():
-        _told(export_bank(folder, format, bank=bank, force=force), folder, as_json)
+        _told(export_bank(folder, format, bank=cases, force=force), folder, as_json)
 
 
 def _start_of(drop: Path, start: Path | None, problem: Problem) -> Array | None:
@@ -76,6 +105,8 @@ def make(
         Path | None,
         typer.Option(help="A file with start powers, or a folder with one for each drop."),
     ] = None,
+    objective: ObjectiveText = None,
+    constraints: ConstraintsText = None,
     method: Annotated[
         str, typer.Option(help="For Algorithm 1: waterfill or reference.")
     ] = "waterfill",
@@ -87,6 +118,8 @@ def make(
     as_json: Json = False,
 ) -> None:
     """Build a bank from your channels, at each budget of a list such as --p-max 10mW,1W."""
+    wanted = chosen_objective(objective)
+    own = chosen_constraints(constraints)
     labels = system.p_max.split(",") if system.p_max else [""]
     system.p_max = None
     paths = expand(files)
@@ -108,6 +141,8 @@ def make(
         cases = make_bank(
             problems,
             starts=starts,
+            objective=wanted,
+            constraints=own,
             folder=out,
             format=format,
             method=method,
@@ -117,7 +152,10 @@ def make(
             force=force,
             progress=lambda done, _: update("cases", done),
         )
-    note(f"{sum(case.certified for case in cases)} have a certified global optimum.")
+    if cases[0].aim.plain:
+        note(f"{sum(case.certified for case in cases)} have a certified global optimum.")
+    else:
+        note(f"The answers are for {cases[0].aim}, for which there are no certificates.")
     _told([out / f"{case.name}.{format}" for case in cases], out, as_json)
 
 

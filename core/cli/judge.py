@@ -6,16 +6,20 @@ from typing import Annotated
 
 import typer
 
-from beamee.cli.bank import Bank, app
+from beamee.cli.bank import Bank, app, posed_cases
 from beamee.cli.console import compilation_note, note, print_json, progress
+from beamee.cli.objective import ConstraintsText, ObjectiveText
 from beamee.cli.options import Accuracy, Force, Json, Tolerance, share
 from beamee.io.atomic import prepare_folder, require_junit, write_text
+from beamee.io.paths import data_files
 from beamee.io.pictures import require_picture, write_picture
 from beamee.model.inputs import InputError
+from beamee.objectives.named import is_users_own
 from beamee.validation import compare_runs, compare_solvers, judge_answers, load_bank, load_run
 from beamee.validation.checking import TOLERANCE
+from beamee.validation.judge.aim import version_of
 from beamee.validation.judge.bank import BankCase
-from beamee.validation.judge.comparison import FILES, Comparison
+from beamee.validation.judge.comparison import Comparison, file_names
 from beamee.validation.judge.report import require_run_path
 
 
@@ -30,6 +34,8 @@ def _compare(folders: dict[str, Path], cases: list[BankCase]) -> Comparison:
 def judge(
     answers: Annotated[Path, typer.Argument(help="A folder of files named after the cases.")],
     bank: Bank = None,
+    objective: ObjectiveText = None,
+    constraints: ConstraintsText = None,
     strict: Annotated[
         bool, typer.Option("--strict", help="Fail on all but Algorithm 1's answer.")
     ] = False,
@@ -39,7 +45,8 @@ def judge(
         Path | None, typer.Option(help="A stored run. Then only a case that got worse fails.")
     ] = None,
     margin: Annotated[
-        str, typer.Option(help="With --against: a loss of EE that does not count.", metavar="SHARE")
+        str,
+        typer.Option(help="With --against: a loss of value that does not count.", metavar="SHARE"),
     ] = "1e-6",
     out: Annotated[Path | None, typer.Option(help="Store this run as .json.")] = None,
     junit: Annotated[Path | None, typer.Option(help="Write a JUnit XML report here.")] = None,
@@ -58,10 +65,14 @@ def judge(
         require_picture(plot, force)
     earlier = None if against is None else load_run(against)
     cases = load_bank(bank)
+    if objective is None and earlier is not None and cases[0].objective == "ee":
+        objective = None if is_users_own(earlier.objective) else earlier.objective
     wanted = None if earlier is None else earlier.accuracy
     if accuracy is not None:
         wanted = share("--accuracy", accuracy)
     harmless = 0.0 if earlier is None else share("--margin", margin)
+    data_files(answers)  # A wrong folder is refused before any answers are worked out.
+    cases = posed_cases(cases, objective, constraints)
     with progress(len(cases)) as update, compilation_note():
         report = judge_answers(
             answers,
@@ -100,6 +111,8 @@ def compare(
         list[Path], typer.Argument(help="One folder of answers a solver, named after it.")
     ],
     bank: Bank = None,
+    objective: ObjectiveText = None,
+    constraints: ConstraintsText = None,
     out: Annotated[
         Path | None, typer.Option(help="A folder for the plots and the results.")
     ] = None,
@@ -110,14 +123,25 @@ def compare(
     folders = {folder.resolve().name: folder for folder in answers}
     if len(folders) < len(answers):
         raise InputError("a folder's name labels its solver, so the names must differ")
-    cases = load_bank(bank)
+    for folder in answers:
+        data_files(folder)  # A wrong folder is refused before any answers are worked out.
+    cases = posed_cases(load_bank(bank), objective, constraints)
+    aim = cases[0].aim
     if out is not None:
-        prepare_folder(out, list(FILES), force)
+        prepare_folder(out, file_names(aim), force)
     comparison = _compare(folders, cases)
     if as_json:
-        print_json({"cases": len(cases), "solvers": comparison.summary()})
+        print_json(
+            {
+                "format_version": version_of(aim),
+                "objective": aim.name,
+                "own_constraints": aim.own_constraints,
+                "cases": len(cases),
+                "solvers": comparison.summary(),
+            }
+        )
     else:
         print(comparison)
     if out is not None:
         comparison.save(out, force=force)
-        note(f"Wrote two plots and {FILES[0]} to {out}.")
+        note(f"Wrote two plots and {file_names(aim)[0]} to {out}.")

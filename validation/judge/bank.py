@@ -5,11 +5,11 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamee.io.atomic import PathLike, prepare_folder
+from beamee.io.atomic import PathLike
 from beamee.io.files import read_file
 from beamee.io.paths import data_files
 from beamee.io.records import (
@@ -21,9 +21,10 @@ from beamee.io.records import (
     write_record,
 )
 from beamee.io.stored import problem_fields, stored_problem
-from beamee.model.inputs import Array, InputError, choice
+from beamee.model.inputs import Array, InputError
 from beamee.model.problem import Problem, allocation
 from beamee.model.rates import slopes_at
+from beamee.validation.judge.aim import Aim, aim_fields, stored_aim, version_of
 from beamee.validation.judge.stages import probe_fields
 
 SUITES = {
@@ -31,6 +32,14 @@ SUITES = {
     "paper": Path(__file__).with_name("paper_cases"),
 }
 FORMATS = ("mat", "npz", "json")
+
+
+class Values(NamedTuple):
+    """The objective at a case's two answers, and the least that a shortfall is a share of."""
+
+    reference_value: float
+    best_value: float
+    least_scale: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +51,12 @@ class BankCase:
         ee: its EE, bit/Hz/J.
         best_power, best_ee: the best allocation known, and its EE.
         upper_ee: a proved bound on the global optimum of `value`; None if there is none. In the
-            paper suite it may lie well above `best_value`: see `certified`.
+            paper suite it may lie well above `best_value`: see `certified`. There is none for
+            another objective than the EE, or with constraints of the user's own.
         provenance: the settings and software that gave the answer.
         own_start: the start, unless it is the problem's default one.
+        aim: what the answers maximise.
+        values: given unless that is the plain EE.
     """
 
     name: str
@@ -56,6 +68,23 @@ class BankCase:
     upper_ee: float | None
     provenance: dict[str, Any] = field(repr=False)
     own_start: Array | None = field(default=None, repr=False)
+    aim: Aim = field(default=Aim(), repr=False)
+    values: Values | None = field(default=None, repr=False)
+
+    @property
+    def objective(self) -> str:
+        """The name of the objective, as in a result."""
+        return self.aim.name
+
+    @property
+    def own_constraints(self) -> bool:
+        """Whether the answers keep to constraints of the user's own."""
+        return self.aim.own_constraints
+
+    @property
+    def least_scale(self) -> float:
+        """A shortfall is a share of the value's magnitude, or of this if it is more."""
+        return 0.0 if self.values is None else self.values.least_scale
 
     @property
     def start(self) -> Array:
@@ -64,12 +93,16 @@ class BankCase:
 
     @property
     def value(self) -> float:
-        """`ee` with the problem's weights."""
+        """The objective at `power`. For the EE, it is `ee` with the problem's weights."""
+        if self.values is not None:
+            return self.values.reference_value
         return self._weighted(self.power, self.ee)
 
     @property
     def best_value(self) -> float:
-        """`best_ee` with the problem's weights."""
+        """The objective at `best_power`."""
+        if self.values is not None:
+            return self.values.best_value
         return self._weighted(self.best_power, self.best_ee)
 
     @property
@@ -111,6 +144,15 @@ def read_case(path: Path) -> BankCase:
         allocation(problem, array_field(contents, name), f"{name} in {path}")
         for name in ("start", "reference_power", "best_power")
     )
+    aim = stored_aim(contents)
+    values = None
+    upper = None
+    if not aim.plain:
+        values = Values(*(scalar_field(contents, name) for name in Values._fields))
+        if not np.isfinite(values).all():
+            raise InputError(f"{', '.join(Values._fields)} in {path} must be finite")
+    elif "upper_ee" in contents.variables:
+        upper = scalar_field(contents, "upper_ee")
     return BankCase(
         path.stem,
         problem,
@@ -118,9 +160,11 @@ def read_case(path: Path) -> BankCase:
         scalar_field(contents, "reference_ee"),
         best,
         scalar_field(contents, "best_ee"),
-        scalar_field(contents, "upper_ee") if "upper_ee" in contents.variables else None,
+        upper,
         stored_provenance(contents),
         unless_default(problem, start),
+        aim,
+        values,
     )
 
 
@@ -134,15 +178,18 @@ def write_case(case: BankCase, path: Path, force: bool, probe: bool = True) -> N
         "best_ee": case.best_ee,
         "upper_ee": case.upper_ee,
     }
-    fields |= probe_fields(case.problem) if probe and case.problem.as_in_paper else {}
-    write_record(path, new_record("case", fields, case.provenance), force)
+    fields |= aim_fields(case.aim)
+    if case.values is not None:
+        fields |= case.values._asdict()
+    if probe and case.problem.as_in_paper and case.aim.plain:
+        fields |= probe_fields(case.problem)
+    record = new_record("case", fields, case.provenance)
+    record["format_version"] = version_of(case.aim, record["format_version"])
+    write_record(path, record, force)
 
 
-def load_bank(folder: PathLike | None = None) -> list[BankCase]:
-    """The cases in a folder, or in a suite that ships with beamee: "default" or "paper".
-
-    A folder with the name of a suite takes its place.
-    """
+def read_bank(folder: PathLike | None = None) -> list[BankCase]:
+    """The cases in a folder or, if there is no such folder, in the shipped suite of that name."""
     path = SUITES["default"] if folder is None else Path(folder)
     if not path.is_dir():
         if str(folder) not in SUITES:
@@ -154,7 +201,7 @@ def load_bank(folder: PathLike | None = None) -> list[BankCase]:
 def cases_of(bank: Bank) -> list[BankCase]:
     """The cases of whatever names a bank."""
     if bank is None or isinstance(bank, str | os.PathLike):
-        return load_bank(bank)
+        return read_bank(bank)
     cases = list(bank) if isinstance(bank, Iterable) else [bank]
     if not cases:
         raise InputError("the bank is empty")
@@ -171,17 +218,3 @@ def require_distinct(names: list[str]) -> None:
     folded = [name.lower() for name in names]
     if len(set(folded)) < len(folded):
         raise InputError(f"two cases have the name {max(folded, key=folded.count)!r}")
-
-
-def export_bank(
-    folder: PathLike, format: str = "mat", *, bank: Bank = None, force: bool = False
-) -> list[Path]:
-    """Write a bank (default: the shipped one) as "mat", "npz" or "json" files."""
-    cases = cases_of(bank)
-    folder = Path(folder)
-    names = [f"{case.name}.{choice('format', format, FORMATS)}" for case in cases]
-    require_distinct([case.name for case in cases])
-    prepare_folder(folder, names, force)
-    for name, case in zip(names, cases, strict=True):
-        write_case(case, folder / name, force)
-    return [folder / name for name in names]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,11 +16,16 @@ from beamee.io.atomic import PathLike, prepare_folder
 from beamee.io.records import provenance
 from beamee.model.inputs import Array, InputError, choice, count
 from beamee.model.problem import Problem, feasible_start, require_problem
+from beamee.objectives.named import Objective
+from beamee.runs.result import Result
 from beamee.solving import search, solve
+from beamee.validation.accuracy import least_scale, shortfall
 from beamee.validation.checking import check
+from beamee.validation.judge.aim import Aim, Constraints, aim_of
 from beamee.validation.judge.bank import (
     FORMATS,
     BankCase,
+    Values,
     fingerprint,
     read_case,
     require_distinct,
@@ -28,11 +34,12 @@ from beamee.validation.judge.bank import (
 )
 from beamee.workers.cluster import on_cluster
 from beamee.workers.processes import apart
-from beamee.workers.threads import in_threads
+from beamee.workers.threads import Value, in_threads
 
 GAP = 1e-6
 _TOLERANCE = 1e-9  # Rounding may stop MM short of this; `_GOOD_ENOUGH` must hold.
 _GOOD_ENOUGH = 1e-6
+_SAME_VALUE = 1e-9  # The same function at the same powers differs only by rounding.
 # A certificate gets about a second, counted in nodes so that every machine builds the same bank.
 _MOST_NODES = 5000
 _NODE_WORK = 1e6
@@ -45,6 +52,7 @@ class Order(NamedTuple):
     name: str
     problem: Problem
     start: Array | None = None
+    aim: Aim = Aim()
 
 
 def _quick_nodes(problem: Problem) -> int:
@@ -54,17 +62,66 @@ def _quick_nodes(problem: Problem) -> int:
     return int(min(_MOST_NODES, _NODE_WORK / (users * beams * 2**modes)))
 
 
-def make_case(order: Order, method: str, seed: int = 0, nodes: int | None = None) -> BankCase:
-    """Run Algorithm 1 and the search, and bound the optimum with this many nodes.
+def _method_for(aim: Aim, method: str) -> str:
+    return "reference" if aim.own_constraints else method
 
-    By default there are only a few, and the bound is kept only if they close the gap.
+
+def _algorithm1(order: Order, method: str) -> Result:
+    _, problem, start, aim = order
+    tolerance = _TOLERANCE if aim.plain else _GOOD_ENOUGH
+    result = solve(problem, method, start, tolerance=tolerance, **aim.options)
+    if not check(problem, result.power, _GOOD_ENOUGH, **aim.options):
+        raise InputError(f"Algorithm 1 did not converge: {result.status}. {result.message}")
+    return result
+
+
+def make_case(
+    order: Order, method: str, seed: int = 0, nodes: int | None = None, searched: bool = True
+) -> BankCase:
+    """Run Algorithm 1 and the search, and bound the optimum of the EE with this many nodes.
+
+    By default there are only a few, and the bound is kept only if they close the gap. For another
+    aim there is no bound, and the search is run only if `searched`.
     """
-    name, problem, start = order
-    result = solve(problem, method, start, tolerance=_TOLERANCE)
-    if not check(problem, result.power, _GOOD_ENOUGH):
-        raise InputError(
-            f"Algorithm 1 did not converge on {name}: {result.status}. {result.message}"
-        )
+    try:
+        if order.aim.plain:
+            return _case_of_the_ee(order, method, seed, nodes)
+        return _case_of_another_aim(order, _method_for(order.aim, method), seed, searched)
+    except InputError as error:
+        raise InputError(f"{order.name}: {error}") from None
+
+
+def _case_of_another_aim(order: Order, method: str, seed: int, searched: bool) -> BankCase:
+    name, problem, start, aim = order
+    result = _algorithm1(order, method)
+    best = result
+    if searched:  # The bank has a progress bar, so the search needs none.
+        found = search(problem, seed, progress=lambda *_: None, **aim.options)
+        if found.converged and found.value > result.value:
+            best = found
+    least = least_scale(problem, result.power, aim.options["objective"])
+    values = Values(result.value, best.value, least)
+    origin = provenance(
+        seed=seed, method=method, searched=searched, solver=result.solver, **result.settings
+    )
+    return BankCase(
+        name,
+        problem,
+        result.power,
+        result.ee,
+        best.power,
+        best.ee,
+        None,
+        origin,
+        start,
+        aim,
+        values,
+    )
+
+
+def _case_of_the_ee(order: Order, method: str, seed: int, nodes: int | None) -> BankCase:
+    name, problem, start, _ = order
+    result = _algorithm1(order, method)
     best = max(search(problem, seed), result, key=lambda found: found.value)
     upper = None
     keep_open = nodes is not None
@@ -81,7 +138,51 @@ def make_case(order: Order, method: str, seed: int = 0, nodes: int | None = None
     )
 
 
-def _orders(problems: Any, starts: Any) -> list[Order]:
+def difference_from(case: BankCase, aim: Aim) -> str:
+    """How the stored answers show that `case` was not made with the functions of `aim`, if so."""
+    options = aim.options
+    answers = [(case.power, case.value)]
+    if not np.array_equal(case.best_power, case.power):
+        answers.append((case.best_power, case.best_value))
+    for power, value in answers:
+        try:
+            report = check(case.problem, power, **options)
+        except InputError as error:
+            raise InputError(f"{case.name}: {error}") from None
+        if not abs(shortfall(report.value, value, case.least_scale)) <= _SAME_VALUE:
+            return (
+                "this is not the objective that the bank was made with: at the stored powers of "
+                f"{case.name} it gives {report.value:.10g}, and the bank has {value:.10g}"
+            )
+        if not report.feasible:
+            return (
+                "these are not the constraints that the bank was made with. The stored answer of "
+                f"{case.name} is infeasible: {report.reasons[0]}"
+            )
+        if not report.ok:
+            what = "objective or constraints" if aim.own_constraints else "objective"
+            return (
+                f"the bank was made with another {what}: the stored answer of {case.name} "
+                f"is no optimum now (its stationarity is {report.stationarity:.1e})"
+            )
+    return ""
+
+
+def make_each(
+    make: Callable[[Order], Value],
+    orders: list[Order],
+    method: str,
+    jobs: int | None,
+    each: Callable[[Value], object],
+) -> list[Value]:
+    """`make` of every order, on this machine's cores. `each` sees them as they come."""
+    jobs = cores(jobs)
+    on_cvxpy = any(_method_for(order.aim, method) == "reference" for order in orders)
+    holds_the_gil = on_cvxpy and min(jobs, len(orders)) > 1
+    return in_threads(partial(apart, make) if holds_the_gil else make, orders, jobs, each)
+
+
+def _orders(problems: Any, starts: Any, aim: Aim) -> list[Order]:
     if isinstance(problems, Problem):
         problems = [problems]
     if not np.iterable(problems) or isinstance(problems, str):
@@ -107,9 +208,13 @@ def _orders(problems: Any, starts: Any) -> list[Order]:
             start = feasible_start(problem, (starts or {}).get(name))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        orders.append(Order(name, problem, unless_default(problem, start)))
+        orders.append(Order(name, problem, unless_default(problem, start), aim))
     require_distinct(list(problems))
     return orders
+
+
+def _is_for(case: BankCase, aim: Aim) -> bool:
+    return case.aim == aim and not (aim.has_users_code and difference_from(case, aim))
 
 
 def _already_made(order: Order, path: Path, method: str) -> BankCase:
@@ -120,17 +225,22 @@ def _already_made(order: Order, path: Path, method: str) -> BankCase:
         raise InputError(
             f"{path} holds another problem or start; pass --force (force=True) to replace it"
         )
-    if case.provenance["settings"].get("method") != method:
+    if not _is_for(case, order.aim):
+        other = "other functions" if case.aim == order.aim else case.aim
+        raise InputError(f"{path} was made for {other}; pass --force (force=True) to replace it")
+    if case.provenance["settings"].get("method") != _method_for(order.aim, method):
         raise InputError(
             f"{path} was made by another method; pass --force (force=True) to replace it"
         )
-    return case
+    return replace(case, aim=order.aim)
 
 
 def make_bank(
     problems: Iterable[Problem] | Mapping[str, Problem],
     *,
     starts: Sequence[ArrayLike | None] | Mapping[str, ArrayLike | None] | None = None,
+    objective: Objective = "ee",
+    constraints: Constraints | None = None,
     folder: PathLike | None = None,
     format: str = "mat",
     method: str = "waterfill",
@@ -145,16 +255,19 @@ def make_bank(
     Args:
         problems: a list, whose cases are named case0, case1 and so on, or a dict by name.
         starts: (K, M) powers for Algorithm 1 to begin with, in a list or a dict like `problems`.
+        objective, constraints: as for `solve`. Only the EE without `constraints` has certificates.
+            A file holds the objective's name, but no function: the judge asks for that again.
         folder: store each case there as soon as it is made. The same call then resumes.
         format: of those files: "mat", "npz" or "json".
         method: the route to Algorithm 1's answer: "waterfill", or "reference" for CVXPY.
+            With `constraints` it is always "reference".
         seed: of the search for the best allocation.
         jobs: cores to use. Default: all. The cases do not depend on it.
         scheduler: the address of a Dask cluster to work on instead. This process stores the cases.
         force: make the cases in `folder` anew.
         progress: called with (cases done, cases in all).
     """
-    orders = _orders(problems, starts)
+    orders = _orders(problems, starts, aim_of(objective, constraints))
     jobs = cores(jobs)
     choice("format", format, FORMATS)
     make = partial(
@@ -180,6 +293,5 @@ def make_bank(
     if scheduler is not None and pending:
         on_cluster(make, pending, scheduler, keep)
     else:
-        holds_the_gil = method == "reference" and min(jobs, len(pending)) > 1
-        in_threads(partial(apart, make) if holds_the_gil else make, pending, jobs, keep)
+        make_each(make, pending, method, jobs, keep)
     return [cases[order.name] for order in orders]

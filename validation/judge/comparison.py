@@ -1,11 +1,9 @@
-"""Run someone's solvers beside the baselines and ours: a table and two plots."""
+"""The results of several solvers on the same cases: a table and two plots."""
 
 import math
-import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,27 +12,27 @@ import numpy as np
 from beamee.io.atomic import PathLike, prepare_folder, write_text
 from beamee.io.csv_text import csv_table
 from beamee.io.pictures import write_picture
-from beamee.io.records import VERSION
-from beamee.model.inputs import Array, InputError
-from beamee.model.problem import Problem
+from beamee.model.inputs import Array
 from beamee.model.units import format_share, to_dbm
+from beamee.objectives.titles import unit
 from beamee.runs.run import SAME_OPTIMUM
-from beamee.solving import search, solve
-from beamee.validation.judge.bank import BankCase, cases_of, fingerprint
-from beamee.validation.judge.baselines import BASELINES
-from beamee.validation.judge.building import make_bank
-from beamee.validation.judge.conformance import Solver, judge_answers, judge_solver, run_solver
+from beamee.validation.judge.aim import Aim, version_of
+from beamee.validation.judge.bank import BankCase, fingerprint
+from beamee.validation.judge.baselines import baselines_for
+from beamee.validation.judge.report import wrapped
 from beamee.workers.threads import preload
 
-OURS: dict[str, Solver] = {
-    "Algorithm 1": solve,
-    "newton": partial(solve, method="newton"),
-    "search": search,
-}
-_DEFAULT_BUDGETS = tuple(10.0**exponent for exponent in range(-3, 3))
 _SOLVED = 1e-3  # the accuracy of the table's count
-_PLOTS = ("ee_against_p_max", "solved_against_accuracy")
-FILES = ("comparison.csv", *(f"{name}.{kind}" for name in _PLOTS for kind in ("pdf", "png")))
+
+
+def _plot_names(aim: Aim) -> tuple[str, str]:
+    return f"{'ee' if aim.name == 'ee' else 'value'}_against_p_max", "solved_against_accuracy"
+
+
+def file_names(aim: Aim) -> list[str]:
+    """What `Comparison.save` writes, the table first."""
+    pictures = [f"{name}.{kind}" for name in _plot_names(aim) for kind in ("pdf", "png")]
+    return ["comparison.csv", *pictures]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,32 +40,70 @@ class Comparison:
     """Each solver's results on the same cases.
 
     Attributes:
-        ee: by solver, the EE on each case in bit/Hz/J, with any weights; NaN if it is infeasible.
+        ee: by solver, the EE on each case in bit/Hz/J; NaN if it is infeasible. Where the EE is the
+            objective, it has the problem's weights.
         seconds: by solver, the time on each case; NaN where it is not known.
     """
 
     cases: tuple[BankCase, ...]
     ee: dict[str, Array]
     seconds: dict[str, Array]
+    given_value: dict[str, Array] | None = None  # with another objective than the EE
+
+    @property
+    def objective(self) -> str:
+        """The objective's name, as in a result."""
+        return self.cases[0].objective
+
+    @property
+    def own_constraints(self) -> bool:
+        """Whether the answers had to keep to constraints of the user's own."""
+        return self.cases[0].own_constraints
+
+    @property
+    def value(self) -> dict[str, Array]:
+        """By solver, the objective on each case; NaN for a failure.
+
+        A failure is an answer that is missing or infeasible, or that has no finite value.
+        """
+        return self.ee if self.given_value is None else self.given_value
+
+    def _best_and_scale(self) -> tuple[Array, Array]:
+        """The best value known on each case, and what a shortfall there is a share of."""
+        stored = np.array([case.best_value for case in self.cases])
+        best = np.fmax.reduce([stored, *self.value.values()])
+        return best, np.maximum(np.abs(best), [case.least_scale for case in self.cases])
+
+    def _value_of_failure(self) -> Array:
+        """What a failure counts as on each case. It is zero, unless zero would reward it.
+
+        Where values are negative it is 100% below the best, or the worst answer if that is lower.
+        """
+        best, scale = self._best_and_scale()
+        return np.fmin.reduce([best - scale, *self.value.values()])
+
+    def _counted(self) -> dict[str, Array]:
+        failure = self._value_of_failure()
+        return {name: np.where(np.isnan(v), failure, v) for name, v in self.value.items()}
 
     @property
     def shortfall(self) -> dict[str, Array]:
-        """By solver, 1 − EE / the best known EE on each case; 1 with no feasible answer.
+        """By solver, (best known value − value) / |best| on each case; at least 1 for a failure.
 
         A shortfall so small that both count as the same optimum is rounding, and is given as 0.
         """
-        best = np.fmax.reduce(
-            np.array([[case.best_value for case in self.cases], *self.ee.values()])
-        )
+        best, scale = self._best_and_scale()
         shortfall = {}
-        for name, ee in self.ee.items():
-            below = np.nan_to_num((best - ee) / np.where(best > 0, best, 1), nan=1.0)
+        for name, counted in self._counted().items():
+            below = (best - counted) / np.where(scale > 0, scale, 1)
+            below = np.where(np.isnan(self.value[name]), np.maximum(below, 1), below)
             shortfall[name] = np.where(below > SAME_OPTIMUM, below, 0.0)
         return shortfall
 
     def summary(self) -> list[dict[str, Any]]:
-        """One row a solver. No feasible answer counts as an EE of zero."""
+        """One row a solver. A failure counts as zero, or as the worst where values are negative."""
         rows = []
+        counted = self._counted()
         for name, below in self.shortfall.items():
             times = self.seconds[name][np.isfinite(self.seconds[name])]
             rows.append(
@@ -77,20 +113,25 @@ class Comparison:
                     "median_shortfall": float(np.median(below)),
                     "worst_shortfall": float(below.max()),
                     "solved": int((below <= _SOLVED).sum()),
-                    "failed": int(np.isnan(self.ee[name]).sum()),
+                    "failed": int(np.isnan(self.value[name]).sum()),
                     "median_seconds": float(np.median(times)) if len(times) else math.nan,
+                    "mean_value": float(counted[name].mean()),
                 }
             )
         return rows
 
     def __str__(self) -> str:
         line = "{:20.20}{:>10}{:>10}{:>10}{:>9}{:>8}{:>12}".format
-        lines = [
-            line("", "Mean EE", "Below the", "best:", "Within", "", "Median"),
-            line("Solver", "bit/Hz/J", "median", "worst", format_share(_SOLVED), "Failed", "time"),
+        aim = self.cases[0].aim
+        mean = "Mean EE" if self.objective == "ee" else "Mean"
+        under = unit(self.objective) or "value"
+        lines = [] if aim.plain else wrapped(f"Compared by {aim}")
+        lines += [
+            line("", mean, "Below the", "best:", "Within", "", "Median"),
+            line("Solver", under, "median", "worst", format_share(_SOLVED), "Failed", "time"),
         ]
         for row in self.summary():
-            name, ee, median, worst, solved, failed, seconds = row.values()
+            name, _, median, worst, solved, failed, seconds, value = row.values()
             time = (
                 "-"
                 if math.isnan(seconds)
@@ -101,7 +142,7 @@ class Comparison:
             lines.append(
                 line(
                     name,
-                    f"{ee:.5g}",
+                    f"{value:.5g}",
                     format_share(median),
                     format_share(worst),
                     f"{solved}/{len(self.cases)}",
@@ -127,20 +168,34 @@ class Comparison:
         users = _span([problem.n_users for problem in problems])
         antennas = _span([n for problem in problems for n in problem.n_rx])
         beams = _span([problem.n_beams for problem in problems])
-        return f"{what}, K={users}, N={antennas}, M={beams}"
+        caption = f"{what}, K={users}, N={antennas}, M={beams}"
+        return f"{caption}\nWithin your constraints" if self.own_constraints else caption
 
     def plot_ee(self, ax: Any = None) -> Any:
-        """Draw the mean EE against Pmax on Matplotlib axes, and return them."""
+        """Draw the objective's mean against Pmax on Matplotlib axes, and return them."""
         budgets, drops = self._grid()
         what = f"Mean of {len(drops)} drops" if len(drops) > 1 else "One drop"
-        title = self._caption((drop[0] for drop in drops), what)
-        dbm = [to_dbm(budget) for budget in budgets]
-        return _plots().ee_against_budget(ax, dbm, self.ee, drops, BASELINES, title)
+        return _plots().value_against_budget(
+            ax,
+            [to_dbm(budget) for budget in budgets],
+            self.value,
+            self._value_of_failure(),
+            drops,
+            baselines_for(self.cases[0].aim),
+            self._caption((drop[0] for drop in drops), what),
+            self.objective,
+        )
 
     def plot_accuracy(self, ax: Any = None) -> Any:
         """Draw the share of cases solved against the accuracy, and return the axes."""
-        title = self._caption(range(len(self.cases)), f"{len(self.cases)} cases")
-        return _plots().solved_against_accuracy(ax, self.shortfall, self.ee, BASELINES, title)
+        return _plots().solved_against_accuracy(
+            ax,
+            self.shortfall,
+            self.value,
+            baselines_for(self.cases[0].aim),
+            self._caption(range(len(self.cases)), f"{len(self.cases)} cases"),
+            self.objective,
+        )
 
     def figure(self) -> Any:
         """Both plots on one figure."""
@@ -149,20 +204,34 @@ class Comparison:
     def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:
         """Write each plot as PDF and PNG, and every result as CSV. Returns the paths."""
         folder = Path(folder)
-        prepare_folder(folder, list(FILES), force)
-        header = ["solver", "case", "p_max", "ee", "shortfall", "seconds", "format_version"]
-        rows = [
-            [name, case.name, case.problem.p_max, *map(float, values), VERSION]
-            for name, below in self.shortfall.items()
-            for case, *values in zip(
-                self.cases, self.ee[name], below, self.seconds[name], strict=True
-            )
-        ]
-        write_text(folder / FILES[0], csv_table(header, rows), force)
-        for name, draw in zip(_PLOTS, (self.plot_ee, self.plot_accuracy), strict=True):
+        aim = self.cases[0].aim
+        names = file_names(aim)
+        prepare_folder(folder, names, force)
+        write_text(folder / names[0], self._csv(), force)
+        for name, draw in zip(_plot_names(aim), (self.plot_ee, self.plot_accuracy), strict=True):
             for kind in ("pdf", "png"):
                 write_picture(_plots().figure_of(draw), folder / f"{name}.{kind}", force, dpi=300)
-        return [folder / name for name in FILES]
+        return [folder / name for name in names]
+
+    def _csv(self) -> str:
+        aim = self.cases[0].aim
+        stated = {"objective": self.objective, "own_constraints": self.own_constraints}
+        rows = []
+        for name, below in self.shortfall.items():
+            for index, case in enumerate(self.cases):
+                row = {
+                    "solver": name,
+                    "case": case.name,
+                    "p_max": case.problem.p_max,
+                    "ee": float(self.ee[name][index]),
+                    "shortfall": float(below[index]),
+                    "seconds": float(self.seconds[name][index]),
+                    "format_version": version_of(aim),
+                }
+                if not aim.plain:
+                    row |= {"value": float(self.value[name][index])} | stated
+                rows.append(row)
+        return csv_table(list(rows[0]), [list(row.values()) for row in rows])
 
 
 def _span(sizes: list[int]) -> str:
@@ -174,70 +243,3 @@ def _plots() -> Any:
     from beamee.plots import comparison
 
     return comparison
-
-
-def _cases(problems: Any, p_max: Iterable[float] | None) -> list[BankCase]:
-    if isinstance(problems, Mapping):
-        problems = problems.values()
-    if problems is None or isinstance(problems, str | os.PathLike | BankCase):
-        problems = cases_of("paper" if problems is None else problems)
-    items = list(problems) if np.iterable(problems) else [problems]
-    if p_max is None and all(isinstance(item, BankCase) for item in items):
-        return cases_of(items)
-    drops = [item.problem if isinstance(item, BankCase) else item for item in items]
-    if not all(isinstance(drop, Problem) for drop in drops):
-        raise InputError("problems must be Problems, or a bank")
-    if p_max is None and len({drop.p_max for drop in drops}) > 1:
-        return make_bank(drops)
-    if isinstance(p_max, str) or not np.iterable(
-        budgets := _DEFAULT_BUDGETS if p_max is None else p_max
-    ):
-        raise InputError(f"p_max must be a list of budgets in watts, got {p_max!r}")
-    budgets = list(budgets)
-    distinct = {fingerprint(drop, without="p_max"): drop for drop in drops}.values()
-    swept = [(i, drop.replace(p_max=b)) for i, drop in enumerate(distinct) for b in budgets]
-    return make_bank({f"drop{i}_{problem.p_max:.10g}W": problem for i, problem in swept})
-
-
-def compare_solvers(
-    solvers: Mapping[str, Solver | PathLike] | Solver,
-    problems: Any = None,
-    *,
-    p_max: Iterable[float] | None = None,
-    progress: Callable[[int, int], object] | None = None,
-) -> Comparison:
-    """Run your solvers, ours and the baselines on the same cases.
-
-    Args:
-        solvers: a function as for `judge_solver`, or a dict of them by name. A folder of answers to
-            a bank may stand for a function.
-        problems: Problems, or a bank. Default: the suite "paper".
-        p_max: budgets in watts, at each of which every problem is solved. Default: those of a bank,
-            or of Problems that differ in it; else 1 mW to 100 W.
-        progress: called with (solvers done, solvers in all).
-
-    Each function runs once untimed, so that loading and compiling do not count.
-    """
-    if not isinstance(solvers, Mapping):
-        solvers = {"your solver": solvers}
-    if taken := solvers.keys() & (OURS | BASELINES).keys():
-        raise InputError(f"the name {taken.pop()!r} is that of a solver of ours; choose another")
-    for name, solver in solvers.items():
-        if not (callable(solver) or isinstance(solver, str | os.PathLike)):
-            raise InputError(f"{name} must be a function of a Problem, or a folder of answers")
-    cases = _cases(problems, p_max)
-    everyone = {**solvers, **OURS, **BASELINES}
-    ee = {}
-    seconds = {}
-    for name, solver in everyone.items():
-        # Only feasibility and EE count here, so no stationarity is too large.
-        if callable(solver):
-            run_solver(solver, cases[0])
-            verdicts = judge_solver(solver, cases, tolerance=1e300).verdicts
-        else:
-            verdicts = judge_answers(solver, cases, tolerance=1e300).verdicts
-        ee[name] = np.array([v.value if v.feasible else math.nan for v in verdicts])
-        seconds[name] = np.array([verdict.seconds for verdict in verdicts])
-        if progress:
-            progress(len(ee), len(everyone))
-    return Comparison(tuple(cases), ee, seconds)

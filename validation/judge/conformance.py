@@ -18,9 +18,12 @@ from beamee.io.paths import data_files
 from beamee.io.records import stored_kind, text_field
 from beamee.io.stored import read_power
 from beamee.model.inputs import InputError, number
+from beamee.objectives.named import Objective
 from beamee.validation.accuracy import checked_accuracy
 from beamee.validation.checking import TOLERANCE
+from beamee.validation.judge.aim import Constraints
 from beamee.validation.judge.bank import Bank, BankCase, cases_of, fingerprint
+from beamee.validation.judge.opening import cases_for
 from beamee.validation.judge.regression import compare_runs
 from beamee.validation.judge.report import Conformance
 from beamee.validation.judge.verdicts import Verdict, judge
@@ -44,6 +47,8 @@ class _Attempt:
 class _Answer:
     power: Any
     ee: Any
+    value: Any
+    objective: str | None
 
 
 def run_solver(solver: Solver, case: BankCase) -> _Attempt:
@@ -75,24 +80,39 @@ def _read(folder: Path, files: list[Path], case: BankCase) -> _Attempt:
         raise InputError(f"{paths[0]} is the case itself, not an answer to it")
     if failure := text_field(contents, "failure"):
         return _Attempt(failure=failure, traceback=text_field(contents, "traceback"))
-    ee, seconds = (
-        [float(np.asarray(contents.get(key)).item()) for key in contents.named(name)]
-        for name in ("ee", "seconds")
+
+    def stated(name: str) -> float | None:
+        keys = contents.named(name)
+        return float(np.asarray(contents.get(keys[0])).item()) if keys else None
+
+    answer = _Answer(
+        read_power(contents, case.problem),
+        stated("ee"),
+        None if case.objective == "ee" else stated("value"),
+        text_field(contents, "objective") or None,
     )
-    answer = _Answer(read_power(contents, case.problem), ee[0] if ee else None)
-    return _Attempt(answer, seconds[0] if seconds else math.nan)
+    seconds = stated("seconds")
+    return _Attempt(answer, math.nan if seconds is None else seconds)
 
 
-def _judge_all(
+def answers_in(folder: PathLike) -> Callable[[BankCase], _Attempt]:
+    """The function that reads a case's answer from this folder."""
+    return partial(_read, Path(folder), data_files(Path(folder)))
+
+
+def checked_limits(tolerance: float, accuracy: float | None) -> tuple[float, float | None]:
+    """Call this before any answers are worked out, since that may take long."""
+    return number("tolerance", tolerance, positive=True), checked_accuracy(accuracy)
+
+
+def judge_cases(
     attempt: Callable[[BankCase], _Attempt],
-    bank: Bank,
+    cases: list[BankCase],
     tolerance: float,
-    accuracy: float | None,
-    progress: Progress | None,
+    accuracy: float | None = None,
+    progress: Progress | None = None,
 ) -> Conformance:
-    tolerance = number("tolerance", tolerance, positive=True)
-    accuracy = checked_accuracy(accuracy)
-    cases = cases_of(bank)
+    """Judge an attempt at each of the cases, which come from `cases_for`."""
     verdicts = []
     for case in cases:
         try:
@@ -106,16 +126,28 @@ def _judge_all(
             verdict = Verdict(
                 case.name, kind, reason=tried.failure, fault=fault, traceback=tried.traceback
             )
-        verdicts.append(replace(verdict, seconds=tried.seconds, problem=fingerprint(case.problem)))
+        verdict = replace(
+            verdict,
+            seconds=tried.seconds,
+            problem=fingerprint(case.problem),
+            objective=case.objective,
+            target=case.value,
+            scale=max(abs(case.value), case.least_scale),
+        )
+        verdicts.append(verdict)
         if progress:
             progress(len(verdicts), len(cases))
-    return Conformance(tuple(verdicts), tolerance, accuracy)
+    return Conformance(
+        tuple(verdicts), tolerance, accuracy, cases[0].objective, cases[0].own_constraints
+    )
 
 
 def judge_solver(
     solver: Solver,
     bank: Bank = None,
     *,
+    objective: Objective | None = None,
+    constraints: Constraints | None = None,
     tolerance: float = TOLERANCE,
     accuracy: float | None = None,
     progress: Progress | None = None,
@@ -123,39 +155,49 @@ def judge_solver(
     """Run `solver(problem)` on each case of a bank, and judge its answers.
 
     Args:
-        solver: returns (K, M) powers in watts, or an object with `.power` and perhaps `.ee`. If it
-            has an argument `start`, it gets the start of each case that has its own.
+        solver: returns (K, M) powers in watts, or an object with `.power` and perhaps `.ee` and
+            `.value`. If it has an argument `start`, it gets the start of each case with its own.
         bank: cases, a folder of them, or the name of a shipped suite. Default: "default".
+        objective, constraints: as for `solve`. Default: those of the bank. A bank for the EE, or
+            one without constraints, has its answers worked out again for these. A stored bank that
+            was made with a function needs the same function again.
         tolerance: the largest stationarity that passes.
-        accuracy: also pass, as "near_optimal", a feasible answer whose EE is within this share of
-            Algorithm 1's, or of the local optimum that MM climbs to from it.
+        accuracy: also pass, as "near_optimal", a feasible answer whose value is within this share
+            of Algorithm 1's, or of the local optimum that MM climbs to from it.
         progress: called with (cases done, cases in all).
     """
     if not callable(solver):
         raise InputError(f"solver must be a function of a Problem, got {type(solver).__name__}")
-    return _judge_all(partial(run_solver, solver), bank, tolerance, accuracy, progress)
+    tolerance, accuracy = checked_limits(tolerance, accuracy)
+    cases = cases_for(bank, objective, constraints)
+    return judge_cases(partial(run_solver, solver), cases, tolerance, accuracy, progress)
 
 
 def judge_answers(
     folder: PathLike,
     bank: Bank = None,
     *,
+    objective: Objective | None = None,
+    constraints: Constraints | None = None,
     tolerance: float = TOLERANCE,
     accuracy: float | None = None,
     progress: Progress | None = None,
 ) -> Conformance:
     """Judge a folder of files that are named after the cases; see `judge_solver`.
 
-    Each holds `power`, and perhaps `ee` and `seconds`; or else the text `failure`.
+    Each holds `power`, and perhaps `ee`, `value` and `seconds`; or else the text `failure`.
     """
-    read = partial(_read, Path(folder), data_files(Path(folder)))
-    return _judge_all(read, bank, tolerance, accuracy, progress)
+    read = answers_in(folder)
+    tolerance, accuracy = checked_limits(tolerance, accuracy)
+    return judge_cases(read, cases_for(bank, objective, constraints), tolerance, accuracy, progress)
 
 
 def assert_solver(
     solver: Solver,
     bank: Bank = None,
     *,
+    objective: Objective | None = None,
+    constraints: Constraints | None = None,
     tolerance: float = TOLERANCE,
     accuracy: float | None = None,
     strict: bool = False,
@@ -166,7 +208,14 @@ def assert_solver(
     With a stored run to judge `against`, raise only if a case of this bank has got worse.
     """
     __tracebackhide__ = True
-    report = judge_solver(solver, bank, tolerance=tolerance, accuracy=accuracy)
+    report = judge_solver(
+        solver,
+        bank,
+        objective=objective,
+        constraints=constraints,
+        tolerance=tolerance,
+        accuracy=accuracy,
+    )
     if against is not None:
         changes = compare_runs(against, report).changes
         if worse := [str(change) for change in changes if change.worse and change.after]:
@@ -176,9 +225,16 @@ def assert_solver(
     return report
 
 
-def each_case(bank: Bank = None) -> Any:
-    """A pytest decorator that runs a test once for each case, given as its argument `case`."""
+def each_case(
+    bank: Bank = None, *, objective: Objective | None = None, constraints: Constraints | None = None
+) -> Any:
+    """A pytest decorator that runs a test once for each case, given as its argument `case`.
+
+    The cases keep `objective` and `constraints`, so the test need not give them again.
+    """
     import pytest
 
     cases = cases_of(bank)
+    if objective is not None or constraints is not None:
+        cases = cases_for(cases, objective, constraints)
     return pytest.mark.parametrize("case", cases, ids=[case.name for case in cases])

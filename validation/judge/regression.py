@@ -1,14 +1,18 @@
 """Did a change make a solver worse? Hold one judged run against an earlier one."""
 
+import math
 from dataclasses import dataclass
 
 from beamee.io.atomic import PathLike
 from beamee.model.inputs import InputError, number
 from beamee.model.units import format_share
+from beamee.objectives.named import is_users_own
+from beamee.objectives.titles import title
 from beamee.validation.judge.report import Conformance, load_run, wrapped
 from beamee.validation.judge.verdicts import RANK, Verdict
 
 MARGIN = 1e-6
+_SAME_TARGET = 1e-5  # Two runs of Algorithm 1 on one objective end this close.
 
 
 @dataclass(frozen=True)
@@ -18,7 +22,10 @@ class Change:
     Attributes:
         before, after: the kinds of verdict; None if that run lacks the case.
         ee_change: the relative change in EE; None unless both answers are feasible.
-        worse: it lost EE, got a worse verdict, stopped being feasible, or is gone.
+        worse: it lost value, got a worse verdict, stopped being feasible, or is gone.
+        value_change: the same as `ee_change`, but in the objective. A gain is positive, even if the
+            values are negative.
+        objective: its name.
     """
 
     case: str
@@ -26,13 +33,19 @@ class Change:
     after: str | None
     ee_change: float | None
     worse: bool
+    value_change: float | None = None
+    objective: str = "ee"
 
     def __str__(self) -> str:
         moved = f"{self.before or 'new'} -> {self.after or 'gone'}"
         parts = [f"still {self.after}" if self.before == self.after else moved]
-        if self.ee_change:
-            verb = "lost" if self.ee_change < 0 else "gained"
-            parts.append(f"{verb} {format_share(abs(self.ee_change))} of its EE")
+        words = title(self.objective)
+        if self.value_change and math.isinf(self.value_change):
+            parts.append(f"{words} is {'no longer' if self.value_change < 0 else 'now'} finite")
+        elif self.value_change:
+            verb = "lost" if self.value_change < 0 else "gained"
+            what = "of its EE" if self.objective == "ee" else f"in {words}"
+            parts.append(f"{verb} {format_share(abs(self.value_change))} {what}")
         elif self.worse and self.before == self.after:
             parts.append("and no longer feasible")
         alarm = "WORSE: " if self.worse else ""
@@ -63,27 +76,75 @@ class Regression:
         return "\n".join([*lines, f"Against the earlier run: {counts}"])
 
 
-def _change(name: str, old: Verdict | None, new: Verdict | None, margin: float) -> Change | None:
+def _share(old: float, new: float, scale: float, margin: float) -> float:
+    """The change as a share of `scale`, or 0 if it is within the margin."""
+    if old == new:
+        return 0.0
+    if math.isinf(old) or math.isinf(new):
+        return math.copysign(math.inf, new - old)
+    share = (new - old) / (scale or abs(old) or abs(new))
+    return share if abs(share) > margin else 0.0
+
+
+def _value(verdict: Verdict) -> float:
+    return -math.inf if math.isnan(verdict.value) else verdict.value
+
+
+def _change(old: Verdict | None, new: Verdict | None, margin: float) -> Change | None:
     if old is None or new is None:
-        return Change(name, old and old.kind, new and new.kind, None, new is None)  # type: ignore[arg-type]
-    if old.problem != new.problem:
-        raise InputError(
-            f"the case {name} is another problem in the earlier run: use the same bank"
-        )
+        only = old or new
+        assert only is not None
+        before = None if old is None else old.kind
+        after = None if new is None else new.kind
+        return Change(only.case, before, after, None, new is None, None, only.objective)
     ee = None
+    value = None
     if old.feasible and new.feasible:
-        ee = (new.value - old.value) / (old.value or new.value or 1.0)
-        ee = ee if abs(ee) > margin else 0.0
-    if old.kind == new.kind and old.feasible == new.feasible and not ee:
+        if new.objective == "ee":
+            value = _share(old.value, new.value, old.value, margin)
+            ee = value
+        else:  # The earlier value may be zero by chance, so it is no scale.
+            value = _share(_value(old), _value(new), new.scale, margin)
+            ee = _share(old.ee, new.ee, old.ee, margin)
+    if old.kind == new.kind and old.feasible == new.feasible and not value:
         return None
-    worse = RANK[new.kind] > RANK[old.kind] or old.feasible > new.feasible or (ee or 0) < 0
-    return Change(name, old.kind, new.kind, ee, worse)
+    worse = RANK[new.kind] > RANK[old.kind] or old.feasible > new.feasible or (value or 0) < 0
+    return Change(new.case, old.kind, new.kind, ee, worse, value, new.objective)
+
+
+def _require_the_same_task(earlier: Conformance, later: Conformance) -> None:
+    """A function's name says nothing of it, but the value that Algorithm 1 reaches does."""
+    functions = is_users_own(earlier.objective) and is_users_own(later.objective)
+    same_objective = functions or earlier.objective == later.objective
+    if not same_objective or earlier.own_constraints != later.own_constraints:
+        was, now = (f"{run.aim}" for run in (earlier, later))
+        if was == now:
+            was, now = earlier.objective, later.objective
+        raise InputError(
+            f"the earlier run was judged by {was}, and this one by {now}: use the same"
+        )
+    before = {verdict.case: verdict for verdict in earlier.verdicts}
+    for new in later.verdicts:
+        if (old := before.get(new.case)) is None:
+            continue
+        if old.problem != new.problem:
+            raise InputError(
+                f"the case {new.case} is another problem in the earlier run: use the same bank"
+            )
+        if later.aim.has_users_code and _share(old.target, new.target, new.scale, _SAME_TARGET):
+            raise InputError(
+                f"Algorithm 1 reached {old.target:.8g} on {new.case} in the earlier run, and "
+                f"{new.target:.8g} in this one: use the same objective, constraints and bank"
+            )
 
 
 def compare_runs(
     earlier: Conformance | PathLike, later: Conformance | PathLike, *, margin: float = MARGIN
 ) -> Regression:
-    """Which cases lost EE or changed verdict. A change in EE within the share `margin` is none."""
+    """Which cases lost value or changed verdict. A change within the share `margin` is none.
+
+    Each run knows its objective, and both must have the same.
+    """
     margin = number("margin", margin)
     runs = [run if isinstance(run, Conformance) else load_run(run) for run in (earlier, later)]
     for name in ("tolerance", "accuracy"):
@@ -92,10 +153,11 @@ def compare_runs(
                 f"the earlier run was judged with {name} {was}, "
                 f"and this one with {now}: use the same"
             )
+    _require_the_same_task(*runs)
     old, new = ({verdict.case: verdict for verdict in run.verdicts} for run in runs)
-    changes = [_change(name, old.get(name), new.get(name), margin) for name in old | new]
+    changes = [_change(old.get(name), new.get(name), margin) for name in old | new]
     found = sorted(
         filter(None, changes),
-        key=lambda c: (not c.worse, -1 if c.ee_change is None else c.ee_change),
+        key=lambda c: (not c.worse, -math.inf if c.value_change is None else c.value_change),
     )
     return Regression(tuple(found), len(changes))

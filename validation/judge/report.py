@@ -5,7 +5,7 @@ import math
 import re
 import textwrap
 from collections import Counter
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -15,17 +15,21 @@ from beamee.io.files import decoded
 from beamee.io.records import jsonable, new_record, provenance, require_known_version
 from beamee.model.inputs import InputError
 from beamee.model.units import format_share
+from beamee.objectives.titles import title
 from beamee.validation.checking import TOLERANCE
+from beamee.validation.judge.aim import Aim, named_aim, version_of
 from beamee.validation.judge.verdicts import RANK, Verdict
 
 _GLOBAL_LIMIT = 1e-4
 _WIDTH = 80
 _MOST_TRACEBACKS = 2  # in the text; JSON and JUnit have them all
+_NOT_IN_EVERY_RUN = ("objective", "target", "scale")  # of the fields of a stored verdict
 _FAULTS = {
     "error": "raised or unreadable",
     "infeasible": "infeasible",
+    "other_objective": "optimal for the EE instead",
     "far_off": "far off",
-    "false_claim": "with a false EE",
+    "false_claim": "with a false {claim}",
     "unconverged": "not fully converged",
 }
 
@@ -42,6 +46,13 @@ class Conformance:
     verdicts: tuple[Verdict, ...]
     tolerance: float = TOLERANCE
     accuracy: float | None = None
+    objective: str = "ee"
+    own_constraints: bool = False
+
+    @property
+    def aim(self) -> Aim:
+        """What the answers were judged by."""
+        return named_aim(self.objective, self.own_constraints)
 
     @property
     def ok(self) -> bool:
@@ -66,7 +77,9 @@ class Conformance:
         shown: set[str] = set()
         for verdict in self.worst_first:
             if verdict.fault == "unconverged":  # The summary has the advice, once.
-                how = f"within {format_share(verdict.loss)}" if verdict.loss else "no loss in EE"
+                how = f"no loss in {title(self.objective)}"
+                if verdict.loss:
+                    how = f"within {format_share(verdict.loss)}"
                 lines += wrapped(f"{verdict.case}: wrong: not fully converged, {how}")
             elif verdict.kind != "match":
                 lines += wrapped(verdict.headline) + wrapped(verdict.reason, "    ")
@@ -82,17 +95,22 @@ class Conformance:
         )
         counts = ", ".join(f"{kinds[kind]} {kind}" for kind in RANK if kinds[kind])
         lines = [f"{len(self.verdicts)} cases: {counts}"]
+        if not self.aim.plain:
+            lines.insert(0, f"Judged by {self.aim}")
         if kinds["wrong"]:
+            claim = "EE" if self.objective == "ee" else "value"
             counts = ", ".join(
-                f"{faults[name]} {text}" for name, text in _FAULTS.items() if faults[name]
+                f"{faults[name]} {text.format(claim=claim)}"
+                for name, text in _FAULTS.items()
+                if faults[name]
             )
             lines.append(f"Of the wrong ones: {counts}")
         if feasible := [verdict for verdict in self.verdicts if verdict.feasible]:
             worst = max(feasible, key=lambda verdict: verdict.shortfall)
-            lines.append(
-                f"{len(feasible)} are feasible; the worst of them is "
-                f"{format_share(max(worst.shortfall, 0))} below Algorithm 1"
-            )
+            how = f"is {format_share(max(worst.shortfall, 0))} below Algorithm 1"
+            if math.isinf(worst.shortfall):
+                how = "has no finite value"
+            lines.append(f"{len(feasible)} are feasible; the worst of them {how}")
         if gaps := [v.global_shortfall for v in feasible if not math.isnan(v.global_shortfall)]:
             reached = sum(gap <= _GLOBAL_LIMIT for gap in gaps)
             lines.append(
@@ -109,11 +127,14 @@ class Conformance:
             "ok": self.ok,
             "tolerance": self.tolerance,
             "accuracy": self.accuracy,
+            "objective": self.objective,
+            "own_constraints": self.own_constraints,
             "counts": dict(Counter(verdict.kind for verdict in self.verdicts)),
             "worst_first": [verdict.case for verdict in self.worst_first],
             "verdicts": [asdict(verdict) for verdict in self.verdicts],
         }
-        return jsonable(new_record("judged_run", content, provenance()))
+        record = new_record("judged_run", content, provenance())
+        return jsonable(record | {"format_version": version_of(self.aim)})
 
     def junit(self, strict: bool = False, worse: dict[str, str] | None = None) -> str:
         """JUnit XML with one test a case. The cases that got `worse` replace the wrong ones."""
@@ -124,6 +145,11 @@ class Conformance:
         root = ElementTree.Element("testsuites", counts)
         add = ElementTree.SubElement
         suite = add(root, "testsuite", counts, name="beamee.judge")
+        if not self.aim.plain:
+            properties = add(suite, "properties")
+            add(properties, "property", name="objective", value=self.objective)
+            own = str(self.own_constraints).lower()
+            add(properties, "property", name="own_constraints", value=own)
         verdicts = {verdict.case: verdict for verdict in self.verdicts}
         for name in names:
             verdict = verdicts.get(name, Verdict(name, "missing"))
@@ -157,11 +183,16 @@ def require_run_path(path: Path, force: bool, *suffixes: str) -> None:
 def _stored_verdict(content: dict[str, Any]) -> Verdict:
     values = {}
     for item in fields(Verdict):
+        if item.name in _NOT_IN_EVERY_RUN and item.name not in content:
+            continue
         value = content[item.name]
         values[item.name] = math.nan if value is None and item.type is float else item.type(value)  # type: ignore[operator]
     if values["kind"] not in RANK:
         raise ValueError(f"the verdict {values['kind']!r} is unknown")
-    return Verdict(**values)  # type: ignore[arg-type]
+    verdict = Verdict(**values)  # type: ignore[arg-type]
+    if verdict.feasible and math.isnan(verdict.value):  # JSON holds no infinity.
+        return replace(verdict, value=-math.inf, shortfall=math.inf, loss=math.inf)
+    return verdict
 
 
 def load_run(path: PathLike) -> Conformance:
@@ -176,7 +207,9 @@ def load_run(path: PathLike) -> Conformance:
         require_known_version(path, content["format_version"])
         verdicts = tuple(map(_stored_verdict, content["verdicts"]))
         accuracy = None if content["accuracy"] is None else float(content["accuracy"])
-        return Conformance(verdicts, float(content["tolerance"]), accuracy)
+        aim = named_aim(str(content.get("objective", "ee")), bool(content.get("own_constraints")))
+        tolerance = float(content["tolerance"])
+        return Conformance(verdicts, tolerance, accuracy, aim.name, aim.own_constraints)
     except (ValueError, KeyError, TypeError) as error:
         if isinstance(error, InputError) and str(path) in str(error):
             raise

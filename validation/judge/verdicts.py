@@ -2,19 +2,23 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from beamee.model.inputs import Array
 from beamee.model.problem import shaped_power
 from beamee.model.units import format_share
-from beamee.validation.accuracy import FAR_OFF, explain, loss
+from beamee.objectives.named import is_users_own
+from beamee.objectives.titles import title
+from beamee.validation.accuracy import FAR_OFF, explain, loss, shortfall
 from beamee.validation.checking import Report, check
 from beamee.validation.distances import power_error, relative_error
 from beamee.validation.judge.bank import BankCase
 
-# An answer is Algorithm 1's if its EE and its powers are this close. EE is flat at an optimum.
-_MATCH_EE = 1e-5
+# An answer is Algorithm 1's if its value and its powers are this close. An optimum is flat.
+_MATCH_VALUE = 1e-5
 _MATCH_POWER = 10**-1.5
 _CLAIM_LIMIT = 1e-6
 # How bad each kind is
@@ -28,15 +32,20 @@ class Verdict:
     Attributes:
         kind: "match", "different_optimum" (stationary elsewhere), "near_optimal" (not stationary,
             but within the accuracy), "wrong" or "missing".
-        shortfall: 1 − EE / Algorithm 1's EE. It is negative if the answer is better.
-        global_shortfall: 1 − EE / the certified global optimum; NaN if the case has none.
-        fault: what is wrong: "error", "infeasible", "far_off", "false_claim" or "unconverged".
-        loss: for a feasible answer that is not stationary, the share of EE that it gives up against
-            Algorithm 1 or, if less, against the optimum that MM climbs to from it.
+        ee: the plain EE of the answer, whatever the objective.
+        shortfall: (target − value) / scale. It is negative if the answer is better.
+        global_shortfall: the same against the certified global optimum; NaN if the case has none.
+        fault: what is wrong: "error", "infeasible", "other_objective" (it is an optimum of the EE
+            instead), "far_off", "false_claim" or "unconverged".
+        loss: for a feasible answer that is not stationary, the share of the value that it gives up
+            against Algorithm 1 or, if less, against the optimum that MM climbs to from it.
         traceback: of a solver that raised.
         seconds: the solver's time, if it is known.
-        value: the EE with the problem's weights. The shortfalls and the loss refer to it.
+        value: the objective, with the problem's weights. The shortfalls and the loss refer to it.
         problem: a fingerprint of the problem.
+        objective: the objective's name, as in a result.
+        target: Algorithm 1's value.
+        scale: |target|, or more where the terms of an objective cancel.
     """
 
     case: str
@@ -53,6 +62,9 @@ class Verdict:
     seconds: float = field(default=math.nan, compare=False)
     value: float = math.nan
     problem: str = field(default="", repr=False)
+    objective: str = "ee"
+    target: float = field(default=math.nan, repr=False, compare=False)
+    scale: float = field(default=math.nan, repr=False, compare=False)
 
     @property
     def ok(self) -> bool:
@@ -66,7 +78,7 @@ class Verdict:
         return (
             not self.ok,
             not self.ok and self.fault != "unconverged",
-            lost if self.feasible else 1.0,
+            lost if self.feasible else 1.0 if self.objective == "ee" else math.inf,
         )
 
     @property
@@ -74,42 +86,96 @@ class Verdict:
         """The verdict without its reason."""
         if not self.feasible:
             return f"{self.case}: {self.kind}"
+        opening = f"{self.case}: {self.kind}, {title(self.objective)}"
+        if math.isinf(self.shortfall):
+            return f"{opening} has no finite value"
         if self.shortfall < 0:
-            return f"{self.case}: {self.kind}, EE {format_share(-self.shortfall)} above Algorithm 1"
-        return f"{self.case}: {self.kind}, EE shortfall {format_share(self.shortfall)}"
+            return f"{opening} {format_share(-self.shortfall)} above Algorithm 1"
+        if self.objective == "ee":
+            return f"{opening} shortfall {format_share(self.shortfall)}"
+        return f"{opening} {format_share(self.shortfall)} below Algorithm 1"
 
     def __str__(self) -> str:
         return self.headline + (f": {self.reason}" if self.reason else "")
 
 
-def _false_claim(answer: Any, report: Report, accuracy: float | None) -> str:
-    claimed = getattr(answer, "ee", None)
-    limit = max(_CLAIM_LIMIT, accuracy or 0)
-    if claimed is None or any(
-        relative_error(float(claimed), ee) <= limit for ee in (report.ee, report.value)
-    ):
+def _other_objective(case: BankCase, answer: Any) -> str:
+    """The objective that an answer names, as a `Result` does, unless that is the case's."""
+    name = getattr(answer, "objective", None)
+    if not isinstance(name, str) or name == case.objective:
         return ""
-    in_nats = abs(float(claimed) - report.ee * math.log(2)) < 1e-3 * report.ee
-    hint = "; the claim is in nats, not bits" if in_nats else ""
-    return f"it claims EE {float(claimed):.8g}, but its powers give {report.ee:.8g}{hint}"
+    return "" if is_users_own(name) and is_users_own(case.objective) else name
+
+
+def _false_claim(case: BankCase, answer: Any, report: Report, accuracy: float | None) -> str:
+    """`answer.ee` may be the EE or the objective, since MATLAB's second output arrives there."""
+    limit = max(_CLAIM_LIMIT, accuracy or 0)
+    words = title(case.objective)
+
+    def is_the_value(claimed: float) -> bool:
+        return abs(claimed - report.value) <= limit * max(
+            abs(claimed), abs(report.value), case.least_scale
+        )
+
+    def hint(claimed: float, *truths: float) -> str:
+        in_nats = any(abs(claimed - truth * math.log(2)) < 1e-3 * abs(truth) for truth in truths)
+        return "; the claim is in nats, not bits" if in_nats else ""
+
+    if (ee := getattr(answer, "ee", None)) is not None:
+        ee = float(ee)
+        if not (relative_error(ee, report.ee) <= limit or is_the_value(ee)):
+            if case.objective == "ee":
+                truth = f"EE {ee:.8g}, but its powers give {report.ee:.8g}"
+            else:
+                truth = (
+                    f"{ee:.8g}, but its powers give {words} {report.value:.8g} "
+                    f"and EE {report.ee:.8g}"
+                )
+            return f"it claims {truth}{hint(ee, report.ee, report.value)}"
+    value = getattr(answer, "value", None)
+    if case.objective == "ee" or not isinstance(value, Real) or _other_objective(case, answer):
+        return ""
+    if is_the_value(claimed := float(value)):
+        return ""
+    truth = f"{words} {claimed:.8g}, but its powers give {report.value:.8g}"
+    return f"it claims {truth}{hint(claimed, report.value)}"
+
+
+def _solves_the_ee(case: BankCase, power: Array, tolerance: float) -> bool:
+    """Whether an answer that is no optimum of the case's objective is one of the EE."""
+    if case.objective == "ee":
+        return False
+    return check(case.problem, power, tolerance, constraints=case.aim.constraints).ok
 
 
 def judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None) -> Verdict:
-    """`answer` is (K, M) powers, or an object with `.power` and perhaps `.ee`."""
+    """`answer` is (K, M) powers, or an object with `.power` and perhaps `.ee` and `.value`."""
+    verdict = _judge(case, answer, tolerance, accuracy)
+    other = _other_objective(case, answer)
+    if other and not verdict.ok and verdict.fault != "other_objective":
+        reason = f"the answer says that it is for {other}, but the bank is for {case.objective}"
+        return replace(verdict, reason=f"{verdict.reason}; {reason}")
+    return verdict
+
+
+def _judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None) -> Verdict:
     power = shaped_power(case.problem, getattr(answer, "power", answer))
-    report = check(case.problem, power, tolerance)
-    shortfall, below_best = (
-        1 - report.value / ee if ee else 0.0 for ee in (case.value, case.best_value)
+    options = case.aim.options
+    report = check(case.problem, power, tolerance, **options)
+    below, below_best = (
+        math.nan if math.isnan(report.ee) else shortfall(report.value, target, case.least_scale)
+        for target in (case.value, case.best_value)
     )
     verdict = Verdict(
         case.name,
         "wrong",
         report.ee,
-        shortfall,
+        below,
         report.stationarity,
         global_shortfall=below_best if case.certified else math.nan,
         feasible=report.feasible,
         value=report.value,
+        objective=case.objective,
     )
     if not report.feasible:
         return replace(
@@ -117,15 +183,26 @@ def judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None)
         )
 
     power = np.maximum(power, 0)
-    claim = _false_claim(answer, report, accuracy)
+    claim = _false_claim(case, answer, report, accuracy)
     if report.ok:
-        same = abs(shortfall) <= _MATCH_EE and power_error(power, case.power) <= _MATCH_POWER
+        same = abs(below) <= _MATCH_VALUE and power_error(power, case.power) <= _MATCH_POWER
         kind = "match" if same else "different_optimum"
     else:
-        lost = loss(case.problem, power, report.value, case.value, accuracy)
+        lost = loss(
+            case.problem,
+            power,
+            report.value,
+            case.value,
+            accuracy,
+            least=case.least_scale,
+            **options,
+        )
         kind = "near_optimal"
         verdict = replace(verdict, loss=lost)
         if accuracy is None or lost > accuracy:
+            if _solves_the_ee(case, power, tolerance):
+                reasons = filter(None, [claim, "it is an optimum of the EE instead"])
+                return replace(verdict, fault="other_objective", reason="; ".join(reasons))
             fault = "far_off" if lost > FAR_OFF else "false_claim" if claim else "unconverged"
             reasons = filter(None, [claim, explain(lost, accuracy), *report.reasons])
             return replace(verdict, fault=fault, reason="; ".join(reasons))

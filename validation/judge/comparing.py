@@ -1,0 +1,133 @@
+"""Run someone's solvers beside the baselines and ours."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from beamee.io.atomic import PathLike
+from beamee.model.inputs import InputError
+from beamee.model.problem import Problem
+from beamee.objectives.named import Objective
+from beamee.solving import search, solve
+from beamee.validation.judge.aim import Aim, Constraints, aim_of
+from beamee.validation.judge.bank import BankCase, cases_of, fingerprint
+from beamee.validation.judge.baselines import baselines_for
+from beamee.validation.judge.building import make_bank
+from beamee.validation.judge.comparison import Comparison
+from beamee.validation.judge.conformance import Solver, answers_in, judge_cases, run_solver
+from beamee.validation.judge.opening import cases_for
+from beamee.workers.progress_bar import progress_bar
+
+_DEFAULT_BUDGETS = tuple(10.0**exponent for exponent in range(-3, 3))
+
+
+def _cases(
+    problems: Any,
+    p_max: Iterable[float] | None,
+    objective: Objective | None,
+    constraints: Constraints | None,
+) -> list[BankCase]:
+    if isinstance(problems, Mapping):
+        problems = problems.values()
+    if problems is None or isinstance(problems, str | os.PathLike | BankCase):
+        problems = cases_of("paper" if problems is None else problems)
+    items = list(problems) if np.iterable(problems) else [problems]
+    if p_max is None and all(isinstance(item, BankCase) for item in items):
+        return cases_for(items, objective, constraints)
+    drops = [item.problem if isinstance(item, BankCase) else item for item in items]
+    if not all(isinstance(drop, Problem) for drop in drops):
+        raise InputError("problems must be Problems, or a bank")
+    aim = aim_of(objective, constraints)
+    if others := [item for item in items if isinstance(item, BankCase) and not item.aim.plain]:
+        aim = cases_for(others[:1], objective, constraints)[0].aim
+    if p_max is None and len({drop.p_max for drop in drops}) > 1:
+        return _made({f"case{index}": drop for index, drop in enumerate(drops)}, aim)
+    if isinstance(p_max, str) or not np.iterable(
+        budgets := _DEFAULT_BUDGETS if p_max is None else p_max
+    ):
+        raise InputError(f"p_max must be a list of budgets in watts, got {p_max!r}")
+    budgets = list(budgets)
+    distinct = {fingerprint(drop, without="p_max"): drop for drop in drops}.values()
+    swept = [(i, drop.replace(p_max=b)) for i, drop in enumerate(distinct) for b in budgets]
+    return _made({f"drop{i}_{problem.p_max:.10g}W": problem for i, problem in swept}, aim)
+
+
+def _made(problems: dict[str, Problem], aim: Aim) -> list[BankCase]:
+    with progress_bar("Working out answers", len(problems)) as advance:
+        return make_bank(problems, progress=lambda *_: advance(), **aim.options)
+
+
+def _ours(aim: Aim) -> dict[str, Solver]:
+    """Only the reference takes a user's constraints, so "newton" is then left out."""
+    options = aim.options
+    if aim.own_constraints:
+        return {
+            "Algorithm 1": partial(solve, method="reference", **options),
+            "search": partial(search, progress=lambda *_: None, **options),
+        }
+    return {
+        "Algorithm 1": partial(solve, **options),
+        "newton": partial(solve, method="newton", **options),
+        "search": partial(search, **options),
+    }
+
+
+def _require_free(names: Iterable[str], aim: Aim) -> None:
+    if taken := set(names) & (_ours(aim) | baselines_for(aim)).keys():
+        raise InputError(f"the name {taken.pop()!r} is that of a solver of ours; choose another")
+
+
+def compare_solvers(
+    solvers: Mapping[str, Solver | PathLike] | Solver,
+    problems: Any = None,
+    *,
+    objective: Objective | None = None,
+    constraints: Constraints | None = None,
+    p_max: Iterable[float] | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> Comparison:
+    """Run your solvers, ours and the baselines on the same cases.
+
+    Args:
+        solvers: a function as for `judge_solver`, or a dict of them by name. A folder of answers to
+            a bank may stand for a function.
+        problems: Problems, or a bank. Default: the suite "paper".
+        objective, constraints: as for `judge_solver`.
+        p_max: budgets in watts, at each of which every problem is solved. Default: those of a bank,
+            or of Problems that differ in it; else 1 mW to 100 W.
+        progress: called with (solvers done, solvers in all).
+
+    Each function runs once untimed, so that loading and compiling do not count.
+    """
+    if not isinstance(solvers, Mapping):
+        solvers = {"your solver": solvers}
+    _require_free(solvers, aim_of(objective, None))
+    for name, solver in solvers.items():
+        if not (callable(solver) or isinstance(solver, str | os.PathLike)):
+            raise InputError(f"{name} must be a function of a Problem, or a folder of answers")
+    cases = _cases(problems, p_max, objective, constraints)
+    aim = cases[0].aim
+    _require_free(solvers, aim)
+    everyone = {**solvers, **_ours(aim), **baselines_for(aim)}
+    ee = {}
+    value = {}
+    seconds = {}
+    for name, solver in everyone.items():
+        if callable(solver):
+            run_solver(solver, cases[0])
+        attempt = partial(run_solver, solver) if callable(solver) else answers_in(solver)
+        # Only feasibility and the value count here, so no stationarity is too large.
+        verdicts = judge_cases(attempt, cases, tolerance=1e300).verdicts
+        answered = [v.feasible and math.isfinite(v.value) for v in verdicts]
+        ee[name] = np.array([v.ee if v.feasible else math.nan for v in verdicts])
+        value[name] = np.where(answered, [verdict.value for verdict in verdicts], math.nan)
+        seconds[name] = np.array([verdict.seconds for verdict in verdicts])
+        if progress:
+            progress(len(ee), len(everyone))
+    if aim.name == "ee":
+        return Comparison(tuple(cases), value, seconds)
+    return Comparison(tuple(cases), ee, seconds, value)
