@@ -17,7 +17,7 @@ $(PIP) --editable '.$(1)' --config-settings editable_mode=strict
 @tar -xf $(VENV)/compiled.tar && rm -f $(VENV)/compiled.tar $(VENV)/linked-*
 endef
 
-.PHONY: run docs lessons lesson-outputs compile test test-quick test-oldest lint expected bench bench-certify bench-constrained bench-interrupts check-sionna setup setup-all clean
+.PHONY: run docs lessons lesson-outputs compile test test-quick test-oldest lint expected bench bench-certify bench-constrained bench-objectives bench-interrupts check-sionna setup setup-all clean
 
 run: setup
 	$(BIN)/beamee compare
@@ -77,6 +77,9 @@ bench-certify: setup
 
 bench-constrained: setup
 	$(BIN)/python benchmarks/constrained.py $(CHANNELS) $(ARGS)
+
+bench-objectives: setup
+	$(BIN)/python benchmarks/objectives.py $(CHANNELS) $(ARGS)
 
 # Sionna brings TensorFlow, so this has an environment of its own and is no part of CI.
 check-sionna:

@@ -23,6 +23,11 @@ import beamee
 ROOT = Path(__file__).parents[1]
 _LEAST_SECONDS = 4.0  # A quick solver repeats its problems for this long.
 _SIZES = {(8, 128): 6, (8, 1280): 2, (64, 1024): 3}  # (K, M), and the number of drops
+_KINDS = {  # changes to the problem, and the objective
+    "paper": ({}, "ee"),
+    "floors": ({"min_rates": 1.5, "beam_max": 0.1}, "ee"),
+    "max-min": ({}, "max_min"),
+}
 _LATER_PROCESSES = 9
 _CLOSE = 1e-3  # `search` should end no further than this below the earlier commit's.
 
@@ -95,6 +100,19 @@ def speeds(sides: list[dict[str, str]], caches: Path) -> None:
     _solvers(sides)
 
 
+def every_solver(sides: list[dict[str, str]], _: Path) -> None:
+    """Each method at the paper's size: on the paper's problem, with floors, and for max-min."""
+    for kind, method in product(_KINDS, ("newton", "waterfill", "search", "reference")):
+        drops = 1 if method == "reference" else 3
+        before, now = _measure_both(sides, method, 8, 128, drops, kind)
+        times, values = (now / before).T
+        print(
+            f"{method}, {kind}: time {np.median(times):.2f} (worst {times.max():.2f}), "
+            f"value {values.min() - 1:+.1e} to {values.max() - 1:+.1e}",
+            flush=True,
+        )
+
+
 def searches(seeds: list[int], sides: list[dict[str, str]], _: Path) -> None:
     """The EE of `search` on these drops of 64 users. Where it falls short, try more effort."""
     before, now = (rows[:, 1] for rows in _measure_both(sides, "search", 64, 1024, seeds))
@@ -128,15 +146,18 @@ def compare_with(commit: str, report: Callable[[list[dict[str, str]], Path], Non
 
 
 def _measure(
-    method: str, users: int, beams: int, drops: int | list[int]
+    method: str, users: int, beams: int, drops: int | list[int], kind: str = "paper"
 ) -> list[tuple[float, float]]:
-    """Each problem's mean processor time and its EE, with the package that this process finds."""
+    """Each problem's mean processor time and value, with the package that this process finds."""
+    changes, objective = _KINDS[kind]
 
     def run(problem: beamee.Problem) -> float:
-        return (beamee.search(problem) if method == "search" else beamee.solve(problem, method)).ee
+        if method == "search":
+            return beamee.search(problem, objective=objective).value
+        return beamee.solve(problem, method, objective=objective).value
 
-    run(beamee.Problem(beamee.generate_omega(2, 4, 4)))
-    cases = problems.generated(users, beams, drops)
+    run(beamee.Problem(beamee.generate_omega(2, 4, 4), **changes))
+    cases = [problem.replace(**changes) for problem in problems.generated(users, beams, drops)]
     seconds, ees, rounds = np.zeros(len(cases)), np.empty(len(cases)), 0
     while seconds.sum() < _LEAST_SECONDS:
         for index, problem in enumerate(cases):

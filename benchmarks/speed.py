@@ -24,7 +24,7 @@ from timing import in_turns, process, timed
 
 import beamee
 
-FIRST_RELEASE = "5958edc"
+FIRST_RELEASE, LAST_RELEASE = "5958edc", "96ce119"
 UNSEEN = [*range(40, 49), *range(100, 115)]  # seeds of drops that the search was not tuned on
 Solver = Callable[[beamee.Problem], np.ndarray]
 QUICK: dict[str, Solver] = {
@@ -167,6 +167,10 @@ def beside_first_release(_: Path) -> None:
     beside.compare_with(FIRST_RELEASE, beside.speeds)
 
 
+def beside_last_release(_: Path) -> None:
+    beside.compare_with(LAST_RELEASE, beside.every_solver)
+
+
 def unseen_drops(folder: Path) -> None:
     many_users(folder, UNSEEN)
     beside.compare_with(FIRST_RELEASE, partial(beside.searches, UNSEEN))
@@ -182,7 +186,9 @@ def main() -> None:
         start_up,
         beside_first_release,
     )
-    parts = {part.__name__: part for part in (*usual, slow_rivals, unseen_drops)}
+    parts = {
+        part.__name__: part for part in (*usual, slow_rivals, unseen_drops, beside_last_release)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts)[: len(usual)])

@@ -26,7 +26,7 @@ def _cell(errors: dict[str, float], *names: str) -> str:
     return f"{max(known):.0e}" if known else "-"
 
 
-def _print_report(report: dict[str, Any]) -> None:
+def _print_report(report: dict[str, Any], maximised: str) -> None:
     print("Relative errors by level: worst / median")
     rows = [
         [level.replace("_", " ")]
@@ -39,7 +39,7 @@ def _print_report(report: dict[str, Any]) -> None:
         for level in _POLISHED + _UNPOLISHED
         if f"{level}_ee" in report["worst"]
     ]
-    print_table(["Level", "EE", "Power (L1)", "Objective value"], rows)
+    print_table(["Level", maximised, "Power (L1)", "F6's value"], rows)
     print("\nWorst relative errors by family; CVXPY is the conic solver with no polish")
     rows = [
         [family, *(str(group[key]) for key in ("cases", "ties", "failed"))]
@@ -50,7 +50,8 @@ def _print_report(report: dict[str, Any]) -> None:
         ]
         for family, group in (report["families"] | {"all": report}).items()
     ]
-    header = ["Family", "Cases", "Ties", "Failed", "EE", "Power", "CVXPY\nEE", "CVXPY\npower"]
+    header = ["Family", "Cases", "Ties", "Failed", maximised, "Power"]
+    header += [f"CVXPY\n{maximised}", "CVXPY\npower"]
     print_table(header, rows)
     print()
     for failure in report["failures"]:
@@ -86,6 +87,9 @@ def validate(
     constraints: Annotated[
         bool, typer.Option("--constraints", help="Add random weights, floors and limits.")
     ] = False,
+    objectives: Annotated[
+        bool, typer.Option("--objectives", help="Maximise random objectives in place of the EE.")
+    ] = False,
     junit: Annotated[Path | None, typer.Option(help="Write a JUnit XML report here.")] = None,
     force: Force = False,
     as_json: Json = False,
@@ -98,10 +102,10 @@ def validate(
 
     count("--jobs", jobs)
     if folder is None:
-        campaign = Campaign(seed, largest, solver=solver, constraints=constraints)
+        channels, arguments = [], []
     else:
-        arguments = [str(folder), *reading.flags()]
-        campaign = Campaign(seed, largest, reading.folder(folder), arguments, solver, constraints)
+        channels, arguments = reading.folder(folder), [str(folder), *reading.flags()]
+    campaign = Campaign(seed, largest, channels, arguments, solver, constraints, objectives)
     cases = max(45, len(campaign.channels)) if cases is None else count("--cases", cases)
     if cases < len(campaign.channels):
         note(f"warning: only the first {cases} of {len(campaign.channels)} files are tested")
@@ -131,7 +135,7 @@ def validate(
     if as_json:
         print_json(report)
     else:
-        _print_report(report)
+        _print_report(report, "Value" if constraints or objectives else "EE")
     if temporary and book:
         book.path.unlink(missing_ok=True)
     raise typer.Exit(0 if report["ok"] else 1)

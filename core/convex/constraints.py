@@ -49,6 +49,11 @@ class Miss(NamedTuple):
         return f"misses your constraint {self.number}{how_far}"
 
 
+def cleared(multipliers: Any) -> Array:
+    """A solver's multipliers for constraints of order one, less those that are only its error."""
+    return np.where(np.abs(multipliers) > _NO_PRICE, multipliers, 0)
+
+
 class OwnConstraints:
     """The constraints that a user's function returns for one problem."""
 
@@ -119,8 +124,7 @@ class OwnConstraints:
         parts: list[list[Any]] = [[] for _ in range(self.count)]
         for index, condition in enumerate(self._conditions[: self._stated]):
             dual = np.reshape(scaled.constraints[index].dual_value, condition.expression.shape)
-            dual = np.where(np.abs(dual) > _NO_PRICE, dual, 0)
-            parts[condition.number - 1].append(worth * dual / scaled.divisors[index])
+            parts[condition.number - 1].append(worth * cleared(dual) / scaled.divisors[index])
         return [_joined(part) for part in parts]
 
     def worst_miss(self, power: Array, rates: Array) -> Miss:

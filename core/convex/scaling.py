@@ -110,7 +110,9 @@ class Scaler:
             return node.copy(arguments), found
         if isinstance(node, _DEGREE_ONE):
             found = _not_flat(node, found, parts)
-        return _scaled_atom(node, arguments, parts, unit_of(found.size)), found
+        scaled = _scaled_atom(node, arguments, parts, unit_of(found.size))
+        # As it compiles, CVXPY gives a sum of squares the shape (1,), and cp.log of it then fails.
+        return (cp.reshape(scaled, (), order="C") if node.shape == () else scaled), found
 
 
 def _not_flat(node: cp.Expression, found: Measure, parts: list[Measure]) -> Measure:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from beamee.convex.backends import ConicFailure
-from beamee.convex.constraints import OwnConstraints, Scaled
+from beamee.convex.constraints import OwnConstraints, Scaled, cleared
 from beamee.convex.model import uneven
 from beamee.model.constraints import FEASIBLE
 from beamee.model.inputs import Array, Mask
@@ -159,11 +159,11 @@ def linear_step(own: OwnConstraints, goal: Goal, power: Array, slopes: Slopes) -
 
     on_floors = np.zeros(users)
     if floored.size:
-        on_floors[floored] = floors.dual_value * tangent.size
+        on_floors[floored] = cleared(floors.dual_value) * tangent.size
     return Verdict(
         stationarity,
         on_floors,
-        program.limits.dual_value * tangent.size / program.row_units,
+        cleared(program.limits.dual_value) * tangent.size / program.row_units,
         linearised.dual_value * tangent.size,
         near.dual_value / total - program.signs.dual_value / scaled.unit,
         tangent,

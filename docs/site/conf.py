@@ -38,7 +38,15 @@ CONTENTS = {
     "Start": ["docs/problem"],
     "Guides": [
         f"docs/guides/{name}"
-        for name in ("solve", "channels", "certify", "your-solver", "constraints", "teach")
+        for name in (
+            "solve",
+            "channels",
+            "certify",
+            "your-solver",
+            "objectives",
+            "constraints",
+            "teach",
+        )
     ],
     "Lessons": ["examples/[0-9]*"],
     "How it works": [

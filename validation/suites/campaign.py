@@ -18,6 +18,7 @@ from beamee.validation.suites.campaign_log import CampaignLog, Outcome
 from beamee.validation.suites.cases import SIZES, Case, draw_case
 from beamee.validation.suites.constrained_cases import constrain
 from beamee.validation.suites.levels import compare
+from beamee.validation.suites.objective_cases import with_objective
 from beamee.workers.cluster import on_cluster
 from beamee.workers.processes import apart
 from beamee.workers.threads import in_threads
@@ -33,6 +34,7 @@ class Campaign:
     channel_arguments: Sequence[str] = ()
     solver: str | None = None
     constraints: bool = False
+    objectives: bool = False
 
     def __post_init__(self) -> None:
         count("seed", self.seed, least=0)
@@ -48,27 +50,35 @@ class Campaign:
         }
         named: dict[str, Any] = {"solver": self.solver} if self.solver else {}
         named |= {"constraints": True} if self.constraints else {}
+        if self.objectives:
+            named["objectives"] = True
         return {"seed": self.seed, "largest": self.largest, "channels": channels, **named}
 
     def case(self, index: int) -> Case:
         """The case with this index."""
         case = draw_case(self.seed, index, self.largest, self.channels)
+        if self.objectives:
+            return with_objective(case, self.seed, index, self.constraints)
         return constrain(case, self.seed, index) if self.constraints else case
 
     def replay(self, index: int) -> str:
         """The command that runs one case again."""
         flags = ["--seed", str(self.seed), "--largest", self.largest, "--case", str(index)]
         flags += ["--solver", self.solver] if self.solver else []
-        flags += ["--constraints"] * self.constraints
+        if self.constraints:
+            flags.append("--constraints")
+        if self.objectives:
+            flags.append("--objectives")
         return shlex.join(["beamee", "validate", *self.channel_arguments, *flags])
 
 
 def run_case(index: int, case: Case, solver: str | None) -> Outcome:
     """One case's outcome. It holds no timing, so that a rerun gives the same."""
     with threadpool_limits(1):  # The last bits of a BLAS result depend on its threads.
-        findings = (constrained_levels.compare if case.problem.constrained else compare)(
-            case, solver
-        )
+        if case.problem.constrained or case.objective != "ee":
+            findings = constrained_levels.compare(case, solver)
+        else:
+            findings = compare(case, solver)
     return jsonable(
         {
             "index": index,

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
+from beamee.objectives.named import Objective
 from beamee.validation.families import FAMILIES
 
 # Each size's share of the cases, and its ranges of K, N and M.
@@ -27,7 +28,7 @@ class Case:
     family: str
     problem: Problem
     start: Array
-    objective: str = "ee"
+    objective: Objective = "ee"
 
 
 def _draw_size(rng: Generator, largest: str) -> list[int]:

@@ -1,8 +1,10 @@
-"""Compare the solvers on one case with constraints. The reference has no polish there."""
+"""Compare the solvers on one case with constraints or another objective, and so with no polish."""
 
 from beamee.fast.general.methods import evaluated, mm_step
+from beamee.model.inputs import Array
 from beamee.model.rates import NATS_PER_BIT
-from beamee.objectives.goal import goal_of
+from beamee.objectives.goal import Goal, goal_of
+from beamee.objectives.tangent import importances, on_inputs, tangent_at, values_of
 from beamee.posing import pose
 from beamee.reference.f6.parts import F5
 from beamee.reference.f6.surrogate import Surrogate
@@ -18,6 +20,7 @@ from beamee.validation.suites.levels import Findings
 
 _MOST_STEPS = 150  # A longer run is compared where both methods stand after this many.
 _EQUALLY_GOOD = 1e-8
+_ASCENT_ERROR = 1e-7  # what the conic solver's own error may take from the objective in a step
 _NO_POINT = (Status.INFEASIBLE, Status.NO_FEASIBLE_POINT)
 
 
@@ -29,9 +32,17 @@ def _record(findings: Findings, level: str, what: str, value: float, power: floa
         findings.failures.append(f"{level}, {what}: the value differs by {value:.1e}")
 
 
-def _audit(result: Result, findings: Findings) -> None:
+def _error(goal: Goal, at: Result, value: float, other: float) -> float:
+    """How far two values differ. One that can be zero is judged by its size `at` a point."""
+    if goal.custom is None:
+        return relative_error(value, other)
+    size = tangent_at(goal.formula, at.rates * NATS_PER_BIT, at.power).size / NATS_PER_BIT
+    return abs(value - other) / (max(abs(value), abs(other), size) or 1.0)
+
+
+def _audit(case: Case, goal: Goal, result: Result, findings: Findings) -> None:
     """Whatever its status, a result must be what it says."""
-    report = check(result.problem, result.power, 1.01e-6, objective=result.objective)
+    report = check(result.problem, result.power, 1.01e-6, objective=case.objective)
     complaints = list(report.reasons) if result.converged else []
     if (
         report.feasible == (result.status in _NO_POINT)
@@ -40,18 +51,29 @@ def _audit(result: Result, findings: Findings) -> None:
         complaints.append(
             f"it says {result.status}, but it is {'' if report.feasible else 'in'}feasible"
         )
-    if not relative_error(result.value, report.value) <= 1e-8:
+    if not _error(goal, result, result.value, report.value) <= 1e-8:
         complaints.append(f"it claims {result.value:.10g}, but its powers give {report.value:.10g}")
     findings.failures += [f"{result.method}: {complaint}" for complaint in complaints]
 
 
-def _resolved(case: Case, *results: Result) -> bool:
+def _nats_that_matter(goal: Goal, rates: Array, power: Array) -> float:
+    """The least change in one rate that would change a user's objective by all of its size."""
+    slopes = importances(goal.formula, values_of(goal.formula, rates, power), evenly=True)
+    by_rate = on_inputs(goal.formula, slopes, power.shape)[0]
+    return float(by_rate @ rates / (by_rate.max() or 1.0))
+
+
+def _resolved(goal: Goal, *results: Result) -> bool:
     """Whether every rate that matters is high enough for a conic solver to fix it."""
-    goal = goal_of(case.problem, case.objective)
     needs = [*goal.floors[goal.floors > 0]]
     for result in results:
         rates = result.rates * NATS_PER_BIT
-        needs += [*rates[goal.fair > 0]] if goal.fair.any() else [rates[goal.weights > 0].sum()]
+        if goal.custom is not None:
+            needs.append(_nats_that_matter(goal, rates, result.power))
+        elif goal.fair.any():
+            needs += [*rates[goal.fair > 0]]
+        else:
+            needs.append(rates[goal.weights > 0].sum())
     return bool(min(needs, default=0) >= conic.LEAST_NATS)
 
 
@@ -62,15 +84,21 @@ def _lockstep(case: Case, reference: Result, findings: Findings) -> None:
     for step in range(1, len(iterates)):
         runner = evaluated(problem, goal, iterates[step - 1])
         runner.task.floors[:] = runner.task.floors.clip(max=runner.rates)  # missed by rounding
-        gain = 1 - values[step - 2] / values[step - 1] if step > 1 and values[step - 1] else 1.0
+        gain = 1.0
+        if step > 1 and values[step - 1] != 0:
+            gain = (values[step - 1] - values[step - 2]) / abs(values[step - 1])
+        fall = _error(goal, reference, min(values[step], values[step - 1]), values[step - 1])
+        if fall > _ASCENT_ERROR:
+            findings.failures.append(f"reference, step {step}: the objective fell by {fall:.1e}")
         if not mm_step(runner, False, gain):
             findings.failures.append(f"lockstep, step {step}: the fast step was not solved")
             return
-        error = relative_error(runner.value / NATS_PER_BIT, values[step])
+        error = _error(goal, reference, runner.value / NATS_PER_BIT, values[step])
         if error > conic.CONSTRAINED_LIMIT:
             f5 = F5(Surrogate(problem, iterates[step - 1]), task_for(problem, goal).parts, gain)
             samples = map(f5.surrogate.at, (runner.power, iterates[step]))
-            apart = relative_error(*(f5.numerator(s) / f5.denominator(s) for s in samples))
+            ours, theirs = (f5.numerator(s) / f5.denominator(s) / NATS_PER_BIT for s in samples)
+            apart = _error(goal, reference, ours, theirs)
             if apart <= _EQUALLY_GOOD:  # Both solve F5, which is too flat here to tell them apart.
                 findings.not_unique, error = True, apart
         _record(
@@ -78,14 +106,16 @@ def _lockstep(case: Case, reference: Result, findings: Findings) -> None:
         )
 
 
-def _end_to_end(case: Case, fast: Result, reference: Result, findings: Findings) -> None:
+def _end_to_end(
+    case: Case, goal: Goal, fast: Result, reference: Result, findings: Findings
+) -> None:
     for result in (fast, reference):
         if result.status in (Status.STALLED, Status.SOLVER_FAILED):
             findings.failures.append(f"{result.method}: {result.status}. {result.detail}")
     if fast.status in _NO_POINT and reference.status in _NO_POINT:
         error = relative_error(fast.floor_share, reference.floor_share)
     else:
-        error = relative_error(fast.value, reference.value)
+        error = _error(goal, reference, fast.value, reference.value)
     parted = error > conic.CONSTRAINED_LIMIT
     findings.tie = parted and not findings.failures and has_tied_users(case.problem)
     if not findings.tie:
@@ -98,21 +128,22 @@ def compare(case: Case, solver: str | None = None) -> Findings:
     """Run every level. An exception in a solver is a failure of the case, not of the run."""
     findings, problem = Findings(solver=solver), case.problem
     try:
+        goal = goal_of(problem, case.objective)
         newton = solve(problem, "newton", case.start, objective=case.objective)
         options = {"objective": case.objective, "max_iterations": _MOST_STEPS}
         fast = solve(problem, "waterfill", case.start, **options)  # type: ignore[arg-type]
         reference = solve(problem, "reference", case.start, solver=solver, trace=True, **options)  # type: ignore[arg-type]
         findings.iterations, results = reference.iterations, (newton, fast, reference)
         for result in results:
-            _audit(result, findings)
+            _audit(case, goal, result, findings)
         statuses = [result.status for result in results]
         if Status.INFEASIBLE in statuses and any(not result.short_users for result in results):
             findings.failures.append("a problem that was proved infeasible has a feasible point")
-        findings.unresolved = not _resolved(case, fast, reference)
+        findings.unresolved = not _resolved(goal, fast, reference)
         if not findings.unresolved:
             if reference.status not in _NO_POINT and not reference.short_users:
                 _lockstep(case, reference, findings)
-            _end_to_end(case, fast, reference, findings)
+            _end_to_end(case, goal, fast, reference, findings)
             if not newton.converged and (fast.converged or newton.status not in _NO_POINT):
                 findings.failures.append(f"newton: its status is {newton.status}")
     except (ArithmeticError, ValueError) as error:

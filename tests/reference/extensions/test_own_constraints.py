@@ -105,6 +105,11 @@ def test_a_large_least_power_is_not_called_infeasible():
     assert result.converged and result.total_power == pytest.approx(1e8)
 
 
+def test_the_logarithm_of_a_sum_of_squares():
+    result = solve(lambda m: [cp.log(0.02 - cp.sum_squares(m.power)) >= np.log(0.01)])
+    assert result.converged and (result.power**2).sum() == pytest.approx(0.01)
+
+
 def test_a_cone_class_in_small_units_is_kept():
     result = solve(lambda m: [cp.NonNeg(1e-15 - 1e-13 * cp.sum(m.power[2]))])
     assert result.converged and result.power[2].sum() <= 0.01 * (1 + 1e-6)
