@@ -4,9 +4,7 @@ So this makes about a dozen well-chosen local solves, where the compiled search 
 """
 
 import math
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +16,7 @@ from beamee.model.problem import Problem
 from beamee.runs.result import Result
 from beamee.runs.settings import Progress
 from beamee.runs.status import Status
+from beamee.workers.progress_bar import progress_bar
 
 _RESTARTS, _MOVES = 6, 4  # with an effort of 1
 _SAME = 1e-6  # The reference's values are about this accurate, so closer optima count as one.
@@ -28,19 +27,6 @@ _INFEASIBLE = (Status.INFEASIBLE, Status.NO_FEASIBLE_POINT)
 def _rank(result: Result) -> tuple[bool, bool, float]:
     feasible = result.status not in _INFEASIBLE and math.isfinite(result.stationarity)
     return result.converged, feasible, result.value if feasible else result.floor_share
-
-
-@contextmanager
-def _bar(total: int, shown: bool) -> Iterator[Callable[[], None]]:
-    """A progress bar in a terminal or a notebook. Yields the function that advances it."""
-    from rich.console import Console
-    from rich.progress import Progress as Bars
-
-    console = Console(stderr=True)
-    visible = shown and (console.is_jupyter or (sys.stderr is not None and sys.stderr.isatty()))
-    with Bars(console=console, transient=True, disable=not visible) as bars:
-        task = bars.add_task("Local solves", total=total)
-        yield lambda: bars.advance(task)
 
 
 def search_by_restarts(
@@ -68,7 +54,7 @@ def search_by_restarts(
             yield hand_overs(rng, strength, [max(ends, key=_rank).power], problem.p_max)[0]
 
     history = []
-    with _bar(2 + random_count + moves, shown=progress is None) as advance:
+    with progress_bar("Local solves", 2 + random_count + moves, progress is None) as advance:
         for start in starts():
             ends.append(climb(problem.rows.scaled_inside(start + _TRACE * (default - start))))
             best = max(ends, key=_rank)

@@ -24,7 +24,7 @@ from beamee.reference.f6.parts import Part, Task
 from beamee.reference.f6.solver import F6Solver
 from beamee.reference.paper import Consumption, paper_task
 from beamee.runs.logbook import Iterate
-from beamee.runs.phases import given_up, two_phases
+from beamee.runs.phases import fed, given_up, two_phases
 from beamee.runs.run import Run
 from beamee.runs.settings import Settings
 from beamee.runs.status import Status
@@ -51,11 +51,13 @@ def reference(
 
     if posed.own is None:
         return two_phases(problem, posed.goal, start, settings, climb_to)
-    first = climb(*_first_phase(posed, posed.own, start, settings))
+    towards, nearest, until_reached = _first_phase(posed, posed.own, start, settings)
+    first = climb(towards, nearest, until_reached)
     if first.value < 1:
         return given_up(problem, posed.goal, _with_the_lack(first))
+    inside = fed(posed.goal, first.power, nearest, lambda power: towards.assess(power).value >= 1)
     task = task_for(problem, posed.goal, posed.own)
-    return _mended(climb(task, first.power, settings), task, posed.own, first.power, settings)
+    return _mended(climb(task, inside, settings), task, posed.own, inside, settings)
 
 
 def task_for(problem: Problem, goal: Goal, own: OwnConstraints | None = None) -> Task:

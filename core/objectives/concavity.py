@@ -56,6 +56,8 @@ class Reader:
         """An equal expression with every quotient as A/B. `whole` is what a message shows."""
         if node.is_constant() or node is self.power:
             return node
+        if node.is_zero():  # as with ξ = 0; what it multiplies plays no part
+            return cp.Constant(np.zeros(node.shape))
         if node is self.rates:
             if want != CONCAVE:
                 raise InputError(

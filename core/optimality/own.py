@@ -17,7 +17,7 @@ from beamee.optimality.contradiction import contradictory
 from beamee.optimality.linear_step import Verdict, goal_tangent, without_a_model
 
 _DUST = 1e-8  # of the total
-_PROHIBITIVE = 1e8  # times the objective, for moving all of the power
+_PROHIBITIVE = 1e8  # times the objective, for a change by all of the rate or the power
 _TRACES = (1e-12, 1e-10, 1e-9, 1e-8, 1e-7)
 _RESCALINGS = 6  # Each brings the scale up to eight digits nearer to that of the feasible powers.
 _LADDER = 1e4  # the factor between the total powers at which a start is sought
@@ -149,8 +149,11 @@ def linear_step(own: OwnConstraints, goal: Goal, power: Array, slopes: Slopes) -
         more.append(floors)
     if len(tangent.spans):
         more.append((tangent.slack + tangent.branches @ change) / tangent.spans[tangent.kink] >= 0)
-    # A price that no gain could pay need only be large.
-    gains = np.maximum(tangent.gradient / tangent.size, -_PROHIBITIVE / total)
+    # A root or a logarithm at zero has an endless slope. It need only be large.
+    steepest = _PROHIBITIVE / np.concatenate(
+        [np.full(users, slopes.rates.sum() or 1.0), np.full(power.size, total), tangent.spans]
+    )
+    gains = np.clip(tangent.gradient / tangent.size, -steepest, steepest)
     try:
         stationarity = max(0.0, -program.minimum(-gains @ change, *more))
     except ConicFailure:  # The point lies outside, perhaps only by rounding error.

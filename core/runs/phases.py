@@ -18,6 +18,8 @@ from beamee.runs.status import Status
 
 # Maximises a goal from a start that meets its floors.
 Climb = Callable[[Goal, Array, Settings], Run]
+_STARVED = 1e-3  # of the power that a user had at the start
+_MIXED_BACK = (0.3, 0.1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8)
 REACHED = 1 - 1e-8  # a share of the floors that counts as all of them
 
 
@@ -38,9 +40,28 @@ def two_phases(problem: Problem, goal: Goal, start: Array, settings: Settings, c
             ending = f"The search for one ended as {first.status}. {first.detail}"
             first = replace(first, detail=ending.strip())
         return given_up(problem, goal, first)
-    reached = np.minimum(goal.floors, first.rates * math.log(2))
-    second = climb(goal._replace(floors=reached), first.power, settings)
+
+    def rates_at(power: Array) -> Array:
+        return climb(towards_floors(goal), power, Settings(max_iterations=0)).rates
+
+    power = fed(goal, first.power, start, lambda p: floor_share(problem, rates_at(p)) >= REACHED)
+    rates = first.rates if power is first.power else rates_at(power)
+    reached = np.minimum(goal.floors, rates * math.log(2))
+    second = climb(goal._replace(floors=reached), power, settings)
     return replace(second, steps_to_floors=first.iterations)
+
+
+def fed(goal: Goal, power: Array, start: Array, feasible: Callable[[Array], bool]) -> Array:
+    """`power`, with as much of `start` mixed back in as is `feasible`, if a user has starved.
+
+    A first phase cares only for the constraints. But a user's objective may hold the logarithm of
+    a rate, and no climb can begin where that rate is zero.
+    """
+    starved = (goal.weights > 0) & (power.sum(axis=1) < _STARVED * start.sum(axis=1))
+    if goal.custom is None or not starved.any():
+        return power
+    mixtures = (power + share * (start - power) for share in _MIXED_BACK)
+    return next(filter(feasible, mixtures), power)
 
 
 def given_up(problem: Problem, goal: Goal, first: Run) -> Run:

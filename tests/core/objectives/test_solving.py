@@ -124,6 +124,17 @@ def test_the_least_power_that_meets_floors(method):
     assert result.multipliers["min_rates"][0] == pytest.approx(gain, rel=1e-2)
 
 
+@pytest.mark.parametrize("method", ["reference", "waterfill", "newton"])
+def test_reaching_one_users_floor_does_not_starve_the_others(method):
+    result = beamee.solve(PROBLEM.replace(min_rates=[0, 0, 6]), method, objective="fair_ee")
+    assert result.converged and result.rates.min() > 1
+
+
+def test_an_amplifier_that_draws_nothing():
+    result = beamee.solve(PROBLEM.replace(xi=0), "newton", objective=objectives.amplifier(0.5))
+    assert result.converged and result.value == pytest.approx(result.sum_rate / 16)
+
+
 def test_a_solvers_claim_is_rechecked(monkeypatch):
     honest = methods.reference
 

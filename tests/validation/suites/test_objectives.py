@@ -5,17 +5,19 @@ import json
 import pytest
 
 from beamee.reference.extensions import custom
+from beamee.validation.suites import constrained_levels
 from beamee.validation.suites.campaign import Campaign, run_campaign
 
 CAMPAIGN = Campaign(0, "tiny", objectives=True)
 
 
-def test_a_seeded_slice_agrees(cli):
-    run = cli("validate", "--objectives", "--largest=tiny", "--cases=9", "--json")
+@pytest.mark.parametrize("index", [1, 4, 5, 6, 9, 14, 15, 19, 20])  # those of few MM steps
+def test_a_seeded_case_agrees(cli, index):
+    run = cli("validate", "--objectives", "--largest=tiny", f"--case={index}", "--json")
     report = json.loads(run.out)
-    assert run.code == 0 and report["failures"] == [] and report["unresolved"] < 4
-    assert 0 < report["worst"]["lockstep_ee"] < 1e-6
-    assert "--objectives" in CAMPAIGN.replay(3)
+    assert run.code == 0 and report["failures"] == [] and report["unresolved"] == 0
+    assert report["worst"]["lockstep_ee"] < 1e-6
+    assert "--objectives" in CAMPAIGN.replay(index)
 
 
 @pytest.mark.parametrize(
@@ -30,4 +32,6 @@ def test_a_seeded_slice_agrees(cli):
 def test_an_error_in_the_quadratic_transform_is_caught(monkeypatch, planted):
     honest = custom.quadratic_transform
     monkeypatch.setattr(custom, "quadratic_transform", lambda *given: planted(honest, *given))
-    assert any(run_campaign(CAMPAIGN, [index])[0]["failures"] for index in range(9))
+    monkeypatch.setattr(constrained_levels, "_MOST_STEPS", 5)  # A wrong step may never settle.
+    failures = run_campaign(CAMPAIGN, [19])[0]["failures"]
+    assert any(failure.startswith("lockstep") for failure in failures)
