@@ -14,6 +14,7 @@ from beamee.batches import solve_many, sweep
 from beamee.certifying import certify
 from beamee.channels.estimation import estimate_omega
 from beamee.channels.suburban import generate_omega
+from beamee.frontier import trade_off
 from beamee.io.stored import load, save
 from beamee.model.ergodic import monte_carlo
 from beamee.model.inputs import InputError
@@ -74,4 +75,5 @@ __all__ = [
     "solve_many",
     "stages",
     "sweep",
+    "trade_off",
 ]

@@ -12,6 +12,8 @@ from beamee.io.atomic import PathLike
 from beamee.io.checkpoints import Checkpoint
 from beamee.model.inputs import Array, count, number
 from beamee.model.problem import Problem, feasible_start, require_problem
+from beamee.objectives.named import Objective
+from beamee.objectives.only_ee import require_ee
 from beamee.runs.certificate import Certificate
 from beamee.runs.settings import Progress
 from beamee.solving import search_until, solve
@@ -31,6 +33,7 @@ def certify(
     checkpoint: PathLike | None = None,
     max_memory: float = 2.0,
     progress: Progress | None = None,
+    objective: Objective = "ee",
 ) -> Certificate:
     """Bound the global maximum of the DE problem's EE from both sides.
 
@@ -46,9 +49,12 @@ def certify(
         checkpoint: a file that keeps the open nodes. If it exists, the run goes on from it.
         max_memory: gigabytes for the open nodes. Beyond it the bound stays valid, but may stall.
         progress: called now and then with (nodes, lower, upper).
+        objective: only "ee" is taken, with the problem's weights, floors and limits. For the sum
+            rate, pass `problem.for_sum_rate()`.
     """
     began = time.monotonic()
     require_problem(problem)
+    require_ee("certify", objective)
     gap, time_limit = number("gap", gap, positive=True), number("time_limit", time_limit)
     seed, power = count("seed", seed, least=0), feasible_start(problem, start)
     nodes = math.inf if max_nodes is None else count("max_nodes", max_nodes)

@@ -28,6 +28,7 @@ from beamee.workers.threads import wait_for_helpers
 _COMMANDS = {
     "solve": "solve",
     "sweep": "sweep",
+    "trade-off": "trade_off",
     "compare": "compare",
     "generate": "channels",
     "estimate": "channels",
@@ -77,7 +78,8 @@ def app_for(arguments: list[str]) -> typer.Typer:
     )
     called = [name for name in arguments[:1] if name in _COMMANDS]
     for name in called or _COMMANDS:
-        app.command()(getattr(import_module(f"beamee.cli.{_COMMANDS[name]}"), name))
+        module = import_module(f"beamee.cli.{_COMMANDS[name]}")
+        app.command(name)(getattr(module, name.replace("-", "_")))
     if not called:
         from beamee.cli import judge  # It adds its commands to those of bank.py.
 

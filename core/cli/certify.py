@@ -8,8 +8,10 @@ import typer
 import beamee
 from beamee.cli.console import compilation_note, note, print_field, print_json, progress
 from beamee.cli.display import print_problem
+from beamee.cli.objective import OnlyEE
 from beamee.cli.options import Files, Force, Jobs, Json, Seed, grouped, share_option
-from beamee.cli.reading import Reading
+from beamee.cli.reading import Reading, problem_on
+from beamee.cli.recalled import of_channel, require_ee_in
 from beamee.cli.system import System
 from beamee.io.files import read_file
 from beamee.io.pictures import require_picture, write_plot
@@ -29,6 +31,7 @@ def certify(
     start: Annotated[
         Path | None, typer.Option(help="A file with a known allocation.", show_default="search")
     ] = None,
+    objective: OnlyEE = None,
     seed: Seed = 0,
     jobs: Jobs = None,
     checkpoint: Annotated[
@@ -44,14 +47,16 @@ def certify(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Bound the global optimum from both sides. Ctrl-C stops early, with valid bounds."""
+    """Bound the best EE from both sides. Ctrl-C stops early, with valid bounds."""
     if out is not None:
         require_output(out, force)
     if plot is not None:
         require_picture(plot, force)
     if checkpoint is not None and checkpoint.resolve() in [p.resolve() for p in (out, plot) if p]:
         raise InputError(f"the checkpoint needs a file of its own, not {checkpoint}")
-    problem = reading.problem(files, system, seed)
+    channel = reading.channel(files, seed)
+    require_ee_in("certify", objective, [of_channel(channel, files)])
+    problem = problem_on(channel, system)
     power = None if start is None else read_power(read_file(start), problem)
     with progress() as update, compilation_note():
 

@@ -9,6 +9,12 @@ import typer
 import beamee
 from beamee.cli.console import note, print_field, print_json
 from beamee.cli.display import objective_name, print_problem
+from beamee.cli.objective import (
+    ConstraintsText,
+    ObjectiveText,
+    asked_or_recalled,
+    chosen_constraints,
+)
 from beamee.cli.options import (
     Accuracy,
     Json,
@@ -16,13 +22,13 @@ from beamee.cli.options import (
     SumRate,
     Tolerance,
     grouped,
-    objective_of,
     share,
 )
-from beamee.cli.reading import Reading
+from beamee.cli.reading import Reading, problem_on
+from beamee.cli.recalled import of_answer, of_channel, require_constraints
 from beamee.cli.system import System
 from beamee.io.files import read_file
-from beamee.io.records import stored_kind, stored_provenance, text_field
+from beamee.io.records import stored_kind
 from beamee.io.stored import read_power, stored_parameters
 from beamee.model.inputs import InputError
 from beamee.model.units import format_share
@@ -46,6 +52,8 @@ def check(
     ] = None,
     sum_rate: SumRate = False,
     max_min: MaxMin = False,
+    objective: ObjectiveText = None,
+    constraints: ConstraintsText = None,
     tolerance: Tolerance = TOLERANCE,
     accuracy: Accuracy = None,
     as_json: Json = False,
@@ -59,20 +67,25 @@ def check(
     if len(files) > 1 and not stored_kind(answer) and (unused := unused_parameters(answer)):
         note(f"warning: parameters in {files[-1]} are not used: {', '.join(unused[:20])}")
     solved_for = stored_parameters(answer) if stored_kind(answer) in ("result", "summary") else {}
-    problem = reading.problem(files[:-1] or files, system, stored=solved_for)
-    objective = objective_of(sum_rate, max_min, text_field(answer, "objective") or "ee")
-    if (
-        stored_kind(answer) == "result"
-        and "own_constraints" in stored_provenance(answer)["settings"]
-    ):
-        note("warning: this answer was found under constraints=, which no file holds")
+    channel = reading.channel(files[:-1] or files)
+    problem = problem_on(channel, system, solved_for)
+    sources = [of_answer(answer)]
+    if len(files) > 1:
+        sources.append(of_channel(channel, files[:-1]))
+    goal = asked_or_recalled(objective, sum_rate, max_min, sources)
+    own = chosen_constraints(constraints)
+    if own is None:
+        require_constraints(sources)
     power = read_power(answer, problem, power_var)
-    report = beamee.check(problem, power, tolerance, accuracy=wanted, objective=objective)
+    report = beamee.check(
+        problem, power, tolerance, accuracy=wanted, objective=goal, constraints=own
+    )
     if as_json:
         print_json(asdict(report))
     else:
-        print_problem(problem)
-        print_field("Objective", f"{objective_name(problem, objective)}: {report.value:.8g}")
+        print_problem(problem, own_constraints=own is not None)
+        name = objective_name(problem, report.objective)
+        print_field("Objective", f"{name}: {report.value:.8g}")
         print_field(
             "Feasible", f"{'yes' if report.feasible else 'no'}, with {report.total_power:.6g} W"
         )
@@ -83,5 +96,6 @@ def check(
         for reason in report.reasons:
             print(*wrapped(reason, "  "), sep="\n")
         if report.feasible and not report.ok and accuracy is None:
-            print("To learn how much EE that costs, and accept a small loss: --accuracy 0.1%")
+            cost = "how much EE" if report.objective == "ee" else "what"
+            print(f"To learn {cost} that costs, and accept a small loss: --accuracy 0.1%")
     raise typer.Exit(0 if report.ok else 1)

@@ -6,13 +6,20 @@ from typing import Any
 import typer
 
 from beamee.cli.console import print_json, print_table, print_text
-from beamee.cli.display import print_problem
+from beamee.cli.display import objective_name, print_problem
+from beamee.cli.objective import ObjectiveText, asked_or_recalled
 from beamee.cli.options import Files, Json, Seed, Solver, grouped
-from beamee.cli.reading import Reading
+from beamee.cli.reading import Reading, problem_on
+from beamee.cli.recalled import of_channel, warn_of_constraints
 from beamee.cli.solve import solve_with_progress
 from beamee.cli.system import System
 from beamee.io.records import new_record, provenance
 from beamee.model.problem import Problem
+from beamee.model.rates import NATS_PER_BIT
+from beamee.objectives.goal import goal_of
+from beamee.objectives.named import Objective, name_of
+from beamee.objectives.tangent import tangent_at
+from beamee.objectives.titles import unit
 from beamee.posing import with_one_noise
 from beamee.runs.result import Result
 from beamee.validation.distances import EE_LIMIT, POWER_LIMIT, power_error, relative_error
@@ -28,7 +35,7 @@ def _timed(problem: Problem, method: str, **options: Any) -> tuple[Result, float
 
 
 def _summary(result: Result, seconds: float) -> dict[str, Any]:
-    names = ("status", "ee", "iterations", "solver", "detail")
+    names = ("status", "ee", "value", "iterations", "solver", "detail")
     return {name: getattr(result, name) for name in names} | {"seconds": seconds}
 
 
@@ -36,10 +43,19 @@ def _print(problem: Problem, report: dict[str, Any]) -> None:
     print_problem(problem)
     print()
     rows = [
-        (name, run["status"], f"{run['ee']:.12g}", str(run["iterations"]), f"{run['seconds']:.3f}")
+        (
+            name,
+            run["status"],
+            f"{run['value']:.12g}",
+            str(run["iterations"]),
+            f"{run['seconds']:.3f}",
+        )
         for name, run in report["runs"].items()
     ]
-    print_table(("Method", "Status", "EE (bit/Hz/J)", "Iterations", "Seconds"), rows, left=(0, 1))
+    value = objective_name(problem, report["objective"])
+    if unit(report["objective"]):
+        value += f" ({unit(report['objective'])})"
+    print_table(("Method", "Status", value, "Iterations", "Seconds"), rows, left=(0, 1))
     print()
     errors = [
         (
@@ -50,10 +66,13 @@ def _print(problem: Problem, report: dict[str, Any]) -> None:
         for name, error in report["errors"].items()
     ]
     print_table(("Against waterfill", "Relative error", "Limit"), errors)
-    print(
-        "\nThe reference refines each conic answer by Newton's method; unpolished, it does\n"
-        "not. The conic value is the conic solver's own optimum of F6."
-    )
+    if "reference" in report["runs"]:
+        print(
+            "\nThe reference refines each conic answer by Newton's method; unpolished, it does\n"
+            "not. The conic value is the conic solver's own optimum of F6."
+        )
+    else:
+        print("\nUnpolished, the reference takes the conic solver's own answers.")
     for remark in report["remarks"]:
         print_text(remark)
     print(f"The methods {'agree' if report['agree'] else 'DO NOT agree'}.")
@@ -64,17 +83,26 @@ def compare(
     reading: Reading,
     system: System,
     files: Files = None,
+    objective: ObjectiveText = None,
     solver: Solver = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
     """Solve by water-filling and by the CVXPY reference, and show whether they agree."""
-    problem = reading.problem(files, system, seed)
+    channel = reading.channel(files, seed)
+    problem = problem_on(channel, system)
+    sources = [of_channel(channel, files)]
+    goal = asked_or_recalled(objective, False, False, sources)
+    warn_of_constraints(sources)
     preload("beamee.validation.suites.conic")
     from beamee.convex.backends import choose_solver
 
     solver = None if solver is None else choose_solver(solver)
-    report = (_constrained if problem.constrained else _as_in_paper)(problem, solver)
+    if goal == "ee" and not problem.constrained:
+        report = _as_in_paper(problem, solver)
+    else:
+        report = _beyond_the_paper(problem, goal, solver)
+    report["objective"] = name_of(goal)
     if as_json:
         print_json(new_record("comparison", report, provenance(seed=seed, solver=solver)))
     else:
@@ -82,15 +110,27 @@ def compare(
     raise typer.Exit(0 if report["agree"] else 1)
 
 
-def _constrained(problem: Problem, solver: str | None) -> dict[str, Any]:
+def _value_error(fast: Result, reference: Result, objective: Objective) -> float:
+    """A user's objective may pass through zero, so its slopes give the scale if that is larger."""
+    goal = goal_of(fast.problem, objective)
+    if goal.custom is None:
+        return relative_error(fast.value, reference.value)
+    size = tangent_at(goal.formula, fast.rates * NATS_PER_BIT, fast.power).size / NATS_PER_BIT
+    scale = max(abs(fast.value), abs(reference.value), size)
+    return abs(fast.value - reference.value) / (scale or 1.0)
+
+
+def _beyond_the_paper(problem: Problem, objective: Objective, solver: str | None) -> dict[str, Any]:
     from beamee.validation.suites import conic
 
     runs = {
-        "waterfill": _timed(problem, "waterfill"),
-        "unpolished": _timed(problem, "reference", solver=solver),
+        "waterfill": _timed(problem, "waterfill", objective=objective),
+        "unpolished": _timed(
+            problem, "reference", objective=objective, solver=solver, polish=False
+        ),
     }
     (fast, _), (reference, _) = runs.values()
-    errors = {"unpolished_value": relative_error(fast.value, reference.value)}
+    errors = {"unpolished_value": _value_error(fast, reference, objective)}
     limits = {"unpolished_value": conic.CONSTRAINED_LIMIT}
     remarks = [run.message for run in (fast, reference) if run.detail]
     return _report(runs, errors, limits, remarks, fast.converged and reference.converged)

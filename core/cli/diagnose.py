@@ -8,8 +8,10 @@ import numpy as np
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json
+from beamee.cli.objective import OnlyEE
 from beamee.cli.options import Json, grouped, share_option
-from beamee.cli.reading import Reading
+from beamee.cli.reading import Reading, problem_on
+from beamee.cli.recalled import of_channel, require_ee_in
 from beamee.cli.system import System
 from beamee.io.files import Contents, read_file
 from beamee.io.records import scalar_field, stored_kind
@@ -64,11 +66,14 @@ def diagnose(
     tolerance: Annotated[
         float, share_option("--tolerance", "Relative error that a formula may have.")
     ] = diagnosis.TOLERANCE,
+    objective: OnlyEE = None,
     as_json: Json = False,
 ) -> None:
     """Name the first of your intermediate values, such as gamma or delta, that is wrong."""
     yours = read_file(files[-1])
-    problem = reading.problem(files[:-1] or files, system)
+    channel = reading.channel(files[:-1] or files)
+    require_ee_in("diagnose", objective, [of_channel(channel, files[:-1] or files)])
+    problem = problem_on(channel, system)
     if power_var or yours.named("power", "lambda"):
         power = read_power(yours, problem, power_var)
     elif stored_kind(case := read_file(files[0])) == "case" and case.named("probe_power"):

@@ -7,6 +7,8 @@ from beamee.cli.fading import Fading
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.units import format_power, to_dbm
+from beamee.objectives import titles
+from beamee.objectives.named import BUILT_IN, is_users_own
 from beamee.runs.result import Result
 
 _MOST_LISTED = 8
@@ -24,7 +26,7 @@ def _beam_ranges(power: Array) -> str:
     )
 
 
-def print_problem(problem: Problem) -> None:
+def print_problem(problem: Problem, own_constraints: bool = False) -> None:
     """Print the sizes and parameters."""
     levels = dict.fromkeys(f"{to_dbm(end(problem.noise)):.1f}" for end in (np.min, np.max))
     print(f"Problem      {problem.dimensions}, budget {_level(problem.p_max)}")
@@ -32,14 +34,29 @@ def print_problem(problem: Problem) -> None:
         f"             noise {' to '.join(levels)} dBm, xi {problem.xi:g}, "
         f"Pc {format_power(problem.p_c)}, Ps {format_power(problem.p_s)}"
     )
-    if problem.constrained:
-        print(f"             with {', '.join(problem.extras)}")
+    extras = [*problem.extras, "your own constraints"] if own_constraints else problem.extras
+    if extras:
+        print(f"             with {', '.join(extras)}")
 
 
 def objective_name(problem: Problem, objective: str) -> str:
     """What is maximised, in words."""
-    name = {"ee": "EE", "sum_rate": "sum rate", "max_min": "least rate"}[objective]
-    return name if problem.weights is None else f"weighted {name}"
+    return titles.title(objective, weighted=problem.weights is not None)
+
+
+def _own_rows(result: Result) -> list[tuple[str, str, str]]:
+    """The entries of the user's own constraints that have a price, dearest first."""
+    priced = []
+    for number, part in enumerate(result.multipliers.get("constraints", []), 1):
+        for index, price in np.ndenumerate(part):
+            if abs(price) > 0:
+                entry = f", entry {', '.join(str(i + 1) for i in index)}" if index else ""
+                priced.append((f"your constraint {number}{entry}", price))
+    priced.sort(key=lambda item: -abs(item[1]))
+    rows = [(name, f"{price:.4g}", "per unit of it") for name, price in priced[:_MOST_LISTED]]
+    if len(priced) > _MOST_LISTED:
+        rows.append((f"and {len(priced) - _MOST_LISTED} more", "", ""))
+    return rows
 
 
 def _print_binding(result: Result) -> None:
@@ -51,6 +68,7 @@ def _print_binding(result: Result) -> None:
         rows += [(str(b), f"{b.multiplier:.4g}", f"per {unit}") for b in found[:_MOST_LISTED]]
         if len(found) > _MOST_LISTED:
             rows.append((f"and {len(found) - _MOST_LISTED} more", "", ""))
+    rows += _own_rows(result)
     print()
     if rows:
         cost = f"Cost in {objective_name(result.problem, result.objective)}"
@@ -73,10 +91,9 @@ def _print_trace(result: Result) -> None:
         )
         for step, power in enumerate(result.trace.iterates)
     ]
+    last = ("η (bit/Hz/J)", "μ (bit/s/Hz/W)") if result.objective in BUILT_IN else ("η", "μ")
     print()
-    print_table(
-        ("Step", "Objective", "Power", "In use", "η (bit/Hz/J)", "μ (bit/s/Hz/W)"), rows, left=()
-    )
+    print_table(("Step", "Objective", "Power", "In use", *last), rows, left=())
 
 
 def _print_ergodic(fading: Fading) -> None:
@@ -109,22 +126,23 @@ def _print_users(result: Result, fading: Fading) -> None:
 
 def print_result(result: Result, fading: Fading) -> None:
     """Print a result, user by user, with its ergodic figures."""
-    print_problem(result.problem)
+    own_constraints = "own_constraints" in result.settings
+    print_problem(result.problem, own_constraints)
     name = objective_name(result.problem, result.objective)
     remarks = [result.method, result.solver]
     if result.de == "frozen":
         remarks.append("frozen DE")
     if name != "EE":
-        remarks.append(f"maximising the {name}")
+        remarks.append(f"maximising {name if is_users_own(result.objective) else f'the {name}'}")
     if result.settings.get("polish") is False:
         remarks.append("not polished")
-    print(f"Method       {', '.join(filter(None, remarks))}")
+    print_field("Method", ", ".join(filter(None, remarks)))
     print(
         f"Status       {result.status} after {result.iterations} iterations, "
         f"stationarity {result.stationarity:.1e}"
     )
     if result.optima is not None and len(result.optima):
-        worst = max(1 - result.optima[-1] / result.value, 0.0) if result.value else 0.0
+        worst = max(result.value - result.optima[-1], 0.0) / (abs(result.value) or np.inf)
         print_field(
             "Search",
             f"{len(result.optima)} local solves met {result.distinct_optima} "
@@ -133,8 +151,7 @@ def print_result(result: Result, fading: Fading) -> None:
         agreed = f"{result.restarts_at_best} of {result.restarts} random restarts"
         print(f"             {agreed} reached the best")
     if name not in ("EE", "sum rate"):
-        unit = "bit/Hz/J" if result.objective == "ee" else "bit/s/Hz"
-        print(f"Objective    {result.value:.8g} {unit}")
+        print_field("Objective", f"{result.value:.8g} {titles.unit(result.objective)}")
     print(f"EE           {result.ee:.8g} bit/Hz/J by the deterministic equivalent (DE)")
     _print_ergodic(fading)
     print(f"Sum rate     {result.sum_rate:.8g} bit/s/Hz")
@@ -142,11 +159,15 @@ def print_result(result: Result, fading: Fading) -> None:
     print(f"Power used   {_level(result.total_power)}; the budget {binds}\n")
     _print_users(result, fading)
     idle = [str(k + 1) for k in np.flatnonzero(~result.power.any(axis=1))]
-    if result.problem.constrained and not result.short_users:
+    if own_constraints:
+        if np.isfinite(result.stationarity):  # Otherwise they are not met, and have no price.
+            _print_binding(result)
+    elif result.problem.constrained and not result.short_users:
         _print_binding(result)
     if idle and result.converged and result.objective != "max_min":
         who = f"Users {', '.join(idle)} get" if len(idle) > 1 else f"User {idle[0]} gets"
-        print(f"\n{who} no power: the objective has no fairness term; see --min-rates.")
+        why = ": the objective has no fairness term" if result.objective in BUILT_IN else ""
+        print(f"\n{who} no power{why}; see --min-rates.")
     if result.trace is not None:
         _print_trace(result)
     if not result.converged:

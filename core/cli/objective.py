@@ -4,7 +4,7 @@ import functools
 import inspect
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
+from beamee.cli.recalled import Recalled, recalled_objective
 from beamee.model.inputs import InputError
 from beamee.objectives.named import NAMES, Objective, checked, is_users_own
 
@@ -31,6 +32,15 @@ ConstraintsText = Annotated[
         "--constraints",
         help="Your own constraints: the function g in that file.",
         metavar="FILE.py:g",
+        show_default=False,
+    ),
+]
+OnlyEE = Annotated[
+    str | None,
+    typer.Option(
+        "--objective",
+        help="Only ee is taken. Give it to use a file that was stored for another objective.",
+        metavar="ee",
         show_default=False,
     ),
 ]
@@ -64,6 +74,21 @@ def chosen_objective(
             "function as FILE.py:f"
         )
     return checked(text)
+
+
+def asked_or_recalled(
+    text: str | None, sum_rate: bool, max_min: bool, sources: Sequence[Recalled]
+) -> Objective:
+    """The objective that an option asks for, or else that which the stored files name."""
+    if text is None and not sum_rate and not max_min:
+        return recalled_objective(sources)
+    return chosen_objective(text, sum_rate, max_min)
+
+
+def require_method_for_constraints(method: str) -> None:
+    """Only the reference takes a user's own constraints, alone or inside the search."""
+    if method in ("waterfill", "newton"):
+        raise InputError(f"--constraints needs --method reference or the search, not {method}")
 
 
 def chosen_constraints(text: str | None) -> Callable[..., Any] | None:

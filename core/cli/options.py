@@ -23,7 +23,7 @@ Tolerance = Annotated[float, typer.Option(help="Largest stationarity that passes
 Accuracy = Annotated[
     str | None,
     typer.Option(
-        help="Also pass a feasible answer this close to an optimum in EE, as in 0.1%.",
+        help="Also pass a feasible answer this close to an optimum, as in 0.1%.",
         metavar="SHARE",
     ),
 ]
@@ -49,16 +49,7 @@ Solver = Annotated[
     ),
 ]
 SumRate = Annotated[bool, typer.Option("--sum-rate", help="Maximise the sum rate, not EE.")]
-
-
 MaxMin = Annotated[bool, typer.Option("--max-min", help="Maximise the least rate, not EE.")]
-
-
-def objective_of(sum_rate: bool, max_min: bool, otherwise: str = "ee") -> str:
-    """The objective that the two flags name."""
-    if sum_rate and max_min:
-        raise InputError("give either --sum-rate or --max-min, not both")
-    return "sum_rate" if sum_rate else "max_min" if max_min else otherwise
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

@@ -11,20 +11,30 @@ import beamee
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.display import print_result
 from beamee.cli.fading import under_fading
-from beamee.cli.options import Files, Force, Json, MaxMin, Seed, SumRate, grouped, objective_of
+from beamee.cli.objective import (
+    ConstraintsText,
+    ObjectiveText,
+    asked_or_recalled,
+    chosen_constraints,
+    require_method_for_constraints,
+)
+from beamee.cli.options import Files, Force, Json, MaxMin, Seed, SumRate, grouped
 from beamee.cli.reading import Reading, problem_on
+from beamee.cli.recalled import of_channel, warn_of_constraints
 from beamee.cli.system import System
 from beamee.io.pictures import require_picture, write_picture
 from beamee.io.records import new_record, provenance, require_output
 from beamee.io.stored import parameter_fields, precoder_fields, read_start, result_fields
 from beamee.model.inputs import InputError, count
 from beamee.model.problem import Problem
+from beamee.objectives.named import NAMES
 from beamee.runs.result import Result
 
 # The right way to ask for each thing that may be taken for a --method or a --solver.
 _ASKED_FOR_BY = {
     "search": "--search",
     "certify": "the command `beamee certify`",
+    **{name: f"--objective {name}" for name in NAMES},
     "sum_rate": "--sum-rate",
     "max_min": "--max-min",
     **{name: f"--method {name}" for name in ("waterfill", "newton", "reference")},
@@ -86,7 +96,7 @@ class Local:
         False
     )
     tolerance: Annotated[float | None, _method("Stationarity that counts as converged.")] = None
-    ee_tolerance: Annotated[float | None, _method("Also stop at this small a change in EE.")] = None
+    ee_tolerance: Annotated[float | None, _method("Also stop at this small a change.")] = None
     max_iterations: Annotated[int | None, _method("Limit on outer iterations.", "20000")] = None
 
 
@@ -98,6 +108,8 @@ def solve(
     files: Files = None,
     sum_rate: SumRate = False,
     max_min: MaxMin = False,
+    objective: ObjectiveText = None,
+    constraints: ConstraintsText = None,
     search: Annotated[
         bool, typer.Option("--search", help="Keep the best of many local solves.")
     ] = False,
@@ -129,6 +141,8 @@ def solve(
         raise InputError(f"--search chooses its own method, so --{flag} does not apply")
     if options.pop("no_polish", False):
         options["polish"] = False
+    if constraints is not None and not search:
+        require_method_for_constraints(options.setdefault("method", "reference"))
     if effort is not None and not search:
         raise InputError("--effort applies only with --search")
     if precoders and not (out or as_json):
@@ -147,12 +161,18 @@ def solve(
             f"The precoders are for one array of {problem.n_beams} antennas. If the limits stand "
             "for several base stations, give their sizes, as in --array 16+8."
         )
-    objective = objective_of(sum_rate, max_min)
+    sources = [of_channel(channel, files)]
+    aim: dict[str, Any] = {
+        "objective": asked_or_recalled(objective, sum_rate, max_min, sources),
+        "constraints": chosen_constraints(constraints),
+    }
+    if constraints is None:
+        warn_of_constraints(sources)
     if search:
         effort = 1.0 if effort is None else effort
-        result = _search(problem, seed=seed, effort=effort, jobs=jobs, objective=objective)
+        result = _search(problem, seed=seed, effort=effort, jobs=jobs, **aim)
     else:
-        result = solve_with_progress(problem, objective=objective, **options)
+        result = solve_with_progress(problem, **aim, **options)
 
     settings = {
         "files": [path.name for path in files or []],
@@ -176,6 +196,6 @@ def solve(
     if fading.misfit:
         note(f"warning: {fading.misfit}")
     if plot is not None:
-        write_picture(beamee.plots.overview(result), plot, force)
+        write_picture(beamee.plots.overview(result, **aim), plot, force)
         note(f"Wrote {plot}.")
     raise typer.Exit(0 if result.converged else 1)

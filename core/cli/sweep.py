@@ -10,6 +10,13 @@ import typer
 
 from beamee.batches import METHODS, Outcome, solve_into
 from beamee.cli.console import compilation_note, note, print_json, progress
+from beamee.cli.objective import (
+    ConstraintsText,
+    ObjectiveText,
+    asked_or_recalled,
+    chosen_constraints,
+    require_method_for_constraints,
+)
 from beamee.cli.options import (
     Files,
     Force,
@@ -20,18 +27,20 @@ from beamee.cli.options import (
     Seed,
     SumRate,
     grouped,
-    objective_of,
     watts,
 )
-from beamee.cli.reading import Reading
+from beamee.cli.reading import Reading, problem_on
+from beamee.cli.recalled import Recalled, of_channel, warn_of_constraints
 from beamee.cli.system import System
 from beamee.io.atomic import require_writable, write_text
 from beamee.io.csv_text import csv_table
 from beamee.io.paths import expand
-from beamee.io.records import CONSTRAINED_VERSION, VERSION
+from beamee.io.records import CONSTRAINED_VERSION, OBJECTIVE_VERSION, VERSION
 from beamee.model.inputs import InputError, choice, count, number
 from beamee.model.problem import Problem
 from beamee.model.units import to_dbm
+from beamee.objectives.named import BUILT_IN, name_of
+from beamee.posing import pose
 from beamee.startup import INTERRUPTED
 from beamee.workers.signals import noting_ctrl_c
 
@@ -54,6 +63,7 @@ _COLUMNS = (
     "objective",
     "message",
 )
+Drop = tuple[str, Problem | Exception]  # its name, and its problem or why there is none
 
 
 def _budgets(
@@ -91,23 +101,27 @@ def _row(name: str, budget: float, outcome: Outcome | None) -> dict[str, Any]:
     return row | {"users_served": served, "message": "" if outcome.converged else outcome.message}
 
 
-def _layout(constrained: bool) -> tuple[tuple[str, ...], int]:
-    """The columns, and the version of the format."""
-    if constrained:
-        return (*_COLUMNS, "value", "floor_share"), CONSTRAINED_VERSION
-    return _COLUMNS, VERSION
+def _version(problems: list[Problem], objective: str, own_constraints: bool) -> int:
+    if objective not in BUILT_IN or own_constraints:
+        return OBJECTIVE_VERSION
+    if objective == "max_min" or any(problem.constrained for problem in problems):
+        return CONSTRAINED_VERSION
+    return VERSION
 
 
-def _as_csv(rows: list[dict[str, Any]], constrained: bool) -> str:
-    columns, version = _layout(constrained)
+def _columns(version: int) -> tuple[str, ...]:
+    return _COLUMNS if version == VERSION else (*_COLUMNS, "value", "floor_share")
+
+
+def _as_csv(rows: list[dict[str, Any]], version: int) -> str:
+    columns = _columns(version)
     return csv_table(
         (*columns, "format_version"), ([*map(row.get, columns), version] for row in rows)
     )
 
 
-def _as_json(rows: list[dict[str, Any]], constrained: bool) -> dict[str, Any]:
-    columns, version = _layout(constrained)
-    table = [{column: row.get(column) for column in columns} for row in rows]
+def _as_json(rows: list[dict[str, Any]], version: int) -> dict[str, Any]:
+    table = [{column: row.get(column) for column in _columns(version)} for row in rows]
     return {"format": "beamee.sweep", "format_version": version, "rows": table}
 
 
@@ -123,6 +137,47 @@ def _with_budget(drop: Problem | Exception, budget: float) -> Problem:
     if isinstance(drop, Exception):
         raise drop
     return drop.replace(p_max=budget)
+
+
+def _read_drops(
+    reading: Reading, system: System, files: list[Path] | None, each: bool, seed: int
+) -> tuple[list[Drop], list[Recalled]]:
+    """The drops, and what their files say of the objective."""
+    sources = []
+
+    def read(paths: list[Path] | None) -> Problem:
+        channel = reading.channel(paths, seed)
+        sources.append(of_channel(channel, paths))
+        return problem_on(channel, system)
+
+    drops: list[Drop] = []
+    if each and files:
+        for path in expand(files):
+            try:
+                drops.append((str(path), read([path])))
+            except InputError as error:
+                note(f"error: {error}")
+                drops.append((str(path), error))
+        return drops, sources
+    try:
+        return [(str(files[0]) if files else "example", read(files))], sources
+    except InputError as error:
+        if files and len(expand(files)) > 1:
+            raise InputError(f"{error}. If each file is a drop, pass --each") from None
+        raise
+
+
+def _require_one_posed(problems: list[Problem], budget: float, aim: dict[str, Any]) -> None:
+    """An objective or constraints that fit no drop are bad input, and no fault of the drops."""
+    errors = []
+    for problem in problems:
+        try:
+            pose(problem.replace(p_max=budget), **aim)
+            return
+        except InputError as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]
 
 
 @grouped
@@ -143,6 +198,8 @@ def sweep(
     method: Annotated[str, typer.Option(help=f"{', '.join(METHODS)}.")] = "waterfill",
     sum_rate: SumRate = False,
     max_min: MaxMin = False,
+    objective: ObjectiveText = None,
+    constraints: ConstraintsText = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     seed: Seed = 0,
@@ -156,6 +213,8 @@ def sweep(
     budgets = _budgets(system.p_max, low, high, points)
     system.p_max = None
     choice("method", method, METHODS)
+    if constraints is not None:
+        require_method_for_constraints(method)
     scalars: dict[str, Any] = {
         name: v for name, v in system.given().items() if isinstance(v, float)
     }
@@ -164,32 +223,22 @@ def sweep(
         if out.suffix.lower() != ".csv":
             raise InputError(f"cannot write {out}: a sweep is stored as .csv")
         require_writable(out, force)
-    drops: list[tuple[str, Problem | Exception]] = []
-    if each and files:
-        for path in expand(files):
-            try:
-                drops.append((str(path), reading.problem([path], system)))
-            except InputError as error:
-                note(f"error: {error}")
-                drops.append((str(path), error))
-    else:
-        try:
-            drops.append(
-                (str(files[0]) if files else "example", reading.problem(files, system, seed))
-            )
-        except InputError as error:
-            if files and len(expand(files)) > 1:
-                raise InputError(f"{error}. If each file is a drop, pass --each") from None
-            raise
+    drops, sources = _read_drops(reading, system, files, each, seed)
+    problems = [drop for _, drop in drops if isinstance(drop, Problem)]
+    options: dict[str, Any] = {
+        "objective": asked_or_recalled(objective, sum_rate, max_min, sources),
+        "constraints": chosen_constraints(constraints),
+    }
+    if constraints is None:
+        warn_of_constraints(sources)
+    version = _version(problems, name_of(options["objective"]), constraints is not None)
+    if version == OBJECTIVE_VERSION:
+        _require_one_posed(problems, min(budgets), options)
 
     tasks: list[Callable[[], Problem]] = [
         partial(_with_budget, drop, budget) for _, drop in drops for budget in budgets
     ]
     labels = [(name, budget) for name, _ in drops for budget in budgets]
-    constrained = max_min or any(
-        isinstance(drop, Problem) and drop.constrained for _, drop in drops
-    )
-    options: dict[str, Any] = {"objective": objective_of(sum_rate, max_min)}
     options |= {"seed": seed} if method == "search" else {}
     outcomes: dict[int, Outcome] = {}
     interrupted = False
@@ -207,11 +256,11 @@ def sweep(
     with noting_ctrl_c() as pressed:
         rows = [_row(*label, outcomes.get(index)) for index, label in enumerate(labels)]
         if out is not None:
-            write_text(out, _as_csv(rows, constrained), force)
+            write_text(out, _as_csv(rows, version), force)
     if as_json:
-        print_json(_as_json(rows, constrained))
+        print_json(_as_json(rows, version))
     elif out is None:
-        print(_as_csv(rows, constrained), end="")
+        print(_as_csv(rows, version), end="")
     note(_summary(rows, out))
     if interrupted or pressed:
         raise typer.Exit(INTERRUPTED)

@@ -1,5 +1,6 @@
 """Problems and results as records, and back."""
 
+import json
 import math
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from beamee.model import precoding
 from beamee.model.constraints import EXTRAS
 from beamee.model.inputs import Array, InputError, OmegaLike, choice, pad_users, real_array
 from beamee.model.problem import PARAMETERS, Problem, shaped_power
+from beamee.objectives.named import BUILT_IN
 from beamee.optimality.prices import Multipliers
 from beamee.runs.certificate import ADVICE, Certificate
 from beamee.runs.result import Result
@@ -51,17 +53,27 @@ def problem_fields(problem: Problem) -> Record:
     return parameter_fields(problem) | {"n_rx": np.array(problem.n_rx), "omega": problem.omega}
 
 
+def _multiplier_fields(multipliers: Multipliers) -> Record:
+    """Those of the user's own constraints differ in shape, so they are stored end to end."""
+    fields = {f"multiplier_{name}": value for name, value in multipliers.items()}
+    if "constraints" in multipliers:
+        parts = multipliers["constraints"]
+        fields["multiplier_constraints"] = np.concatenate([np.empty(0), *map(np.ravel, parts)])
+        fields["constraint_shapes"] = json.dumps([np.shape(part) for part in parts])
+    return fields
+
+
 def result_fields(result: Result) -> Record:
     """A result as fields, without its problem."""
     fields: Record = {"status": str(result.status)}
     fields |= {name: getattr(result, name) for name in _RESULT_FIELDS}
     if (
         result.problem.constrained
-        or result.objective == "max_min"
+        or result.objective not in ("ee", "sum_rate")
         or "own_constraints" in result.settings
     ):
         fields |= {"value": result.value, "floor_share": result.floor_share}
-        fields |= {f"multiplier_{name}": value for name, value in result.multipliers.items()}
+        fields |= _multiplier_fields(result.multipliers)
     if result.trace is not None:
         fields["iterates"] = result.trace.iterates
         for name, sequences in (("eta", result.trace.eta), ("mu", result.trace.mu)):
@@ -176,13 +188,41 @@ def _stored_trace(contents: Contents) -> Trace | None:
     return Trace(array_field(contents, "iterates"), sequences("eta"), sequences("mu"))
 
 
-def _stored_multipliers(contents: Contents) -> Multipliers | None:
-    """Those of a run with the user's own constraints, which the file does not hold."""
-    if "own_constraints" not in stored_provenance(contents)["settings"]:
+def had_own_constraints(contents: Contents) -> bool:
+    """Whether a record was made under the user's own constraints, which no file holds."""
+    if {"own_constraints", "multiplier_constraints"} & contents.variables.keys():
+        return True
+    return bool(stored_provenance(contents)["settings"].get("own_constraints"))
+
+
+def _own_multipliers(contents: Contents) -> list[float | Array]:
+    """A number or an array for each of the user's constraints."""
+    values = vector_field(contents, "multiplier_constraints")
+    try:
+        shapes = json.loads(text_field(contents, "constraint_shapes"))
+        ends = np.cumsum([math.prod(shape) for shape in shapes], dtype=int)
+        *parts, rest = np.split(values, ends)
+        arrays = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+        if rest.size == 0:
+            return [array if array.ndim else float(array) for array in arrays]
+    except (ValueError, TypeError, OverflowError):
+        pass
+    raise InputError(f"{contents.path}: constraint_shapes does not fit multiplier_constraints")
+
+
+def _stored_multipliers(contents: Contents, objective: str) -> Multipliers | None:
+    """Those that the problem alone cannot give again."""
+    if objective in BUILT_IN and not had_own_constraints(contents):
         return None
     names = [name for name in EXTRAS if f"multiplier_{name}" in contents.variables]
     found: Multipliers = {name: vector_field(contents, f"multiplier_{name}") for name in names}
+    if "multiplier_constraints" in contents.variables:
+        found["constraints"] = _own_multipliers(contents)
     return found | {"p_max": scalar_field(contents, "multiplier_p_max")}
+
+
+def _optional_count(contents: Contents, name: str) -> int | None:
+    return int(scalar_field(contents, name)) if name in contents.variables else None
 
 
 def load(path: PathLike) -> Problem | Result | Certificate:
@@ -207,6 +247,7 @@ def load(path: PathLike) -> Problem | Result | Certificate:
     if kind != "result":
         return problem
     stationarity = scalar_field(contents, "stationarity")
+    objective = text_field(contents, "objective") or "ee"
     return Result(
         problem,
         shaped_power(problem, array_field(contents, "power")),
@@ -217,17 +258,16 @@ def load(path: PathLike) -> Problem | Result | Certificate:
         vector_field(contents, "history"),
         text_field(contents, "method"),
         text_field(contents, "de"),
-        text_field(contents, "objective"),
+        objective,
         text_field(contents, "solver") or None,
         text_field(contents, "detail"),
         _stored_trace(contents),
         stored_provenance(contents)["settings"],
         vector_field(contents, "optima") if "optima" in contents.variables else None,
-        _stored_multipliers(contents),
-        *(
-            int(scalar_field(contents, name)) if name in contents.variables else None
-            for name in ("restarts", "restarts_at_best")
-        ),
+        _stored_multipliers(contents, objective),
+        _optional_count(contents, "restarts"),
+        _optional_count(contents, "restarts_at_best"),
+        None if objective in BUILT_IN else scalar_field(contents, "value"),
     )
 
 

@@ -2,6 +2,7 @@
 
 from beamee.plots.certificate import bounds
 from beamee.plots.channel import beam_gains
+from beamee.plots.frontier import trade_off
 from beamee.plots.searching import optima
 from beamee.plots.solution import (
     allocation,
@@ -22,6 +23,7 @@ __all__ = [
     "optima",
     "overview",
     "rates",
+    "trade_off",
     "user_powers",
     "water_filling",
 ]

@@ -8,8 +8,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from beamee.model.inputs import Array, InputError
 from beamee.model.units import format_share
+from beamee.objectives.titles import unit
 from beamee.plots.solvers import looks
-from beamee.plots.style import axes, caption, tidy
+from beamee.plots.style import axes, caption, tidy, title_of
 from beamee.runs.result import Result, count_optima
 from beamee.runs.run import beats
 
@@ -26,7 +27,7 @@ def optima(result: Result, ax: Axes | None = None) -> Axes:
     tidy(
         ax,
         title=f"The search met {found}\n{caption(result)}",
-        xlabel=f"{_objective(result)} below the answer",
+        xlabel=f"{title_of(result)} below the answer",
         ylabel="Climbs that ended there",
     )
     if not counts:
@@ -36,7 +37,8 @@ def optima(result: Result, ax: Axes | None = None) -> Axes:
         return ax
 
     answer = result.value
-    gaps = np.array([1 - value / answer if beats(answer, value) else 0.0 for value in counts])
+    size = abs(answer) or max(map(abs, counts))  # A user's objective may be negative, or zero.
+    gaps = np.array([(answer - value) / size if beats(answer, value) else 0.0 for value in counts])
     climbs = np.array(list(counts.values()))
     colour = looks(["search"])["search"].colour
     ax.vlines(gaps, 0, climbs, color=colour, linewidth=1)
@@ -52,25 +54,20 @@ def optima(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _objective(result: Result) -> str:
-    name = {"ee": "EE", "sum_rate": "sum rate"}.get(result.objective, "least rate")
-    return name[0].upper() + name[1:] if result.problem.weights is None else f"Weighted {name}"
-
-
 def _agreement(result: Result) -> str:
-    unit = "bit/Hz/J" if result.objective == "ee" else "bit/s/Hz"
-    answer = f"The answer, {result.value:.5g} {unit}"
+    answer = f"The answer, {result.value:.5g} {unit(result.objective)}".strip()
     if not result.restarts:
         return answer
     return f"{answer}: {result.restarts_at_best} of {result.restarts} restarts reached it"
 
 
 def _scale_for(ax: Axes, gaps: Array) -> None:
-    """Zero, and then powers of ten from the least gap to 100%, so that close optima stay apart."""
+    """Zero, and then powers of ten from the least gap to 100% or more, to keep optima apart."""
     least = min(gaps[gaps > 0], default=0.1)
-    decades = 10.0 ** np.arange(min(math.floor(math.log10(least)), -1), 1)
+    highest = math.ceil(math.log10(max(gaps.max(), 1.0)))
+    decades = 10.0 ** np.arange(min(math.floor(math.log10(least)), -1), highest + 1)
     ax.set_xscale("symlog", linthresh=decades[0], linscale=len(decades) / _MOST_TICKS)
-    ax.set_xlim(-0.3 * decades[0], 1.2)
+    ax.set_xlim(-0.3 * decades[0], 1.2 * decades[-1])
     if len(decades) == 2:
         ticks = [0.1, 0.2, 0.5, 1.0]
     else:

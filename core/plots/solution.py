@@ -1,5 +1,8 @@
 """The allocation over the beam gains, the water-filling picture, and convergence."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,11 +13,12 @@ from beamee.model.inputs import Array, InputError, count
 from beamee.model.rates import slopes_at
 from beamee.model.units import format_power
 from beamee.objectives.goal import goal_of
-from beamee.optimality.linear_step import linear_step
+from beamee.objectives.named import NAMES, Objective, name_of
+from beamee.optimality.evaluation import assess, read_constraints
 from beamee.plots.channel import beam_gains
 from beamee.plots.searching import optima
 from beamee.plots.solvers import looks
-from beamee.plots.style import COLOURS, EE_LABEL, RATE_LABEL, axes, caption, sizes_of, tidy
+from beamee.plots.style import COLOURS, axes, caption, objective_label, sizes_of, tidy
 from beamee.runs.result import Result
 
 _MOST_BARS = 16, 300  # users and beams
@@ -51,27 +55,57 @@ def allocation(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def water_filling(result: Result, ax: Axes | None = None, user: int | None = None) -> Axes:
+def _water_levels(
+    result: Result, k: int, objective: Objective | None, constraints: Any
+) -> Array | None:
+    """(M,) user k's levels in W. None if that takes a function of the user's that is not given."""
+    if objective is None:
+        if result.objective.partition(":")[0] not in NAMES:
+            return None
+        objective = result.objective
+    elif name_of(objective) != result.objective:
+        raise InputError(f"the result is for {result.objective}, not for {name_of(objective)}")
+    if constraints is None and "own_constraints" in result.settings:
+        return None
+    problem = result.problem
+    own = read_constraints(problem, constraints)
+    _, found = assess(problem, goal_of(problem, objective), own, result.power)
+    # The level is the user's weight over the price of a watt, with every multiplier in both.
+    net = found.net[k] * found.tangent.size
+    price = found.weights[k] * slopes_at(problem, result.power).own[k] - net
+    levels = found.weights[k] / np.maximum(price, 1e-30)
+    return levels if np.isfinite(levels).all() else None
+
+
+def water_filling(
+    result: Result,
+    ax: Axes | None = None,
+    user: int | None = None,
+    *,
+    objective: Objective | None = None,
+    constraints: Any = None,
+) -> Axes:
     """One user's ground 1/γ, powers and water levels. At a KKT point they just meet.
 
     `user` is an index from 0; by default, the user with the most power. A beam's level is lower the
-    more it disturbs the other users.
+    more it disturbs the other users. A result does not hold your own `objective` or `constraints`,
+    so the levels of such a result are drawn only if you pass them again.
     """
     problem = result.problem
     k = int(result.power.sum(axis=1).argmax()) if user is None else count("user", user, least=0)
     if k >= problem.n_users:
         raise InputError(f"user must be an index below K = {problem.n_users}, got {k}")
     ax = axes(ax)
-    slopes = slopes_at(problem, result.power)
-    found = linear_step(problem, goal_of(problem, result.objective), result.power, slopes)
-    # The level is the user's weight over the price of a watt, with every multiplier in both.
-    price = np.maximum(found.weights[k] * slopes.own[k] - found.net[k], 1e-30)
     gamma = equivalent(problem.gain, result.power).gamma[k]
     ground = 1e3 / np.maximum(gamma, 1e-30)
-    level = 1e3 * found.weights[k] / price
     power = 1e3 * result.power[k]
+    known = _water_levels(result, k, objective, constraints)
+    level = ground + power if known is None else 1e3 * known
 
-    used = np.flatnonzero(power) if power.any() else np.array([np.argmax(level / ground)])
+    if power.any():
+        used = np.flatnonzero(power)
+    else:
+        used = np.array([np.argmin(ground) if known is None else np.argmax(level / ground)])
     top = 1.7 * max(level[used].max(), (ground + power)[used].max())
     shown = np.arange(max(used[0] - 6, 0), min(used[-1] + 7, len(power)))
     grounds = np.minimum(ground[shown], top)
@@ -79,12 +113,14 @@ def water_filling(result: Result, ax: Axes | None = None, user: int | None = Non
     ax.bar(shown + 1, grounds, width=1, color="0.8", label="Ground 1/γ")
     ax.bar(shown + 1, power[shown], bottom=grounds, width=1, color=COLOURS[5], label="Power")
     edges = np.append(shown + 0.5, shown[-1] + 1.5)
-    ax.stairs(levels, edges, baseline=None, color=COLOURS[0], linewidth=2, label="Water level")
+    if known is not None:
+        ax.stairs(levels, edges, baseline=None, color=COLOURS[0], linewidth=2, label="Water level")
     ax.xaxis.set_major_locator(_whole_numbers())
     ax.legend(
         loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=3, fontsize="small", frameon=False
     )
-    title = f"Water-filling for user {k + 1}\n{caption(result)}"
+    what = "Ground and power" if known is None else "Water-filling"
+    title = f"{what} for user {k + 1}\n{caption(result)}"
     ax.set(xlabel="Beam", ylabel="Power (mW)", title=title, xlim=edges[[0, -1]], ylim=(0, top))
     return ax
 
@@ -105,12 +141,10 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     )
     ax.xaxis.set_major_locator(_whole_numbers())
     ax.legend(loc="lower right", fontsize="small")
-    label = {"ee": EE_LABEL, "sum_rate": RATE_LABEL}.get(result.objective, "Least rate (bit/s/Hz)")
-    label = label if result.problem.weights is None else f"Weighted {label[0].lower()}{label[1:]}"
     return tidy(
         ax,
         xlabel="Round" if result.method == "search" else "Iteration",
-        ylabel=label,
+        ylabel=objective_label(result.problem, result.objective),
         title=f"Convergence\n{sizes_of(result.problem)}",
     )
 
@@ -154,12 +188,20 @@ def _label_bars(ax: Axes, result: Result, **labels: str) -> Axes:
     return tidy(ax, **labels)
 
 
-def overview(result: Result) -> Figure:
-    """The pictures on one figure, which needs no display. Constraints add a row."""
+def overview(
+    result: Result, *, objective: Objective | None = None, constraints: Any = None
+) -> Figure:
+    """The pictures on one figure, which needs no display.
+
+    Constraints and other objectives add a row. `objective` and `constraints` are as for
+    `water_filling`.
+    """
+    water = partial(water_filling, objective=objective, constraints=constraints)
     course = convergence if result.optima is None else optima
-    draws = {"A": allocation, "B": water_filling, "C": course}
+    draws = {"A": allocation, "B": water, "C": course}
     layout = "AAAAAA;BBBCCC"
-    if result.problem.constrained or result.objective == "max_min":
+    constrained = result.problem.constrained or "own_constraints" in result.settings
+    if constrained or result.objective not in ("ee", "sum_rate"):
         draws = draws | {"D": rates, "E": user_powers, "F": beam_powers}
         layout += ";DDEEFF"
     figure = Figure(figsize=(10, 3.25 * (layout.count(";") + 1)), layout="constrained")

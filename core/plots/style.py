@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from beamee.model.inputs import dimensions
 from beamee.model.problem import Problem
+from beamee.objectives.titles import title, unit
 from beamee.runs.result import Result
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart
@@ -14,6 +15,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^v<>"
 EE_LABEL = "Energy efficiency (bit/Hz/J)"
 RATE_LABEL = "Sum rate (bit/s/Hz)"
+_LONGEST_LABEL = 26  # letters that leave room for a unit on the same line
 _MOST_LISTED = 3  # users whose N a title lists one by one
 
 
@@ -36,6 +38,27 @@ def sizes(n_rx: Sequence[int], n_beams: int) -> str:
 def sizes_of(problem: Problem) -> str:
     """The `sizes` of a problem."""
     return sizes(problem.n_rx, problem.n_beams)
+
+
+def title_of(result: Result) -> str:
+    """What a result maximised, in words that begin a label."""
+    return _capitalised(title(result.objective, result.problem.weights is not None))
+
+
+def objective_label(problem: Problem, objective: str) -> str:
+    """The label of an axis that shows the objective with this name."""
+    weighted = problem.weights is not None
+    words = title(objective, weighted)
+    if objective == "ee":
+        words = words.replace("EE", "energy efficiency")
+    if not unit(objective):
+        return _capitalised(words)
+    space = "\n" if len(words) > _LONGEST_LABEL else " "
+    return f"{_capitalised(words)}{space}({unit(objective)})"
+
+
+def _capitalised(words: str) -> str:
+    return words[0].upper() + words[1:]
 
 
 def caption(result: Result, more: str = "") -> str:

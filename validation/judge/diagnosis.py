@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from beamee.model.inputs import Array, InputError, number, real_array
 from beamee.model.problem import Problem
+from beamee.objectives.named import Objective
+from beamee.objectives.only_ee import require_ee
 from beamee.validation.judge.report import wrapped
 from beamee.validation.judge.stages import SOLUTIONS, STAGES, Stages, real_modes, stages
 from beamee.validation.judge.suspects import suspects, unsettled_gamma
@@ -183,6 +185,7 @@ def diagnose(
     *,
     eta: float | None = None,
     tolerance: float = TOLERANCE,
+    objective: Objective = "ee",
     **values: Any,
 ) -> Diagnosis:
     """Name the first of your intermediate values at (K, M) `power` that is wrong, and say why.
@@ -190,9 +193,11 @@ def diagnose(
     Args:
         eta: the η that your `f6` was solved at, in bit/Hz/J. Default: the EE at `power`.
         tolerance: the relative error that a formula may have. A solution may have 100 times that.
+        objective: only "ee" is taken. For the sum rate, pass `problem.for_sum_rate()`.
         values: any of the attributes of `beamee.stages`, in its shapes and units. The solutions may
             follow either reading.
     """
+    require_ee("diagnose", objective)
     tolerance = number("tolerance", tolerance, positive=True)
     values = {name: value for name, value in values.items() if value is not None}
     if unknown := [name for name in values if name not in STAGES]:

@@ -11,6 +11,8 @@ from beamee.model.de import Equivalent, equivalent, sum_of_others, to_beams
 from beamee.model.inputs import Array, InputError, choice, number
 from beamee.model.problem import Problem, allocation, require_problem
 from beamee.model.rates import NATS_PER_BIT
+from beamee.objectives.named import Objective
+from beamee.objectives.only_ee import require_ee
 from beamee.optimality.evaluation import evaluate
 from beamee.runs.settings import READINGS
 from beamee.workers.threads import preload
@@ -125,15 +127,22 @@ class Stages:
 
 
 def stages(
-    problem: Problem, power: ArrayLike, *, de: str = "exact", eta: float | None = None
+    problem: Problem,
+    power: ArrayLike,
+    *,
+    de: str = "exact",
+    eta: float | None = None,
+    objective: Objective = "ee",
 ) -> Stages:
     """Every intermediate quantity of the MM step from (K, M) `power`; see `Stages`.
 
     Args:
         de: "exact", or "frozen" to keep Γ and Γ̃ at `power`. Only the four solutions differ.
         eta: the η of F6, in bit/Hz/J. Default: the EE at `power`.
+        objective: only "ee" is taken. For the sum rate, pass `problem.for_sum_rate()`.
     """
     require_problem(problem)
+    require_ee("stages", objective)
     if not problem.as_in_paper:
         raise InputError(
             "the stages are the paper's: one noise power, and no weights or constraints"

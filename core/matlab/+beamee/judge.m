@@ -3,7 +3,8 @@ function report = judge(solver, varargin)
 %   report = beamee.judge(@my_solver) uses the 28 shipped cases; beamee.answer says what my_solver
 %   gets and returns.
 %   report = beamee.judge(@my_solver, 'bank', 'paper', 'accuracy', 1e-3, 'plot', 'mine.png') takes
-%   the options of `beamee bank judge`.
+%   the options of `beamee bank judge`. Among them are 'objective' and 'constraints', as for
+%   beamee.solve.
 %
 %   report is a struct with ok, counts, verdicts and text. With no output, the text is printed.
 [folder, cleanup] = beamee.internal.scratch(); %#ok<ASGLU>

@@ -3,6 +3,9 @@ function result = solve(omega, varargin)
 %   r = beamee.solve(Omega) takes Omega(N, M, K), a cell array of K matrices, or a case of a bank.
 %   r = beamee.solve(Omega, 'p_max', 10, 'method', 'newton') takes the options of `beamee solve`,
 %   with _ for -, and with powers in watts. 'start' is a matrix, and 'search' true or false.
+%   r = beamee.solve(Omega, 'objective', 'resource_efficiency:beta=2') maximises another objective,
+%   whose value is r.value. Your own is a Python function, as in 'objective', 'mine.py:f', and so are
+%   your own 'constraints'.
 %
 %   r is a struct with power(M, K) in watts, ee in bit/Hz/J, rates, status, converged and history.
 %   If r.converged is false, there is also a warning.

@@ -10,6 +10,9 @@ for i = 1:numel(names)
         if value, words{end + 1} = flag; end %#ok<*AGROW>
     elseif ischar(value) || isa(value, 'string')
         words{end + 1} = [flag '=' char(value)];
+    elseif ismember(name, {'objective', 'constraints'})
+        error('beamee:input', ['%s must be text: a name, or a Python function as in ' ...
+            '''mine.py:f''. beamee cannot call a MATLAB function.'], name);
     elseif isstruct(value)                         % 'limits', with the fields a and b
         words{end + 1} = [flag '=' beamee.internal.store(folder, name, value)];
     elseif strcmp(name, 'start') || ~isscalar(value)
