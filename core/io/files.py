@@ -18,7 +18,7 @@ from beamee.io.notes import Note
 from beamee.io.numpy_files import read_npy, read_npz
 from beamee.io.octave_text import is_octave_text, read_octave_text
 from beamee.io.paths import SUFFIXES
-from beamee.io.tables import Blocks, read_tables
+from beamee.io.tables import Blocks, read_numbers, read_tables
 from beamee.io.tree import describe, flatten, is_path, path_to_one_row, select
 from beamee.io.values import MAX_TEXT_BYTES, Grid, Unreadable, Variables
 from beamee.model.inputs import InputError
@@ -185,8 +185,7 @@ def _read_text(path: Path) -> Contents:
     if text.startswith('# format = "beamee.'):
         fields = re.findall(r"^# (\w+) = (.*)$", text, re.MULTILINE)
         variables = {name: convert(parse(value)) for name, value in fields}
-        power = np.loadtxt(text.splitlines(), delimiter=",", ndmin=2)
-        return Contents(path, variables | {"power": power}, False)
+        return Contents(path, variables | {"power": read_numbers(text)}, False)
     notes: list[Note] = []
     table, blocks = read_tables(text, notes)
     return Contents(path, {"table": table}, False, tuple(notes), blocks=blocks)

@@ -25,7 +25,7 @@ from beamee.io.records import (
 from beamee.model import precoding
 from beamee.model.constraints import EXTRAS
 from beamee.model.inputs import Array, InputError, OmegaLike, choice, pad_users, real_array
-from beamee.model.problem import PARAMETERS, Problem, shaped_power
+from beamee.model.problem import PARAMETERS, Problem, allocation, shaped_power
 from beamee.objectives.named import BUILT_IN
 from beamee.optimality.prices import Multipliers
 from beamee.runs.certificate import ADVICE, Certificate
@@ -250,7 +250,7 @@ def load(path: PathLike) -> Problem | Result | Certificate:
     objective = text_field(contents, "objective") or "ee"
     return Result(
         problem,
-        shaped_power(problem, array_field(contents, "power")),
+        allocation(problem, array_field(contents, "power"), f"power in {path}"),
         scalar_field(contents, "ee"),
         vector_field(contents, "rates"),
         math.inf if math.isnan(stationarity) else stationarity,

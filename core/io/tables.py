@@ -182,6 +182,14 @@ def _matrix(rows: list[Row]) -> Array:
     return np.array([[_value(entry) for entry in cells] for _, cells in rows])
 
 
+def read_numbers(text: str) -> Array:
+    """The rows of a table that has no headings or labels, but may have comments."""
+    rows = _split(text, 1)
+    if not rows:
+        raise InputError("it holds no rows of numbers")
+    return _matrix(rows)
+
+
 class Blocks(NamedTuple):
     """Groups of a table's rows, which empty lines or titles such as "# user 2" set apart."""
 

@@ -1,11 +1,14 @@
 """Objectives from the MATLAB package, in Octave."""
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, random_problem
+
+from beamee.validation import export_bank, make_bank
 
 V3 = ROOT / "tests/data/v3"
 
 
+@pytest.mark.slow
 def test_solve_and_check_take_an_objective(cli, octave):
     out = octave(f"""
         addpath('{cli("matlab").out.strip()}');
@@ -23,3 +26,14 @@ def test_solve_and_check_take_an_objective(cli, octave):
     value, asked, refused = out.splitlines()
     assert float(value) == pytest.approx(-5.1115, abs=1e-4)
     assert "Give it again" in asked and "cannot call a MATLAB function" in refused
+
+
+@pytest.mark.slow
+def test_the_judge_hands_the_objective_to_the_solver(cli, octave, tmp_path):
+    export_bank(tmp_path / "bank", bank=make_bank([random_problem(0, (2, 2, 3), p_max=100)]))
+    octave(f"""
+        addpath('{cli("matlab").out.strip()}');
+        report = beamee.judge(@(c) beamee.solve(c), 'bank', 'bank', ...
+                              'objective', 'resource_efficiency:beta=20');
+        assert(report.ok && strcmp(report.objective, 'resource_efficiency:beta=20'));
+    """)

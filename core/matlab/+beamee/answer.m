@@ -5,6 +5,9 @@ function answer(solver, bank, folder)
 %   my_solver(c) gets a struct with omega(N, M, K), start(M, K), p_max, noise, xi, p_c and p_s.
 %   It returns power(M, K) in watts, and may return its EE in bit/Hz/J as a second output; or a
 %   struct with those fields. Its time is saved, and so is its error if it raises one.
+%
+%   In a bank for another objective, c.objective is its name, and a parameter is a field such as
+%   c.objective_beta. A struct that my_solver returns may then hold the objective's value as well.
 if ~isa(solver, 'function_handle')
     error('beamee:input', 'the solver must be a function handle, such as @my_solver');
 end
@@ -37,6 +40,7 @@ try
     saved.seconds = toc(clock);
     if isstruct(power)
         if isfield(power, 'ee'), saved.ee = power.ee; end
+        if isfield(power, 'value'), saved.value = power.value; end
         power = power.power;
     end
     saved.power = power;

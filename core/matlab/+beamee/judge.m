@@ -10,11 +10,16 @@ function report = judge(solver, varargin)
 [folder, cleanup] = beamee.internal.scratch(); %#ok<ASGLU>
 options = beamee.internal.options(varargin);
 words = beamee.internal.flags(folder, options);
-if isfield(options, 'bank') && ~isempty(beamee.internal.cases(char(options.bank)))
+names_bank = strncmp(words, '--bank=', 7);
+names_aim = strncmp(words, '--objective=', 12) | strncmp(words, '--constraints=', 14);
+bank = fullfile(folder, 'bank');
+if any(names_aim)                              % Your solver gets cases that name the objective.
+    beamee.internal.command(folder, [{'bank', 'export', bank}, words(names_bank | names_aim)]);
+    words = [words(~names_bank), {['--bank=' bank]}];
+elseif isfield(options, 'bank') && ~isempty(beamee.internal.cases(char(options.bank)))
     bank = char(options.bank);
 else                                           % a shipped suite, or a bank in another format
-    bank = fullfile(folder, 'bank');
-    beamee.internal.command(folder, [{'bank', 'export', bank}, words(strncmp(words, '--bank=', 7))]);
+    beamee.internal.command(folder, [{'bank', 'export', bank}, words(names_bank)]);
 end
 answers = fullfile(folder, 'answers');
 beamee.answer(solver, bank, answers);

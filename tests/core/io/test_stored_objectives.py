@@ -60,6 +60,19 @@ def test_multipliers_keep_their_shapes(tmp_path, suffix, parts):
     assert_reads_back(result, tmp_path / f"r{suffix}")
 
 
+@pytest.mark.parametrize("separator", [";", "\t", ", "])
+def test_a_csv_file_whose_powers_were_saved_another_way(tmp_path, separator):
+    lines = (V3 / "result.csv").read_text().splitlines()
+    lines[2:4] = [line.replace(",", separator) + separator for line in lines[2:4]]
+    (tmp_path / "r.csv").write_text("\n  \n".join(lines))
+    assert_same(beamee.load(tmp_path / "r.csv").power, beamee.load(V3 / "result.npz").power)
+
+
+def test_a_result_with_a_missing_power_is_refused(tmp_path):
+    with pytest.raises(beamee.InputError, match="power in"):
+        beamee.load(altered(tmp_path / "r.json", power=[[None, 0, 0], [0, 0, 0]]))
+
+
 @pytest.mark.parametrize("shapes", ["[[2]]", "[[9], [9]]", "[7]", '[["a"]]', "", "{}"])
 def test_shapes_that_do_not_fit_are_refused(tmp_path, shapes):
     with pytest.raises(beamee.InputError, match="constraint_shapes does not fit"):
