@@ -142,19 +142,26 @@ def sizes_of_steps(formula: Formula, partial: Array, rates: Array, power: Array)
     return sizes
 
 
+@leaf
+def _stands_at_zero(formula: Formula, value: Array, step: int) -> bool:
+    """Whether this step is a root or a logarithm of zero."""
+    if not is_steep_at_zero(formula.operation[step], formula.constant[step]):
+        return False
+    first = formula.first[step]
+    return not value[formula.argument[first]] > formula.factor[first]
+
+
 @kernel
 def is_inside(formula: Formula, reading: Reading, users: int, beams: int) -> bool:
     """Whether the formula has a value, and gains from no root or logarithm that stands at zero.
 
     There the slope is all but infinite, and a Newton step would hardly move.
     """
-    if not math.isfinite(reading.value[-1]):
-        return False
-    slopes = slopes_of(formula, reading.partial, users, beams).steps
-    for step in range(len(slopes)):
-        if is_steep_at_zero(formula.operation[step], formula.constant[step]):
-            first = formula.first[step]
-            inner = formula.argument[first]
-            if not reading.value[inner] > formula.factor[first] and slopes[inner] > 0:
+    slopes = np.empty(0)  # Most formulas never need them.
+    for step in range(len(reading.value)):
+        if _stands_at_zero(formula, reading.value, step):
+            if len(slopes) == 0:
+                slopes = slopes_of(formula, reading.partial, users, beams).steps
+            if slopes[formula.argument[formula.first[step]]] > 0:
                 return False
-    return True
+    return math.isfinite(reading.value[-1])

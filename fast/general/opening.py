@@ -3,16 +3,22 @@
 import numpy as np
 
 from beamee.fast.compiler.jit import kernel, leaf
+from beamee.fast.general.interpreter import is_inside, read
 from beamee.fast.general.task import Task
-from beamee.fast.kernels.linalg import zero_matrix
+from beamee.fast.kernels.linalg import blend, zero_matrix, zero_vector
 from beamee.fast.kernels.objective import Objective, Point, evaluate
 from beamee.model.inputs import Array, Mask
+from beamee.objectives.formula import Formula
 
 _DENSE = 2.0  # entries in use for each beam and user, beyond which the opening comes first
 _FEW = 100  # So many entries are cheap in any case.
 _ROUNDS = 3
 _LEAST_SHARE = 0.01  # of an equal share, for a user that needs a rate but has no power
 _ACCURACY, _MOST_STEPS = 0.05, 30  # of the search for one water level
+_RETREAT, _MOST_RETREATS = (
+    0.25,
+    25,
+)  # towards the start, from a point where the formula has no slopes
 
 
 @leaf
@@ -71,7 +77,7 @@ def _refill(task: Task, point: Point, start: Array, least: float) -> Array:
 
 
 @kernel
-def opened(true: Objective, task: Task, start: Point, total: float) -> Point:
+def water_filled(true: Objective, task: Task, start: Point, total: float) -> Point:
     """A sparse point in which every wanted user has power. An empty `start` shares out `total`."""
     users = len(start.rates)
     least = _LEAST_SHARE * start.total / users if start.total > 0 else total / users
@@ -82,13 +88,38 @@ def opened(true: Objective, task: Task, start: Point, total: float) -> Point:
 
 
 @kernel
-def dusted(task: Task, start: Point, total: float) -> Array:
-    """`start` with a little power on every allowed entry that has none."""
-    users, beams = start.power.shape
-    dust = (_LEAST_SHARE * start.total if start.total > 0 else total) / (users * beams)
-    power = np.empty((users, beams))
-    for k in range(users):
-        for m in range(beams):
-            idle = task.allowed[k, m] and start.power[k, m] == 0
-            power[k, m] = dust if idle else start.power[k, m]
+def _spread_evenly(allowed: Mask, total: float) -> Array:
+    power = np.empty(allowed.shape)
+    for k in range(allowed.shape[0]):
+        for m in range(allowed.shape[1]):
+            power[k, m] = total / allowed.size if allowed[k, m] else 0.0
     return power
+
+
+@kernel
+def _is_usable(task: Task, formula: Formula, point: Point) -> bool:
+    users, beams = point.power.shape
+    none = zero_vector(task.rows)
+    reading = read(formula, point.rates, point.power, none, none)
+    return point.total > 0 and is_inside(formula, reading, users, beams)
+
+
+@kernel
+def first_point(
+    objective: Objective, task: Task, formula: Formula, start: Point, filled: Array, total: float
+) -> Point:
+    """The water-`filled` powers, or else a point nearer to `start` at which `formula` has slopes.
+
+    Far from their anchor the minorants may be negative, and then have no root or logarithm. A
+    formula may also need power on entries that water-filling leaves dry.
+    """
+    even = _spread_evenly(task.allowed, start.total if start.total > 0 else total)
+    for target in (filled, even):
+        share = 1.0
+        for _ in range(_MOST_RETREATS):
+            power = blend(start.power, target, 1 - share, share)
+            point = evaluate(objective, power, start.gamma_tilde)
+            if _is_usable(task, formula, point):
+                return point
+            share *= _RETREAT
+    return start

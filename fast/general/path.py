@@ -2,6 +2,9 @@
 
 The path runs straight until an entry reaches zero or a row comes under pressure. A rank-one update
 of the inverse matrix then bends it, so the matrix is factored only once.
+
+It also bends where a row of a kink loses its pressure. A kink may have many more rows under pressure
+than are independent, and their multipliers would otherwise be predicted to be negative.
 """
 
 from typing import NamedTuple
@@ -15,7 +18,8 @@ from beamee.fast.general.model import RIDGE, Model
 from beamee.fast.kernels.linalg import copy_vector, zero_vector
 from beamee.model.inputs import Array, Mask
 
-_SPARE_BENDS = 8  # A path may bend so many times more than it has variables.
+_SPARE_BENDS = 8  # A path may bend so many times more than it has variables and rows of kinks.
+_LEAST_LEFT = 1e-4  # A row is let go only if this share of the curvature across it remains.
 _NONE = -1
 
 
@@ -27,6 +31,7 @@ class Path(NamedTuple):
     pressure: Array  # (rows,): here, as the model predicts it
     growth: Array  # (rows,): of the pressure along `rest`
     pressed: Mask  # (rows,): whether the row's penalty is in the matrix or in a bend
+    may_leave: Mask  # (rows,): whether it may be taken out again
     emptied: Mask  # (V,): whether the entry is held at zero
 
 
@@ -47,13 +52,14 @@ class Obstacle(NamedTuple):
 
 
 @kernel
-def _straight_path(model: Model, factor: Array, gradient: Array) -> Path:
+def _straight_path(model: Model, factor: Array, gradient: Array, kink_rows: int) -> Path:
     variables, rows = len(factor), len(model.pressure)
     path = Path(
         zero_vector(variables),
         zero_vector(variables),
         np.empty(rows),
         np.empty(rows),
+        np.empty(rows, np.bool_),
         np.empty(rows, np.bool_),
         np.empty(variables, np.bool_),
     )
@@ -62,6 +68,7 @@ def _straight_path(model: Model, factor: Array, gradient: Array) -> Path:
     for row in range(rows):
         path.pressure[row] = model.pressure[row]
         path.pressed[row] = model.pressure[row] > 0
+        path.may_leave[row] = row < kink_rows
     for s in range(variables):
         path.emptied[s] = False
     return path
@@ -70,7 +77,7 @@ def _straight_path(model: Model, factor: Array, gradient: Array) -> Path:
 @leaf
 def _go_to_obstacle(path: Path, jacobian: Array, penalty: Array, power: Array) -> Obstacle:
     """Move along the rest of the path, as far as nothing is in the way."""
-    step, rest, pressure, growth, pressed, _ = path
+    step, rest, pressure, growth, pressed, may_leave, _ = path
     first = Obstacle(1.0, _NONE, _NONE)
     for s in range(len(power)):
         left = power[s] + step[s]
@@ -80,7 +87,10 @@ def _go_to_obstacle(path: Path, jacobian: Array, penalty: Array, power: Array) -
         return first
     for row in range(len(pressure)):
         growth[row] = penalty[row] * dot(jacobian[row], rest, len(rest))
-        if not pressed[row] and pressure[row] + first.length * growth[row] > 0:
+        reached = pressure[row] + first.length * growth[row]
+        comes = not pressed[row] and growth[row] > 0 and reached > 0
+        leaves = pressed[row] and may_leave[row] and growth[row] < 0 and reached < 0
+        if comes or leaves:
             first = Obstacle(max(-pressure[row] / growth[row], 0.0), _NONE, row)
     add_scaled(step, first.length, rest, len(rest))
     add_scaled(pressure, first.length, growth, len(growth))
@@ -90,8 +100,11 @@ def _go_to_obstacle(path: Path, jacobian: Array, penalty: Array, power: Array) -
 
 
 @leaf
-def _add_bend(bends: Bends, count: int, obstacle: Obstacle, model: Model, factor: Array) -> bool:
-    """Add one to the `count` bends so far. False if those already hold the path at `obstacle`."""
+def _add_bend(bends: Bends, count: int, obstacle: Obstacle, model: Model, factor: Array) -> float:
+    """Add one to the `count` bends so far, as if the obstacle were a wall.
+
+    Returns the firmness that it would have without the others.
+    """
     normal, direction = bends.normal, bends.direction[count]
     size = len(normal)
     is_row = obstacle.row != _NONE
@@ -108,11 +121,8 @@ def _add_bend(bends: Bends, count: int, obstacle: Obstacle, model: Model, factor
         other = bends.direction[earlier]
         along = dot(normal, other, size) if is_row else other[obstacle.entry]
         add_scaled(direction, -along / bends.firmness[earlier], other, size)
-    firmness = dot(normal, direction, size)
-    if is_row:  # A penalty gives way, and the bound at zero does not.
-        firmness += 1 / model.penalty[obstacle.row]
-    bends.firmness[count] = firmness
-    return bool(firmness > RIDGE * alone)
+    bends.firmness[count] = dot(normal, direction, size)
+    return alone
 
 
 @leaf
@@ -127,21 +137,34 @@ def _turn(path: Path, bends: Bends, count: int) -> None:
 
 
 @kernel
-def follow_path(model: Model, factor: Array, gradient: Array, power: Array, stop: Mask) -> Path:
+def follow_path(
+    model: Model, factor: Array, gradient: Array, power: Array, kink_rows: int, stop: Mask
+) -> Path:
     """The whole path, from the (S,) `power` with the merit's (S,) `gradient`."""
-    path = _straight_path(model, factor, gradient)
-    most = len(factor) + _SPARE_BENDS
+    path = _straight_path(model, factor, gradient, kink_rows)
+    most = len(factor) + kink_rows + _SPARE_BENDS
     bends = Bends(np.empty((most, len(factor))), np.empty(most), np.empty(len(factor)))
-    for count in range(most):
+    count = 0
+    while count < most and not stop[0]:
         obstacle = _go_to_obstacle(path, model.jacobian, model.penalty, power)
-        if obstacle.row != _NONE:
-            path.pressed[obstacle.row] = True
-        elif obstacle.entry != _NONE:
-            path.step[obstacle.entry] = -power[obstacle.entry]
-            path.emptied[obstacle.entry] = True
-        else:
+        _, entry, row = obstacle
+        if entry == _NONE and row == _NONE:
             break
-        if stop[0] or not _add_bend(bends, count, obstacle, model, factor):
+        alone = _add_bend(bends, count, obstacle, model, factor)
+        if entry != _NONE:
+            path.step[entry] = -power[entry]
+            path.emptied[entry] = True
+        elif not path.pressed[row]:
+            path.pressed[row] = True
+            bends.firmness[count] += 1 / model.penalty[row]  # A penalty gives way, unlike a wall.
+        else:
+            path.may_leave[row] = False
+            bends.firmness[count] -= 1 / model.penalty[row]
+            if not bends.firmness[count] < -_LEAST_LEFT / model.penalty[row]:
+                continue
+            path.pressed[row] = False
+        if not abs(bends.firmness[count]) > RIDGE * alone:  # The other bends hold the path here.
             break
         _turn(path, bends, count)
+        count += 1
     return path

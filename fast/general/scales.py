@@ -10,7 +10,7 @@ import numpy as np
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.general.interpreter import read, sizes_of_steps, slopes_of, with_shares
 from beamee.fast.general.task import Task
-from beamee.fast.kernels.linalg import copy_vector, zero_vector
+from beamee.fast.kernels.linalg import copy_vector, zero_matrix, zero_vector
 from beamee.fast.kernels.objective import Point
 from beamee.model.inputs import Array
 from beamee.objectives.formula import LEAST, Formula
@@ -26,9 +26,9 @@ class Scales(NamedTuple):
 
 @leaf
 def _fill_kinks(
-    formula: Formula, size: float, slopes: Array, sizes: Array, anchored: bool, penalty: Array
+    formula: Formula, size: float, slopes: Array, sizes: Array, at_anchor: Array, penalty: Array
 ) -> None:
-    """Fill in the rows of the kinks, from the slope and the size of each step.
+    """Fill in the rows of the kinks, from each step's slope and its two sizes.
 
     Where the objective does not rise with a kink, nothing draws its arguments together. Such a kink
     is inert: it gets no penalty, and so follows its least argument.
@@ -46,7 +46,7 @@ def _fill_kinks(
             if 0 < largest < kink_size:
                 kink_size = largest
             for i in range(len(arguments)):
-                row_size = max(kink_size, sizes[arguments[i]]) if anchored else kink_size
+                row_size = max(kink_size, at_anchor[arguments[i]])
                 penalty[row + i] = kink_size / (row_size * row_size)
         row += len(arguments)
 
@@ -55,11 +55,10 @@ def _fill_kinks(
 def scales_at(task: Task, formula: Formula, point: Point, size: float, anchor: Array) -> Scales:
     """The scales for an objective of this `size`.
 
-    `anchor` holds the rates at the anchor of an MM step, and is empty in any other run. A
+    `anchor` holds the rates at the anchor of an MM step, and is zero in any other run. A
     minorant's error grows with them, so they add to the sizes of the rows.
     """
     users, beams = point.power.shape
-    anchored = len(anchor) > 0
     penalty = zero_vector(task.rows)
     need = np.empty(users)
     copy_vector(need, task.floors)
@@ -72,8 +71,9 @@ def scales_at(task: Task, formula: Formula, point: Point, size: float, anchor: A
         for row in range(task.first_floor):
             shares[row] = 1.0
         most = slopes_of(formula, with_shares(formula, partial, shares), users, beams)
-        sizes = sizes_of_steps(formula, partial, anchor if anchored else point.rates, point.power)
-        _fill_kinks(formula, size, most.steps, sizes, anchored, penalty)
+        sizes = sizes_of_steps(formula, partial, point.rates, point.power)
+        at_anchor = sizes_of_steps(formula, partial, anchor, zero_matrix(users, beams))
+        _fill_kinks(formula, size, most.steps, sizes, at_anchor, penalty)
         for k in range(users):
             if most.rates[k] > least.rates[k]:
                 need[k] = max(need[k], size / (most.rates[k] - least.rates[k]))
@@ -82,6 +82,6 @@ def scales_at(task: Task, formula: Formula, point: Point, size: float, anchor: A
         penalty[row] = size
     for k in range(users):
         if task.floors[k] > 0:
-            row_size = max(task.floors[k], anchor[k]) if anchored else task.floors[k]
+            row_size = max(task.floors[k], anchor[k])
             penalty[task.first_floor + k] = size / (row_size * row_size)
     return Scales(size, penalty, need)

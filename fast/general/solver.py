@@ -3,20 +3,16 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from beamee.fast.compiler.jit import entry, kernel
+from beamee.fast.compiler.jit import entry
 from beamee.fast.general.climb import Aim, Log, climb
 from beamee.fast.general.interpreter import Reading, is_inside
-from beamee.fast.general.opening import dusted, is_dense, opened
+from beamee.fast.general.opening import first_point, is_dense, water_filled
 from beamee.fast.general.standing import standing_at
 from beamee.fast.general.task import Task
-from beamee.fast.kernels.linalg import copy_matrix, copy_vector
+from beamee.fast.kernels.linalg import copy_matrix, copy_vector, zero_vector
 from beamee.fast.kernels.objective import (
     FROZEN,
     TRUE,
-    Objective,
-    Point,
     evaluate,
     surrogate_at,
     true_objective,
@@ -37,13 +33,6 @@ class Course(NamedTuple):
     reading: Reading  # of the goal
 
 
-@kernel
-def _is_usable(objective: Objective, task: Task, formula: Formula, point: Point, y: Array) -> bool:
-    users, beams = point.power.shape
-    reading = standing_at(objective, task, formula, point, y).reading
-    return point.total > 0 and is_inside(formula, reading, users, beams)
-
-
 @entry
 def maximise(
     system: System, task: Task, goal: Formula, aim: Aim, course: Course, log: Log, stop: Mask
@@ -54,6 +43,7 @@ def maximise(
     the violation of `goal`, with the true rates. The two formulas must have the same kinks.
     """
     true = true_objective(system, stop)
+    users, beams = course.power.shape
     y = course.multipliers
     point = evaluate(true, course.power, course.gamma_tilde)
     standing = standing_at(true, task, goal, point, y)
@@ -63,21 +53,16 @@ def maximise(
 
     if len(log.values) > 1:
         objective = true
-        anchor_rates = np.empty(0)
+        anchor_rates = zero_vector(users)
         if aim.kind != TRUE:
             objective = surrogate_at(true, point, aim.kind == FROZEN)
             anchor_rates = point.rates
         size = standing.size
-        usable = size > 0 and _is_usable(objective, task, aim.formula, point, y)
-        if is_dense(point) or not usable:
-            sparse = opened(true, task, point, aim.total)
-            size = max(size, standing_at(true, task, goal, sparse, y).size)
-            sparse = evaluate(objective, sparse.power, sparse.gamma_tilde)
-            if _is_usable(objective, task, aim.formula, sparse, y):
-                point = sparse
-            elif not usable:  # The formula may need power on entries that water-filling leaves dry.
-                point = evaluate(objective, dusted(task, point, aim.total), point.gamma_tilde)
-                size = max(size, standing_at(objective, task, aim.formula, point, y).size)
+        has_slopes = size > 0 and is_inside(goal, standing.reading, users, beams)
+        if is_dense(point) or point.total == 0 or not has_slopes:
+            filled = water_filled(true, task, point, aim.total)
+            size = max(size, standing_at(true, task, goal, filled, y).size)
+            point = first_point(objective, task, aim.formula, point, filled.power, aim.total)
         point, steps, residual = climb(objective, task, aim, point, size, anchor_rates, y, log)
         if aim.kind != TRUE:
             point = evaluate(true, point.power, point.gamma_tilde)

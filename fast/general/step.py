@@ -106,7 +106,8 @@ def plan_step(
     if math.isnan(damping):
         return Plan(entries, np.empty(0), pressure, damping, merit, level, 0.0, 0.0, 0.0)
     net = on_entries(entries, gradient.net)
-    path = follow_path(model, factor, net, on_entries(entries, point.power), objective.stop)
+    power = on_entries(entries, point.power)
+    path = follow_path(model, factor, net, power, task.first_floor, objective.stop)
 
     step = path.step[: len(net)]
     slope = dot(net, step, len(net))
