@@ -1,10 +1,14 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from helpers import HARD, SUFFIXES, assert_trustworthy, quadriga_row, random_problem
 
 import beamee
+from beamee.fast.newton.atlas import Atlas
+from beamee.runs.run import Run
+from beamee.runs.status import Status
 from beamee.validation.suites.cases import draw_case
 
 
@@ -20,6 +24,18 @@ def test_search_is_reproducible_and_never_worse_than_a_plain_solve():
         assert np.array_equal(threaded.power, result.power)
         assert np.array_equal(threaded.optima, result.optima) and result.optima[0] == result.ee
     assert min(gains) >= -1e-14 and max(gains) > 1e-3
+
+
+def test_any_feasible_value_ranks_above_a_missed_floor_and_that_above_a_failure():
+    none = np.zeros(1)
+    feasible = Run(none, -50.0, none, 0.0, Status.CONVERGED, none, "newton")
+    short = replace(feasible, value=7.0, status=Status.NO_FEASIBLE_POINT, floor_share=0.9)
+    failed = replace(feasible, value=np.nan, status=Status.STALLED)
+    atlas = Atlas()
+    for run in (short, failed, feasible):
+        atlas.add(run)
+    assert list(atlas.best(3).values()) == [feasible, short, failed]
+    assert atlas.optima().tolist() == [-50.0]
 
 
 def test_search_without_a_channel():
