@@ -3,8 +3,8 @@
 The path runs straight until an entry reaches zero or a row comes under pressure. A rank-one update
 of the inverse matrix then bends it, so the matrix is factored only once.
 
-It also bends where a row of a kink loses its pressure. A kink may have many more rows under pressure
-than are independent, and their multipliers would otherwise be predicted to be negative.
+It also bends where a row of a kink loses its pressure. A kink may press on many more rows than are
+independent, and some of their multipliers would otherwise be predicted to be negative.
 """
 
 from typing import NamedTuple

@@ -9,7 +9,7 @@ from beamee.fast.general.interpreter import Reading, size_of, slopes_of, with_sh
 from beamee.fast.general.lagrangian import gradient_at, level_of, merit_at
 from beamee.fast.general.task import Task
 from beamee.fast.kernels.linalg import zero_vector
-from beamee.fast.kernels.objective import Objective, Point
+from beamee.fast.kernels.objective import TRUE, Objective, Point
 from beamee.model.inputs import Array
 from beamee.objectives.formula import LEAST, Formula
 
@@ -100,6 +100,9 @@ def standing_at(
         shares = _shares(formula, exact, y)
         slopes = slopes_of(formula, with_shares(formula, exact.partial, shares), users, beams)
         gain += _gain_at_kinks(formula, slopes.steps, shares, exact.excess)
+        if objective.kind != TRUE:
+            # A strong user's minorant may meet a weak one's, and would then swell the size.
+            size = size_of(slopes, point.rates, point.power)
     level = level_of(objective, numerator, point.total)
     net = gradient_at(objective, task, point, slopes, y, level).net
     steepest = _steepest(net)
