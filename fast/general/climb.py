@@ -26,6 +26,7 @@ _PROGRESS = 0.5  # Predicted multipliers are taken if they cut the residual to t
 _SETTLED = 0.1  # The merit is maximised once a step gains this share of what new multipliers cost.
 _STIFFER, _STIFFEST = 5.0, 1e10  # the penalty's rise, and its limit
 _STIFF = 1e6  # Progress alone raises the penalty no further, as it amplifies rounding error.
+_CALM = 1e3  # Against that error it falls again, down to this.
 _MAX_IDLE_STEPS = 6
 # The doubt falls by this factor after a full step, and rises so after a short one.
 _DOUBT_FACTOR, _LEAST_DOUBT, _MOST_DOUBT = 4.0, 1e-4, 0.3
@@ -39,6 +40,7 @@ class Aim(NamedTuple):
     tolerance: float  # on the KKT residual
     stiffness: float  # the first penalty; see scales.py
     total: float  # the power to begin with, if the start has none
+    guess: Array  # (K, M) powers to begin with in place of the opening's; or empty
 
 
 class Log(NamedTuple):
@@ -117,7 +119,9 @@ def _after_progress(schedule: Schedule, error: float, first_stiffness: float) ->
 def _after_settling(schedule: Schedule, multipliers_move: bool) -> Schedule:
     """The merit is at its top, but the error has not halved."""
     stiffness, record, idle = schedule
-    if not multipliers_move or stiffness == _STIFFEST:
+    if not multipliers_move:  # All that is left is rounding error, which the penalty amplifies.
+        return Schedule(max(stiffness / _STIFFER, min(stiffness, _CALM)), record, idle + 1)
+    if stiffness == _STIFFEST:
         return Schedule(stiffness, record, idle + 1)
     return Schedule(min(_STIFFER * stiffness, _STIFFEST), record, idle)
 

@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from beamee.fast.general.minorant import step_formula
-from beamee.fast.general.runner import Runner
+from beamee.fast.general.opening import DENSE
+from beamee.fast.general.runner import NO_GUESS, Runner
 from beamee.fast.kernels.objective import EXACT, FROZEN, TRUE
 from beamee.fast.kernels.system import BITS_PER_NAT
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
-from beamee.objectives.goal import Goal, reachable
+from beamee.objectives.goal import Goal, reachable, towards_floors
 from beamee.runs.logbook import Iterate, Logbook
 from beamee.runs.phases import REACHED, two_phases
 from beamee.runs.run import Run, Trace
@@ -23,6 +24,8 @@ _MOST_STEPS = 150  # of one Newton run; those that converge rarely need a third 
 _STIFFNESS = (0.3, 30.0, 3000.0)
 _STEP_TOLERANCE, _USABLE_STEP = 1e-11, 1e-7  # on the residual of one MM step
 _RESCUE_STEPS = 30  # of MM, to bring Newton's method to a better start
+_MANY_ENTRIES = 400  # With more in use, it pays to solve a second problem for a sparse guess.
+_GUESS_TOLERANCE = 1e-3
 
 
 def _iterate(runner: Runner) -> Iterate:
@@ -39,12 +42,28 @@ def evaluated(problem: Problem, goal: Goal, power: Array) -> Runner:
     return runner
 
 
+def _sparse_guess(runner: Runner) -> Array:
+    """For an MM step from a dense anchor: sparse powers whose minorants keep the anchor's rates.
+
+    The opening's minorants may be negative, and a root or a logarithm of them has no value.
+    """
+    many = max(_MANY_ENTRIES, DENSE * sum(runner.power.shape))
+    if runner.goal.custom is None or np.count_nonzero(runner.power) <= many:
+        return NO_GUESS
+    least_share = towards_floors(runner.goal._replace(floors=runner.rates.copy()))
+    helper = Runner(runner.problem, least_share, runner.power)
+    helper.run(helper.formula, EXACT, _MOST_STEPS, _GUESS_TOLERANCE, _STIFFNESS[0])
+    return helper.power
+
+
 def mm_step(runner: Runner, frozen: bool, gain: float) -> bool:
     """Move to the solution of F5 at the runner's point, and say whether it was found."""
     anchor = runner.power.copy()
     formula = step_formula(runner.goal, runner.formula, runner.course, gain)
+    kind = FROZEN if frozen else EXACT
+    guess = _sparse_guess(runner)
     for stiffness in _STIFFNESS:
-        runner.run(formula, FROZEN if frozen else EXACT, _MOST_STEPS, _STEP_TOLERANCE, stiffness)
+        runner.run(formula, kind, _MOST_STEPS, _STEP_TOLERANCE, stiffness, guess=guess)
         if runner.residual <= _USABLE_STEP and runner.violation <= 1 - REACHED:
             return True
         runner.restart(anchor)

@@ -10,6 +10,7 @@ and B_low is concave and lies below: each is B itself or its tangent. c lifts a 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -87,25 +88,37 @@ class _Rewriter:
         return self.builder.step(LOAD, entries, by_power[entries], at_no_power)
 
 
-def _with_tie_break(formula: Formula, anchor: Course, weight: float) -> Formula:
-    """Add `weight` times the sum of all minorants, less its tangent at the anchor.
+@lru_cache(maxsize=4)
+def _tie_break_steps(last: int, users: int, entries: int) -> Formula:
+    """Steps to follow the step `last`: the K rates, a tangent, and the sum of all these.
 
-    The new steps are the K rates, the tangent and the whole. They are joined on as arrays, since
-    on a small problem a Builder would take longer than the MM step.
+    They are the same at every anchor but for their numbers, and on a small problem they take longer
+    to build than the MM step does to solve.
     """
-    users, entries = len(anchor.rates), anchor.power.size
-    last = len(formula.operation) - 1
-    at_no_power = anchor.rates.sum() - np.vdot(anchor.gradient, anchor.power)
-    ends = formula.first[-1] + np.cumsum([*[1] * users, entries, users + 2])
-    arguments = (np.arange(users), np.arange(entries), np.arange(last, last + users + 2))
-    factors = ([1.0] * users, anchor.gradient.ravel(), [1.0, *[weight] * users, -weight])
-    return Formula(
-        operation=np.concatenate([formula.operation, [*[RATE] * users, LOAD, SUM]]),
-        constant=np.concatenate([formula.constant, [*[0.0] * users, at_no_power, 0.0]]),
-        first=np.concatenate([formula.first, ends]),
-        argument=np.concatenate([formula.argument, *arguments]),
-        factor=np.concatenate([formula.factor, *factors]),
+    steps = Builder()
+    for k in range(users):
+        steps.step(RATE, [k])
+    steps.step(LOAD, np.arange(entries))
+    steps.step(SUM, np.arange(last, last + users + 2))
+    return steps.formula()
+
+
+def _with_tie_break(formula: Formula, anchor: Course, weight: float) -> Formula:
+    """Add `weight` times the sum of all minorants, less its tangent at the anchor."""
+    more = _tie_break_steps(len(formula.operation) - 1, len(anchor.rates), anchor.power.size)
+    whole = Formula(
+        operation=np.concatenate([formula.operation, more.operation]),
+        constant=np.concatenate([formula.constant, more.constant]),
+        first=np.concatenate([formula.first[:-1], formula.first[-1] + more.first]),
+        argument=np.concatenate([formula.argument, more.argument]),
+        factor=np.concatenate([formula.factor, more.factor]),
     )
+    tangent_start, sum_start = whole.first[-3], whole.first[-2]
+    whole.constant[-2] = anchor.rates.sum() - np.vdot(anchor.gradient, anchor.power)
+    whole.factor[tangent_start:sum_start] = anchor.gradient.ravel()
+    whole.factor[sum_start + 1 : -1] = weight
+    whole.factor[-1] = -weight
+    return whole
 
 
 def step_formula(goal: Goal, formula: Formula, anchor: Course, gain: float) -> Formula:

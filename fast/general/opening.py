@@ -10,7 +10,7 @@ from beamee.fast.kernels.objective import Objective, Point, evaluate
 from beamee.model.inputs import Array, Mask
 from beamee.objectives.formula import Formula
 
-_DENSE = 2.0  # entries in use for each beam and user, beyond which the opening comes first
+DENSE = 2.0  # entries in use for each beam and user, beyond which the opening comes first
 _FEW = 100  # So many entries are cheap in any case.
 _ROUNDS = 3
 _LEAST_SHARE = 0.01  # of an equal share, for a user that needs a rate but has no power
@@ -25,7 +25,7 @@ _RETREAT, _MOST_RETREATS = (
 def is_dense(point: Point) -> bool:
     """Whether so many entries have power that a Newton step would be slow."""
     users, beams = point.power.shape
-    return len(point.beam) > max(_DENSE * (beams + users), _FEW)
+    return len(point.beam) > max(DENSE * (beams + users), _FEW)
 
 
 @leaf
@@ -106,15 +106,15 @@ def _is_usable(task: Task, formula: Formula, point: Point) -> bool:
 
 @kernel
 def first_point(
-    objective: Objective, task: Task, formula: Formula, start: Point, filled: Array, total: float
+    objective: Objective, task: Task, formula: Formula, start: Point, sparse: Array, total: float
 ) -> Point:
-    """The water-`filled` powers, or else a point nearer to `start` at which `formula` has slopes.
+    """The `sparse` powers, or else a point nearer to `start` at which `formula` has slopes.
 
     Far from their anchor the minorants may be negative, and then have no root or logarithm. A
     formula may also need power on entries that water-filling leaves dry.
     """
     even = _spread_evenly(task.allowed, start.total if start.total > 0 else total)
-    for target in (filled, even):
+    for target in (sparse, even):
         share = 1.0
         for _ in range(_MOST_RETREATS):
             power = blend(start.power, target, 1 - share, share)

@@ -13,6 +13,8 @@ from beamee.model.problem import Problem
 from beamee.objectives.formula import Formula
 from beamee.objectives.goal import Goal
 
+NO_GUESS = np.empty((0, 0))
+
 
 class Runner:
     """Holds the present point and its multipliers, in nats, and the figures of the last run.
@@ -60,11 +62,13 @@ class Runner:
         tolerance: float,
         stiffness: float,
         keep_iterates: bool = False,
+        guess: Array = NO_GUESS,
     ) -> None:
         """Take up to `steps` Newton steps; see `Aim`."""
         kept = steps if keep_iterates else 0
         log = Log(np.empty(steps + 1), np.empty((kept, *self.power.shape)))
-        aim = Aim(formula, kind, float(tolerance), float(stiffness), self.problem.default_total)
+        total = self.problem.default_total
+        aim = Aim(formula, kind, float(tolerance), float(stiffness), total, guess)
         figures = maximise(self.system, self.task, self.formula, aim, self.course, log)
         taken, self.residual, self.value, self.stationarity, self.violation = figures
         self.log = Log(log.values[: taken + 1], log.iterates[:taken])

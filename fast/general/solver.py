@@ -62,7 +62,8 @@ def maximise(
         if is_dense(point) or point.total == 0 or not has_slopes:
             filled = water_filled(true, task, point, aim.total)
             size = max(size, standing_at(true, task, goal, filled, y).size)
-            point = first_point(objective, task, aim.formula, point, filled.power, aim.total)
+            sparse = aim.guess if len(aim.guess) > 0 else filled.power
+            point = first_point(objective, task, aim.formula, point, sparse, aim.total)
         point, steps, residual = climb(objective, task, aim, point, size, anchor_rates, y, log)
         if aim.kind != TRUE:
             point = evaluate(true, point.power, point.gamma_tilde)

@@ -40,6 +40,8 @@ def task_of(problem: Problem, formula: Formula, floors: Array) -> Task:
     first_limit = first_floor + len(floors)
     wanted = floors > 0
     wanted[formula.argument[formula.first[:-1][formula.operation == RATE]]] = True
+    if not wanted.any():  # The opening needs someone to give power to.
+        wanted[:] = True
     bound = np.where(limits.bound > 0, limits.bound, np.inf)  # A row of zero only forbids entries.
     return Task(
         floors=floors.copy(),

@@ -117,6 +117,15 @@ def test_an_objective_that_needs_power_on_every_entry(method):
     assert result.converged and result.power.min() > 0
 
 
+def test_the_first_mm_step_from_a_large_dense_start_forms_no_dense_matrix():
+    problem = beamee.Problem(beamee.generate_omega(24, 2, 192, seed=1), p_max=100.0)
+    problem, goal, *_ = pose(problem, log_rates)
+    runner = methods.evaluated(problem, goal, problem.default_start())
+    guess = methods._sparse_guess(runner)
+    assert np.count_nonzero(guess) < 400
+    assert (beamee.evaluate(problem, guess).rates * np.log(2) >= runner.rates).all()
+
+
 def test_the_search_ranks_negative_values():
     problem = random_problem(shape=(4, 1, 3), p_max=10.0, min_rates=0.2)
     result = beamee.search(problem, objective=log_rates, effort=0.3)
