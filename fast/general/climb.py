@@ -13,11 +13,11 @@ import numpy as np
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.compiler.simd import add_scaled, dot
 from beamee.fast.general.scales import scales_at
-from beamee.fast.general.standing import standing_at
+from beamee.fast.general.standing import Standing, standing_at
 from beamee.fast.general.step import Caution, line_search, plan_step
 from beamee.fast.general.task import Task
 from beamee.fast.kernels.linalg import copy_matrix, copy_vector, zero_vector
-from beamee.fast.kernels.objective import Objective, Point
+from beamee.fast.kernels.objective import TRUE, Objective, Point
 from beamee.model.inputs import Array
 from beamee.objectives.formula import LEAST, Formula
 
@@ -102,6 +102,19 @@ def _multipliers_from(
 
 
 @leaf
+def _is_answer(task: Task, aim: Aim, standing: Standing, y: Array) -> bool:
+    """Whether the point is feasible, and stationary even once what it borrows is given back.
+
+    Floors that can barely be met have huge multipliers, so that a tiny violation is worth much.
+    """
+    borrowed = 0.0
+    if aim.kind == TRUE and standing.size > 0:
+        for row in range(task.first_floor, task.rows):
+            borrowed += y[row] * max(standing.reading.excess[row], 0.0) / standing.size
+    return standing.residual + borrowed <= aim.tolerance and standing.violation <= _FEASIBLE
+
+
+@leaf
 def _next_doubt(doubt: float, length: float) -> float:
     if length == 1:
         return doubt / _DOUBT_FACTOR
@@ -163,7 +176,7 @@ def climb(
         steps += 1
         log.values[steps] = standing.value
         residual = standing.residual
-        if residual <= aim.tolerance and standing.violation <= _FEASIBLE:
+        if _is_answer(task, aim, standing, predicted):
             copy_vector(y, predicted)
             break
 

@@ -12,6 +12,8 @@ from beamee import objectives
 from beamee.fast.general import methods
 from beamee.posing import pose
 from beamee.runs.settings import Settings
+from beamee.validation.suites.cases import draw_case
+from beamee.validation.suites.constrained_cases import constrain
 
 FAST = ["newton", "waterfill"]
 
@@ -124,6 +126,12 @@ def test_the_first_mm_step_from_a_large_dense_start_forms_no_dense_matrix():
     guess = methods._sparse_guess(runner)
     assert np.count_nonzero(guess) < 400
     assert (beamee.evaluate(problem, guess).rates * np.log(2) >= runner.rates).all()
+
+
+def test_a_floor_that_leaves_the_other_user_next_to_nothing():
+    case = constrain(draw_case(7, 127, "medium"), 7, 127)
+    result = beamee.solve(case.problem, "newton", case.start, objective=log_rates)
+    assert result.converged and result.multipliers["min_rates"].max() > 1e3
 
 
 def test_the_search_ranks_negative_values():
