@@ -3,7 +3,7 @@
     F5   maximise  Σ_k R_k / (ξ·Σλ + M·Pc + Ps)       subject to  Σλ <= Pmax
     F6   maximise  Σ_k R_k − η·(ξ·Σλ + M·Pc + Ps)     subject to  Σλ <= Pmax
 
-Here R_k is user k's minorant: its R⁺ less the tangent of its R⁻, which f6/forms.py states.
+Here R_k is user k's minorant: its R⁺ less the tangent of its R⁻, which f6/minorants.py states.
 """
 
 import cvxpy as cp
@@ -11,7 +11,7 @@ import cvxpy as cp
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.optimality.evaluation import evaluate
-from beamee.reference.f6.forms import Minorants
+from beamee.reference.f6.minorants import Minorants
 from beamee.reference.f6.parts import F5, Part, Task, Terms
 from beamee.reference.f6.surrogate import Sample, Surrogate
 from beamee.runs.logbook import Iterate
@@ -21,6 +21,9 @@ class SumRate(Part):
     """The numerator, Σ_k R_k."""
 
     def numerator(self, sample: Sample) -> float:
+        return sample.value
+
+    def nats_that_matter(self, sample: Sample) -> float:
         return sample.value
 
     def pose(self, model: Minorants) -> Terms:
@@ -48,7 +51,7 @@ class Consumption(Part):
         return self.xi * float(self.eta.value)
 
     def inverse_unit(self, f5: F5) -> Array:
-        return f5.anchor.delta + self.price() / f5.weight
+        return f5.anchor.delta + self.price() / self.scale
 
 
 class Budget(Part):

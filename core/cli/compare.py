@@ -165,15 +165,16 @@ def _as_in_paper(problem: Problem, solver: str | None) -> dict[str, Any]:
     errors = {
         "reference_ee": relative_error(fast.ee, reference.ee),
         "reference_power": power_error(fast.power, reference.power),
+        "unpolished_ee": relative_error(fast.ee, unpolished.ee),
+        "unpolished_power": power_error(fast.power, unpolished.power),
     }
-    limits = {"reference_ee": EE_LIMIT, "reference_power": POWER_LIMIT}
+    limits = {
+        "reference_ee": EE_LIMIT,
+        "reference_power": POWER_LIMIT,
+        "unpolished_ee": conic.EE_LIMIT,
+        "unpolished_power": conic.POWER_LIMIT,
+    }
     remarks = [run.detail for run in (reference, unpolished) if run.detail]
-    if conic.resolves(problem, fast.power):
-        errors["unpolished_ee"] = relative_error(fast.ee, unpolished.ee)
-        errors["unpolished_power"] = power_error(fast.power, unpolished.power)
-        limits |= {"unpolished_ee": conic.EE_LIMIT, "unpolished_power": conic.POWER_LIMIT}
-    else:
-        remarks.append("At this SNR a conic solver cannot resolve the powers without the polish.")
     try:
         errors["conic_value"] = conic.step(
             with_one_noise(problem), problem.default_start(), False, solver

@@ -26,7 +26,17 @@ def _cell(errors: dict[str, float], *names: str) -> str:
     return f"{max(known):.0e}" if known else "-"
 
 
+def _print_counts(report: dict[str, Any]) -> None:
+    print(
+        f"{report['cases']} cases: {report['passed']} agree, {report['ties']} part ways at a tie, "
+        f"{report['failed']} fail.\n"
+        f"{report['unresolved']} were left uncompared.\n"
+        f"{report['not_unique']} met a subproblem with no unique optimum.\n"
+    )
+
+
 def _print_report(report: dict[str, Any], maximised: str) -> None:
+    _print_counts(report)
     print("Relative errors by level: worst / median")
     rows = [
         [level.replace("_", " ")]
@@ -53,17 +63,11 @@ def _print_report(report: dict[str, Any], maximised: str) -> None:
     header = ["Family", "Cases", "Ties", "Failed", maximised, "Power"]
     header += [f"CVXPY\n{maximised}", "CVXPY\npower"]
     print_table(header, rows)
-    print()
     for failure in report["failures"]:
+        print()
         print_text(f"FAILED case {failure['index']} ({failure['family']}): {failure['problem']}")
         print(*(f"  {reason}" for reason in failure["failures"]), sep="\n")
         print(f"  replay: {failure['replay']}")
-    print(
-        f"{report['cases']} cases: {report['passed']} agree, {report['ties']} part ways at a tie, "
-        f"{report['failed']} fail.\n"
-        f"{report['not_unique']} met a subproblem with no unique optimum.\n"
-        f"{report['unresolved']} met a rate too low for the conic solver alone to fix the powers."
-    )
 
 
 @grouped

@@ -23,13 +23,16 @@ if TYPE_CHECKING:
 _NATS_PER_BIT = math.log(2)
 # A user whose rate does not count leaves an MM step with many solutions. So every rate's fall below
 # its tangent is charged. That picks a solution near the anchor, and changes no fixed point: the
-# charge and its slope are zero at the anchor. Its weight is a share of a typical rate's: the root
-# of the last step's gain, within these ends, so that it fades as the run settles.
+# charge and its slope are zero at the anchor. A fall by the whole sum rate, or by one nat if that
+# is more, costs a share of the objective. The share is the root of the last step's gain, within
+# these ends, so that it fades as the run settles.
 _LEAST_TIE_BREAK, _MOST_TIE_BREAK = 1e-4, 0.1
 
 
 class Goal(NamedTuple):
     """Each array is (K,). At least one of `weights` and `fair` is all zero.
+
+    `alone` is roughly the rate that each user would have with no others. It sets only scales.
 
     With a `custom` objective there is no denominator, and `weights` is 1 for each user whose rate
     is in it. Its numerator is ln 2 times the user's value, as if that too were in nats.
@@ -38,6 +41,7 @@ class Goal(NamedTuple):
     weights: Array
     fair: Array
     floors: Array
+    alone: Array
     xi: float
     circuit: float
     custom: "Custom | None" = None
@@ -66,15 +70,16 @@ class Goal(NamedTuple):
         """The weight of that charge, at an anchor with these rates and after this relative gain."""
         if self.custom is None:
             all_count, size = self.weights.all(), self.numerator(rates, power)
+            if size <= 0:  # A user who counts has no rate yet.
+                rates = np.where(rates > 0, rates, self.alone)
+                size = self.numerator(rates, power)
         else:
             tangent = tangent_at(self.custom.formula, rates, power)
             all_count, size = (tangent.gradient[: len(rates)] > 0).all(), tangent.size
         if all_count:
             return 0.0
         share = min(max(math.sqrt(max(gain, 0.0)), _LEAST_TIE_BREAK), _MOST_TIE_BREAK)
-        if size > 0 and rates.sum() > 0:
-            return share * size / float(rates.sum())
-        return share * float(self.weights.max() or 1 / (self.fair.sum() or 1.0))
+        return share * (size or 1.0) / max(float(rates.sum()), 1.0)
 
     def keeps_its_quotient(self, rates: Array, power: Array) -> bool:
         """Whether the MM step from this anchor is Dinkelbach's problem, not a quadratic transform.
@@ -99,18 +104,19 @@ def goal_of(problem: Problem, objective: Objective = "ee") -> Goal:
     none = np.zeros(problem.n_users)
     weights = none + (1.0 if problem.weights is None else problem.weights)
     floors = none if problem.min_rates is None else problem.min_rates * _NATS_PER_BIT
+    alone = np.log1p(problem.gain.sum(axis=1).max(axis=1) * problem.default_total)
     if callable(objective := checked(objective)):
         preload("cvxpy")
         from beamee.objectives.custom import read_objective
 
         custom = read_objective(problem, objective)
         if not _is_the_ee(custom.formula, problem, weights):
-            return Goal(_counted(custom.formula, problem), none, floors, 0.0, 1.0, custom)
+            return Goal(_counted(custom.formula, problem), none, floors, alone, 0.0, 1.0, custom)
     if objective == "max_min":
-        return Goal(none, np.where(reachable(problem), weights, 0.0), floors, 0.0, 1.0)
+        return Goal(none, np.where(reachable(problem), weights, 0.0), floors, alone, 0.0, 1.0)
     if objective == "sum_rate":
-        return Goal(weights, none, floors, 0.0, 1.0)
-    return Goal(weights, none, floors, problem.xi, problem.circuit_power)
+        return Goal(weights, none, floors, alone, 0.0, 1.0)
+    return Goal(weights, none, floors, alone, problem.xi, problem.circuit_power)
 
 
 def _counted(formula: Formula, problem: Problem) -> Array:
@@ -169,4 +175,4 @@ def short_users(problem: Problem, rates: Array) -> list[int]:
 def towards_floors(goal: Goal) -> Goal:
     """The goal whose value is the share of `goal`'s floors that is reached."""
     none = np.zeros(len(goal.floors))
-    return Goal(none, goal.floors, none, 0.0, 1.0)
+    return Goal(none, goal.floors, none, goal.alone, 0.0, 1.0)

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from beamee.model.constraints import FEASIBLE, Rows
 from beamee.model.inputs import Array, Mask
-from beamee.reference.f6.forms import Minorants
+from beamee.reference.f6.minorants import Minorants
 from beamee.reference.f6.parts import F5, Part, Terms
 from beamee.reference.f6.surrogate import Sample
 
@@ -29,23 +29,29 @@ class Floors(Part):
     def __init__(self, floors: Array) -> None:
         self.needy = floors > 0
         self.users = np.flatnonzero(floors)
-        self.wanted = floors[self.users]
+        self.wanted = floors
         self.floors = cp.Parameter(len(self.users))
 
     def move_to(self, anchor: Sample, gain: float) -> None:
         # An anchor that misses a floor by rounding must still be feasible.
-        rates = anchor.parts[self.users]
+        rates = anchor.parts
         nearly = (rates < self.wanted) & (rates >= self.wanted * (1 - FEASIBLE))
-        self.floors.value = np.where(nearly, rates, self.wanted)
+        self.floors.value = np.where(nearly, rates, self.wanted)[self.users]
+
+    def nats_that_matter(self, sample: Sample) -> Array:
+        return self.wanted
 
     def inverse_unit(self, f5: F5) -> Array:
         return inverse_unit_for(np.asarray(self.needy), f5.anchor)
 
     def pose(self, model: Minorants) -> Terms:
-        return Terms(constraints=[model.rates[self.users] >= self.floors])
+        above = model.rates[self.users] - self.floors
+        return Terms(constraints=[above / model.size[self.users] >= 0])
 
     def miss(self, sample: Sample) -> float:
-        return float((1 - sample.parts[self.users] / self.floors.value).max())
+        # A minorant far below its rate is a small difference of large terms.
+        size = np.maximum(self.floors.value, sample.rates[self.users])
+        return float(((self.floors.value - sample.parts[self.users]) / size).max())
 
 
 class Limits(Part):

@@ -27,7 +27,8 @@ from beamee.objectives.custom import Custom
 from beamee.objectives.goal import Goal
 from beamee.objectives.tangent import importances, on_inputs, values_of
 from beamee.reference.extensions.constraints import inverse_unit_for
-from beamee.reference.f6.forms import Minorants
+from beamee.reference.extensions.objectives import nats_for
+from beamee.reference.f6.minorants import Minorants
 from beamee.reference.f6.parts import F5, Part, Terms
 from beamee.reference.f6.surrogate import Sample
 
@@ -66,6 +67,7 @@ class CustomObjective(Part):
         carried = by_rate * np.abs(anchor.parts)
         self._size = max(carried.sum(), float(np.vdot(np.abs(self._by_power), anchor.power))) or 1.0
         self.weight = self._size / (np.abs(anchor.parts).sum() or 1.0)
+        self._nats = nats_for(self._size, by_rate)
         self.needy = (carried > _MATTERS * self._size) & (by_rate > 2 * self.weight)
 
     def _transformed(self, node: cp.Expression) -> cp.Expression:
@@ -117,8 +119,11 @@ class CustomObjective(Part):
     def set_eta(self, eta: float) -> None:
         self.eta.value = max(eta, 0.0) if self.divides else 0.0
 
+    def nats_that_matter(self, sample: Sample) -> Array:
+        return self._nats
+
     def inverse_unit(self, f5: F5) -> Array:
-        price = np.maximum(-self._by_power, 0) / f5.weight
+        price = np.maximum(-self._by_power, 0) / self.scale
         needs = inverse_unit_for(np.asarray(self.needy), f5.anchor)
         return np.maximum(f5.anchor.delta + price, needs)
 

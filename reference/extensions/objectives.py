@@ -6,9 +6,14 @@ import numpy as np
 from beamee.model.inputs import Array
 from beamee.objectives.goal import Goal
 from beamee.reference.extensions.constraints import inverse_unit_for
-from beamee.reference.f6.forms import Minorants
+from beamee.reference.f6.minorants import Minorants
 from beamee.reference.f6.parts import F5, Part, Terms
 from beamee.reference.f6.surrogate import Sample
+
+
+def nats_for(change: float, slopes: Array) -> Array:
+    """(K,): how far each rate must move to make this `change`, in a term with these `slopes`."""
+    return np.divide(change, slopes, out=np.full(len(slopes), np.inf), where=slopes > 0)
 
 
 class WeightedRates(Part):
@@ -21,6 +26,9 @@ class WeightedRates(Part):
     def numerator(self, sample: Sample) -> float:
         return float(self.weights @ sample.parts)
 
+    def nats_that_matter(self, sample: Sample) -> Array:
+        return nats_for(self.numerator(sample), self.weights)
+
     def pose(self, model: Minorants) -> Terms:
         return Terms(gain=self.weights @ model.rates)
 
@@ -31,21 +39,24 @@ class LeastRate(Part):
     def __init__(self, fair: Array) -> None:
         self.fair = fair
         self.needy = fair > 0
-        self.unit = 1 / (fair.max() or 1.0)  # of t
-        self.weight = self.unit / len(fair)
+        self.weight = 1 / ((fair.max() or 1.0) * len(fair))
 
     def numerator(self, sample: Sample) -> float:
         return float((sample.parts[self.needy] / self.fair[self.needy]).min())
+
+    def nats_that_matter(self, sample: Sample) -> Array:
+        return self.numerator(sample) * self.fair
 
     def inverse_unit(self, f5: F5) -> Array:
         return inverse_unit_for(self.fair > 0, f5.anchor)
 
     def pose(self, model: Minorants) -> Terms:
-        self.t = self.unit * cp.Variable()
+        self.t = self.scale * len(self.fair) * cp.Variable()
         users = np.flatnonzero(self.fair)
         if users.size == 0:
             return Terms(gain=self.t)
-        return Terms(self.t, [model.rates[users] >= self.t * self.fair[users]])
+        above = model.rates[users] - self.t * self.fair[users]
+        return Terms(self.t, [above / model.size[users] >= 0])
 
 
 class TieBreak(Part):

@@ -12,7 +12,7 @@ from beamee.model.rates import NATS_PER_BIT, slopes_at
 from beamee.objectives.goal import floor_share
 from beamee.optimality.own import needed_entries
 from beamee.reference.extensions.objectives import LeastRate
-from beamee.reference.f6.forms import Minorants
+from beamee.reference.f6.minorants import Minorants
 from beamee.reference.f6.parts import F5, Part, Terms
 from beamee.reference.f6.surrogate import Sample
 from beamee.runs.logbook import Iterate
@@ -66,10 +66,17 @@ class TowardsOwn(Own):
     def numerator(self, sample: Sample) -> float:
         return float(self._t.value or 0.0)
 
+    def size(self, sample: Sample) -> float:
+        return _BEYOND
+
+    def nats_that_matter(self, sample: Sample) -> Array:
+        return self.floors.fair
+
     def inverse_unit(self, f5: F5) -> Array:
         return self.floors.inverse_unit(f5)
 
     def pose(self, model: Minorants) -> Terms:
+        self.floors.scale = self.scale
         self._t, on_floors = self.floors.pose(model)
         on_rates = self._constraints(model, lack=1 - self._t)
         return Terms(self._t, [*on_floors, *on_rates, self._t <= _BEYOND])

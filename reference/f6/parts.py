@@ -5,6 +5,7 @@ for the conic solver, and in NumPy, so that the solver's answer can be checked. 
 nats and watts. A part overrides only what concerns it.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import cvxpy as cp
 
 from beamee.model.inputs import Array, Mask
 from beamee.model.problem import Problem
-from beamee.reference.f6.forms import Minorants
+from beamee.reference.f6.minorants import Minorants
 from beamee.reference.f6.surrogate import Sample, Surrogate
 from beamee.runs.logbook import Iterate
 
@@ -60,6 +61,10 @@ class Part:
     def needed_entries(self, anchor: Sample) -> Mask | bool:
         """(K, M) entries that the first working set should hold."""
         return False
+
+    def nats_that_matter(self, sample: Sample) -> Array | float:
+        """(K,): how far each user's rate must move to change this part by all of its size."""
+        return math.inf
 
     def inverse_unit(self, f5: "F5") -> Array | float:
         """One over the power that an entry may have. The largest over all parts sets its unit."""

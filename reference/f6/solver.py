@@ -7,15 +7,17 @@ full problem. F6 is concave, so that point is its exact optimum.
 
 import numpy as np
 
-from beamee.convex.backends import Backend, ConicFailure
+from beamee.convex.backends import Backend, ConicFailure, Options
 from beamee.model.inputs import Array, Mask
 from beamee.reference.f6.parts import F5
 from beamee.reference.f6.program import Program
+from beamee.reference.f6.scales import Scales, fit, scales_at
 from beamee.reference.f6.surrogate import Sample
 from beamee.reference.f6.verification import PRECISE, Answer, polished, unpolished
 from beamee.workers.threads import aside_if
 
 LARGE = 50_000  # coefficients of interference, K·N for each entry; see `Backend.run`
+_MOST_RESCALINGS = 5
 
 
 class F6Solver:
@@ -35,17 +37,18 @@ class F6Solver:
         self._program: Program | None = None
 
     def solve(self, f5: F5, eta: float, near: Sample) -> Sample:
-        """Maximise numerator − η·denominator. `near` only suggests the first working set."""
+        """Maximise numerator − η·denominator. `near` suggests the working set and scales."""
         for part in f5.parts:
             part.set_eta(eta)
         useful, batch = _useful_entries(f5), max(32, 4 * len(near.power))
         entries = self._first_entries(f5, near, useful, batch)
         while True:
-            answer = self._solve_on_enough(f5, eta, entries, useful)
+            answer = self._solve_on_enough(f5, eta, entries, useful, near)
             wish = np.where(useful & ~answer.entries, answer.wish, 0)
             if wish.max() <= self.accuracy:
                 self.conic_value = answer.conic_value
                 return answer.sample
+            near = answer.sample
             keenest = _largest(wish, max(batch, int(answer.entries.sum()) // 2))
             entries = answer.entries | (keenest & (wish > 0))
 
@@ -59,14 +62,19 @@ class F6Solver:
             entries |= _best_beams(near, useful, 1)
             for part in f5.parts:
                 entries |= part.needed_entries(near)
+        for part in f5.parts:
+            unserved = np.flatnonzero(part.needy & ~entries.any(axis=1))
+            entries[unserved] = _best_beams(near, useful, 1)[unserved]
         return entries & useful
 
-    def _solve_on_enough(self, f5: F5, eta: float, entries: Mask, useful: Mask) -> Answer:
+    def _solve_on_enough(
+        self, f5: F5, eta: float, entries: Mask, useful: Mask, near: Sample
+    ) -> Answer:
         """Solve on `entries`. While that may be too few for the constraints, add more."""
         beams = 1
         while True:
             try:
-                return self._solve_on(f5, eta, entries)
+                return self._solve_on(f5, eta, entries, near)
             except ConicFailure:
                 if not any(part.needs_power for part in f5.parts) or (entries >= useful).all():
                     raise
@@ -76,29 +84,56 @@ class F6Solver:
                 wider = entries | _best_beams(f5.anchor, useful, beams)
             entries = wider
 
-    def _solve_on(self, f5: F5, eta: float, entries: Mask) -> Answer:
+    def _solve_on(self, f5: F5, eta: float, entries: Mask, near: Sample) -> Answer:
         """The verified optimum on `entries`, or on a few more."""
-        backend, unit = self.backend, _units(f5)
+        backend = self.backend
         large = f5.surrogate.kappa.size * entries.sum() > LARGE
         usable: list[Answer] = []
         for attempt, options in enumerate(backend.attempts(precise=not self.polish)):
-            program = self._program
-            if attempt or program is None or not program.serves(f5, entries, unit):
-                program = self._program = Program(f5, entries, unit, self.form)
-            program.model.move_to(f5.surrogate)
-            if not backend.run(program.problem, options, large):
-                continue
+            if attempt:
+                self._program = None
             try:
+                program = self._run_in_fitting_scales(f5, entries, near, options, large)
                 verify = polished if self.polish else unpolished
                 usable.append(aside_if(large, verify, f5, eta, program))
             except (ConicFailure, ArithmeticError, np.linalg.LinAlgError) as error:
                 backend.complaint = str(error)
                 continue
+            near = usable[-1].sample
             if usable[-1].doubt <= PRECISE:
                 break
         if not usable:
             raise ConicFailure(f"The last attempt with {backend.name} failed: {backend.complaint}.")
         return min(usable, key=lambda answer: answer.doubt)
+
+    def _run_in_fitting_scales(
+        self, f5: F5, entries: Mask, near: Sample, options: Options, large: bool
+    ) -> Program:
+        """Run the solver, and again for as long as its answer shows that the scales were wrong."""
+        if self.polish or self.form == "log_det":  # The polish finds a weak user's digits itself.
+            return self._run(f5, entries, scales_at(f5, None), options, large)
+        scales = scales_at(f5, near)
+        try:
+            program = self._run(f5, entries, scales, options, large)
+        except ConicFailure:
+            if (scales.rates == 1).all():
+                raise
+            program = self._run(f5, entries, scales_at(f5, None), options, large)
+        for _ in range(_MOST_RESCALINGS):
+            near = aside_if(large, program.sample, f5)
+            if fit(program.scales, f5, near):
+                break
+            self._program, scales = None, scales_at(f5, near, program.scales)
+            program = self._run(f5, entries, scales, options, large)
+        return program
+
+    def _run(self, f5: F5, entries: Mask, scales: Scales, options: Options, large: bool) -> Program:
+        if self._program is None or not self._program.serves(f5, entries, scales):
+            self._program = Program(f5, entries, scales, self.form)
+        self._program.move_to(f5)
+        if not self.backend.run(self._program.problem, options, large):
+            raise ConicFailure(self.backend.complaint)
+        return self._program
 
 
 def _useful_entries(f5: F5) -> Mask:
@@ -107,14 +142,6 @@ def _useful_entries(f5: F5) -> Mask:
     if any(part.needs_power for part in f5.parts):
         return problem.rows.allowed
     return problem.rows.allowed & problem.omega.any(axis=(0, 1))
-
-
-def _units(f5: F5) -> Array:
-    """(K, M) watts, in which no coefficient of F6 is above one."""
-    inverse = f5.anchor.delta
-    for part in f5.parts:
-        inverse = np.maximum(inverse, part.inverse_unit(f5))
-    return 1 / inverse
 
 
 def _largest(values: Array, count: int) -> Mask:

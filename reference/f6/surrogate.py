@@ -30,7 +30,8 @@ class Sample:
     value: float
     gradient: Array
     delta: Array
-    parts: Array  # (K,): each user's part of the value
+    parts: Array  # (K,): each user's part of the value, which is its minorant
+    rates: Array  # (K,): the same, before the error of the tangent is added
     harm: Array  # (K, M): what that part loses for each watt of the others on each beam
 
     @property
@@ -77,7 +78,7 @@ class Surrogate:
         harm = to_beams(self.gain, (rise + de.gamma_tilde) * de.u / self.kappa)
         value, parts = float(rates.sum() + bend.sum()), rates + bend.sum(axis=1)
         gradient = de.gamma / (1 + de.gamma * power) - sum_of_others(harm)
-        return Sample(power, de, value, gradient, self.delta, parts, harm)
+        return Sample(power, de, value, gradient, self.delta, parts, rates, harm)
 
     def curvature(self, sample: Sample, entries: Mask) -> Array:
         """Minus the Hessian on the (K, M) mask `entries`: a positive semidefinite matrix."""

@@ -35,14 +35,12 @@ class Answer(NamedTuple):
 
 
 def _feasible(f5: F5, program: Program) -> Sample:
-    raw = program.power()
-    if not np.isfinite(raw).all():
-        raise ConicFailure("its powers are not finite")
-    power = f5.surrogate.problem.rows.scaled_inside(np.maximum(raw, 0))
-    excess = np.abs(raw - power).sum() / (power.sum() + program.model.unit.min())
+    sample = program.sample(f5)
+    excess = np.abs(program.power() - sample.power).sum()
+    excess /= sample.power.sum() + program.model.unit.min()
     if excess > FEASIBILITY:
         raise ConicFailure(f"its point is infeasible by {excess:.1e}")
-    return f5.surrogate.at(power)
+    return sample
 
 
 def polished(f5: F5, eta: float, program: Program) -> Answer:
@@ -73,7 +71,9 @@ def unpolished(f5: F5, eta: float, program: Program) -> Answer:
         return net, net / (terms + 1e-300)
 
     dry = net_and_wish(sample)[1] < -DRY
-    sample = f5.surrogate.at(np.where(dry & _is_tiny(f5, sample), 0, sample.power))
+    sample = f5.surrogate.at(
+        np.where(dry & _is_tiny(f5, sample, program.scales.rates), 0, sample.power)
+    )
     net, wish = net_and_wish(sample)
 
     missed = max(part.miss(sample) for part in f5.parts)
@@ -83,16 +83,15 @@ def unpolished(f5: F5, eta: float, program: Program) -> Answer:
     gap = program.slack() + float(weights @ np.abs(sample.parts - program.model.rates.value))
     gap += linear_gap(np.where(program.entries, net, 0), sample.power, f5.surrogate.problem.p_max)
     size = sum(part.size(sample) for part in f5.parts)
-    if not gap <= USABLE * (f5.weight + size):
+    if not gap <= USABLE * (program.scales.objective + size):
         raise ConicFailure(f"a linear step from its point would gain {gap / f5.weight:.1e} nats")
     doubt = max(gap / (size + 1e-300), 100 * missed)
     return Answer(sample, program.entries, wish, program.value(), doubt)
 
 
-def _is_tiny(f5: F5, sample: Sample) -> Mask:
+def _is_tiny(f5: F5, sample: Sample, scale: Array) -> Mask:
     """The powers that hardly change any rate, even a low one that must be accurate."""
-    scale = np.ones(len(sample.parts))
     for part in f5.parts:
-        scale = np.where(part.needy, np.minimum(np.abs(sample.parts) + 1e-300, 1), scale)
+        scale = np.where(part.needy, np.minimum(np.abs(sample.parts) + 1e-300, scale), scale)
     effect = sample.own_gradient / scale[:, None] + sample.delta + 1 / (sample.power.sum() or 1.0)
     return sample.power * effect < DUST

@@ -87,7 +87,7 @@ def run_case(index: int, case: Case, solver: str | None) -> Outcome:
             "verdict": "fail" if findings.failures else "tie" if findings.tie else "pass",
             "iterations": findings.iterations,
             "not_unique": findings.not_unique,
-            "unresolved": findings.unresolved,
+            "unresolved": False,  # Only an older log can hold a case that was left uncompared.
             "errors": findings.errors,
             "failures": findings.failures[:10],
         }

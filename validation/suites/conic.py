@@ -8,8 +8,6 @@ from typing import NamedTuple
 from beamee.convex.backends import Backend
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
-from beamee.model.rates import NATS_PER_BIT
-from beamee.optimality.evaluation import evaluate
 from beamee.reference.algorithm1 import dinkelbach
 from beamee.reference.f6.solver import F6Solver
 from beamee.reference.paper import paper_f5
@@ -18,9 +16,7 @@ from beamee.validation import subproblems
 EE_LIMIT = 1e-7
 POWER_LIMIT = 1e-3
 CONSTRAINED_LIMIT = 1e-6  # on the objective. Constraints make its error first order in the powers.
-VALUE_LIMIT = 1e-7  # relative to 1 nat plus the rate
-# A conic solver's errors are absolute: about 1e-10 nats. Below this rate they exceed EE_LIMIT.
-LEAST_NATS = 1e-2
+VALUE_LIMIT = 1e-7  # relative to the rate
 
 
 class Step(NamedTuple):
@@ -31,11 +27,6 @@ class Step(NamedTuple):
     value: float  # the error of the conic solver's own optimum of the last F6
 
 
-def resolves(problem: Problem, power: Array) -> bool:
-    """Whether the rate at `power` is high enough to hold a conic solver to the relative limits."""
-    return bool(evaluate(problem, power).rates.sum() * NATS_PER_BIT >= LEAST_NATS)
-
-
 def step(problem: Problem, anchor: Array, frozen: bool, solver: str | None) -> Step:
     """Solve F5 at `anchor`. The conic optimum is held against NumPy's value at the fast answer."""
     f5, f6 = paper_f5(problem, anchor, frozen), F6Solver(Backend(solver), polish=False)
@@ -44,4 +35,4 @@ def step(problem: Problem, anchor: Array, frozen: bool, solver: str | None) -> S
     sample = f5.surrogate.at(fast)
     numerator = f5.numerator(sample)
     expected = numerator - etas[-2] * f5.denominator(sample)
-    return Step(fast, conic, abs(f6.conic_value - expected) / (1 + abs(numerator)))
+    return Step(fast, conic, abs(f6.conic_value - expected) / (abs(numerator) or 1.0))

@@ -1,10 +1,9 @@
 """Compare the solvers on one case with constraints or another objective, and so with no polish."""
 
 from beamee.fast.general.methods import evaluated, mm_step
-from beamee.model.inputs import Array
 from beamee.model.rates import NATS_PER_BIT
 from beamee.objectives.goal import Goal, goal_of
-from beamee.objectives.tangent import importances, on_inputs, tangent_at, values_of
+from beamee.objectives.tangent import tangent_at
 from beamee.posing import pose
 from beamee.reference.f6.parts import F5
 from beamee.reference.f6.surrogate import Surrogate
@@ -54,27 +53,6 @@ def _audit(case: Case, goal: Goal, result: Result, findings: Findings) -> None:
     if not _error(goal, result, result.value, report.value) <= 1e-8:
         complaints.append(f"it claims {result.value:.10g}, but its powers give {report.value:.10g}")
     findings.failures += [f"{result.method}: {complaint}" for complaint in complaints]
-
-
-def _nats_that_matter(goal: Goal, rates: Array, power: Array) -> float:
-    """The least change in one rate that would change a user's objective by all of its size."""
-    slopes = importances(goal.formula, values_of(goal.formula, rates, power), evenly=True)
-    by_rate = on_inputs(goal.formula, slopes, power.shape)[0]
-    return float(by_rate @ rates / (by_rate.max() or 1.0))
-
-
-def _resolved(goal: Goal, *results: Result) -> bool:
-    """Whether every rate that matters is high enough for a conic solver to fix it."""
-    needs = [*goal.floors[goal.floors > 0]]
-    for result in results:
-        rates = result.rates * NATS_PER_BIT
-        if goal.custom is not None:
-            needs.append(_nats_that_matter(goal, rates, result.power))
-        elif goal.fair.any():
-            needs += [*rates[goal.fair > 0]]
-        else:
-            needs.append(rates[goal.weights > 0].sum())
-    return bool(min(needs, default=0) >= conic.LEAST_NATS)
 
 
 def _lockstep(case: Case, reference: Result, findings: Findings) -> None:
@@ -139,13 +117,11 @@ def compare(case: Case, solver: str | None = None) -> Findings:
         statuses = [result.status for result in results]
         if Status.INFEASIBLE in statuses and any(not result.short_users for result in results):
             findings.failures.append("a problem that was proved infeasible has a feasible point")
-        findings.unresolved = not _resolved(goal, fast, reference)
-        if not findings.unresolved:
-            if reference.status not in _NO_POINT and not reference.short_users:
-                _lockstep(case, reference, findings)
-            _end_to_end(case, goal, fast, reference, findings)
-            if not newton.converged and (fast.converged or newton.status not in _NO_POINT):
-                findings.failures.append(f"newton: its status is {newton.status}")
+        if reference.status not in _NO_POINT and not reference.short_users:
+            _lockstep(case, reference, findings)
+        _end_to_end(case, goal, fast, reference, findings)
+        if not newton.converged and (fast.converged or newton.status not in _NO_POINT):
+            findings.failures.append(f"newton: its status is {newton.status}")
     except (ArithmeticError, ValueError) as error:
         findings.failures.append(f"{type(error).__name__}: {error}")
     return findings

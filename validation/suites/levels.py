@@ -36,7 +36,6 @@ class Findings:
     failures: list[str] = field(default_factory=list)
     tie: bool = False
     not_unique: bool = False
-    unresolved: bool = False
     iterations: int = 0
     solver: str | None = None
 
@@ -72,10 +71,12 @@ def _subproblem_pairs(
     problem, start, frozen = case.problem, case.start, surrogate.frozen
     f5, f6 = paper_f5(problem, start, frozen), F6Solver(Backend(solver))
     if problem.xi > 0:
+        fast = subproblems.solve_p1(problem, start, frozen)
         # CVXPY needs some budget. If this one were ever reached, the comparison would fail.
-        roomy = problem.replace(p_max=1e4 * problem.circuit_power / problem.xi)
+        plenty = max(1e4 * problem.circuit_power / problem.xi, 10 * fast.sum())
+        roomy = problem.replace(p_max=plenty)
         optimum, etas = dinkelbach(paper_f5(roomy, start, frozen), f6)
-        yield "P1", subproblems.solve_p1(problem, start, frozen), optimum
+        yield "P1", fast, optimum
         eta = 0.7 * etas[-1]
         optimum = f6.solve(f5, eta, f5.anchor).power
         yield "F6", subproblems.solve_f6(problem, start, frozen, eta), optimum
@@ -140,21 +141,15 @@ def _conic_steps(case: Case, findings: Findings) -> None:
         findings.errors["conic_value"] = max(step.value, findings.errors.get("conic_value", 0.0))
         if not step.value <= conic.VALUE_LIMIT:
             findings.failures.append(f"conic, F6 ({de}): its value differs by {step.value:.1e}")
-        if conic.resolves(problem, step.fast):
-            surrogate = Surrogate(problem, case.start, de == "frozen")
-            etas = [surrogate.at(p).value / surrogate.consumed(p) for p in (step.fast, step.conic)]
-            error = _optimum_error(problem, step.fast, step.conic, findings)
-            findings.record("conic", f"F5 ({de})", relative_error(*etas), error, polished=False)
-        else:
-            findings.unresolved = True
+        surrogate = Surrogate(problem, case.start, de == "frozen")
+        etas = [surrogate.at(p).value / surrogate.consumed(p) for p in (step.fast, step.conic)]
+        error = _optimum_error(problem, step.fast, step.conic, findings)
+        findings.record("conic", f"F5 ({de})", relative_error(*etas), error, polished=False)
 
 
 def _unpolished(case: Case, fast: Result, findings: Findings) -> None:
     """A whole run on the conic solver's own answers, against water-filling's."""
     problem = case.problem
-    if not conic.resolves(problem, fast.power):
-        findings.unresolved = True
-        return
     result = solve(problem, "reference", case.start, solver=findings.solver, polish=False)
     report = check(problem, result.power)
     findings.failures += [f"unpolished, {result.status}: {reason}" for reason in report.reasons]

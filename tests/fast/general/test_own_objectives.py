@@ -131,7 +131,10 @@ def test_the_first_mm_step_from_a_large_dense_start_forms_no_dense_matrix():
 def test_a_floor_that_leaves_the_other_user_next_to_nothing():
     case = constrain(draw_case(7, 127, "medium"), 7, 127)
     result = beamee.solve(case.problem, "newton", case.start, objective=log_rates)
-    assert result.converged and result.multipliers["min_rates"].max() > 1e3
+    assert result.converged and result.rates[1] < 1e-3
+    eased = case.problem.replace(min_rates=case.problem.min_rates - [1e-6, 0])
+    gain = beamee.solve(eased, "newton", result.power, objective=log_rates).value - result.value
+    assert result.multipliers["min_rates"][0] == pytest.approx(gain / 1e-6, rel=1e-3)
 
 
 def test_the_search_ranks_negative_values():

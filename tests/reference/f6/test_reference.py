@@ -9,7 +9,10 @@ import beamee
 from beamee.convex import backends
 from beamee.model.de import algorithm2
 from beamee.model.rates import rates_in_nats
+from beamee.reference.f6 import forms
+from beamee.reference.f6.group import Group
 from beamee.reference.f6.program import Program
+from beamee.reference.f6.scales import Scales
 from beamee.reference.f6.surrogate import Surrogate
 from beamee.reference.paper import paper_f5
 
@@ -20,8 +23,8 @@ def raw_f6(problem, frozen, form="exp_cone", solver="clarabel"):
     f5 = paper_f5(problem, random_power(problem), frozen)
     for part in f5.parts:
         part.set_eta(0.1)
-    program = Program(f5, EVERY_ENTRY, 1 / (f5.anchor.delta + 0.5), form)
-    program.model.move_to(f5.surrogate)
+    program = Program(f5, EVERY_ENTRY, Scales(1 / (f5.anchor.delta + 0.5), np.ones(3), 1.0), form)
+    program.move_to(f5)
     assert backends.Backend(solver).run(program.problem, backends.ATTEMPTS[solver][0])
     return program
 
@@ -30,7 +33,9 @@ def raw_f6(problem, frozen, form="exp_cone", solver="clarabel"):
 def test_the_cone_form_equals_algorithm_2(zeros):
     problem = beamee.Problem(random_omega() * (random_omega(1) > zeros * 5e-13))
     model, power = raw_f6(problem, frozen=False).model, random_power(problem, seed=7)
-    fixed = cp.Problem(cp.Maximize(cp.sum(model.r_plus)), [model.x == power.ravel() / model.unit])
+    group = Group(model.surrogate, np.ones(3, dtype=bool), EVERY_ENTRY, model.x, model.unit)
+    cones = cp.Maximize(cp.sum(forms.exact(group)))
+    fixed = cp.Problem(cones, [model.x == power.ravel() / model.unit])
     fixed.solve(solver="CLARABEL")
     de = algorithm2(problem.omega / problem.noise, power)
     r_plus = rates_in_nats(power, de).sum() + np.log1p(de.interference).sum()

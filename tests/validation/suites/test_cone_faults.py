@@ -1,56 +1,81 @@
 """An error of 0.1% anywhere in the conic programs must fail `beamee validate`."""
 
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from beamee.reference import methods, paper
-from beamee.reference.f6 import forms, program
-from beamee.validation.suites import conic, levels
-from beamee.validation.suites.campaign import Campaign, run_campaign
+from beamee.reference import paper
+from beamee.reference.f6 import forms, group, minorants, weak
+from beamee.validation.suites.campaign import Campaign, run_case
+
+CASE = Campaign(0, "tiny").case(5)
+# The same channel with a sum rate near 0.01 nats, where the weak form's divergences are largest.
+WEAK_CASE = replace(CASE, problem=CASE.problem.replace(noise=3000 * CASE.problem.noise))
 
 # In each text, the factor goes where the brace is.
 FAULTS = {
-    "price": "(self.xi * {}model.total",
-    "gain": "self.received = {}surrogate.gain",
-    "noise": "self.kappa = {}1 / surrogate.kappa",
-    "interference": "sparse.csr_array({}coupling)",
-    "budget": "self._within = {}model.total",
-    "tangent": "self._slope.value = {}(",
-    "sum rate": "gain={}cp.sum(model.rates)",
-    "own power": "- {}cp.rel_entr(p,",
-    "own gain": "np.log({}gain[entry, mode])",
-    "sum of p": "mode]) - {}1, p)",
-    "entropy": "{}cp.entr(1 - q)",
-    "q": "q = {}adder(",
-    "s": "s = {}1 - adder(",
-    "modes": "- {}cp.rel_entr(s,",
-    "constant": "self._sum({}np.log(kappa).ravel()",
-    "frozen gamma": "{}de.gamma[self.entries]",
-    "frozen gamma tilde": "heard = {}de.gamma_tilde",
-    "frozen own term": "own = {}cp.log(one",
-    "frozen modes": "heard = {}cp.log(gamma_tilde",
+    "price": (paper, "(self.xi * {}model.total"),
+    "budget": (paper, "self._within = {}model.total"),
+    "sum rate": (paper, "gain={}cp.sum(model.rates)"),
+    "gain": (group, "received = {}surrogate.gain"),
+    "noise": (group, "self.kappa = {}1 / self.anchor_kappa"),
+    "interference": (group, "sparse.csr_array({}coupling)"),
+    "frozen gamma": (group, "{}de.gamma[entries]"),
+    "frozen gamma tilde": (group, "{}de.gamma_tilde[members]"),
+    "tangent": (minorants, "self._slope.value = {}("),
+    "own power": (forms, "- {}cp.rel_entr(p,"),
+    "own gain": (forms, "np.log({}gain[entry, mode])"),
+    "sum of p": (forms, "mode]) - {}1, p)"),
+    "entropy": (forms, "{}cp.entr(1 - q)"),
+    "q": (forms, "q = {}adder("),
+    "s": (forms, "s = {}1 - adder("),
+    "modes": (forms, "- {}cp.rel_entr(s,"),
+    "constant": (forms, "add_up({}log_kappa - "),
+    "frozen own term": (forms, "own = {}cp.log(one"),
+    "frozen modes": (forms, "heard = {}cp.log(gamma_tilde"),
+}
+WEAK_FAULTS = {
+    "own gain": (weak, "np.log({}gain[entry, mode]"),
+    "own power": (weak, "- {}cp.rel_entr(p,"),
+    "q": (weak, "q = {}adder("),
+    "s": (weak, "s = 1 - {}adder("),
+    "weights": (weak, "total += {}weight"),
+    "cone": (weak, "cp.vstack([{}2 * scaled"),
+    "frozen own term": (weak, "snr = {}cp.multiply(group.snr"),
+    "frozen constant": (weak, "left = -{}heard"),
 }
 
 
-def failures(monkeypatch, text, factor):
-    sources = {module: Path(module.__file__).read_text("utf-8") for module in (paper, forms)}
-    assert sum(source.count(text.format("")) for source in sources.values()) == 1
-    planted = {}
-    for source in sources.values():
-        exec(source.replace(text.format(""), text.format(f"{factor} * ")), planted)
-    monkeypatch.setattr(program, "Minorants", planted["Minorants"])
-    monkeypatch.setattr(methods, "paper_task", planted["paper_task"])
-    for suite in (conic, levels):
-        monkeypatch.setattr(suite, "paper_f5", planted["paper_f5"])
-    return run_campaign(Campaign(0, "tiny"), [5])[0]["failures"]
+def plant(monkeypatch, module, text, factor):
+    """Put a faulty copy of each of the module's functions and classes wherever it is used."""
+    source = Path(module.__file__).read_text("utf-8")
+    assert source.count(text.format("")) == 1
+    faulty = {"__name__": module.__name__}
+    exec(source.replace(text.format(""), text.format(f"{factor} * ")), faulty)
+    for user in [found for name, found in sys.modules.items() if name.startswith("beamee.")]:
+        for name, honest in list(vars(user).items()):
+            if name in faulty and getattr(honest, "__module__", None) == module.__name__:
+                monkeypatch.setattr(user, name, faulty[name])
 
 
-def test_a_factor_of_one_passes(monkeypatch):
-    assert failures(monkeypatch, FAULTS["price"], 1.0) == []
+@pytest.mark.parametrize(
+    ("case", "fault"), [(CASE, FAULTS["price"]), (WEAK_CASE, WEAK_FAULTS["q"])]
+)
+def test_a_factor_of_one_passes(monkeypatch, case, fault):
+    plant(monkeypatch, *fault, 1.0)
+    assert run_case(0, case, None)["failures"] == []
 
 
 @pytest.mark.parametrize("factor", [1.001, 0.999])
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_fault_is_caught(monkeypatch, fault, factor):
-    assert failures(monkeypatch, FAULTS[fault], factor)
+    plant(monkeypatch, *FAULTS[fault], factor)
+    assert run_case(0, CASE, None)["failures"]
+
+
+@pytest.mark.parametrize("fault", WEAK_FAULTS)
+def test_a_fault_in_the_form_for_weak_users_is_caught(monkeypatch, fault):
+    plant(monkeypatch, *WEAK_FAULTS[fault], 1.001)
+    assert run_case(0, WEAK_CASE, None)["failures"]

@@ -1,0 +1,61 @@
+"""Rates far below what a conic solver resolves in nats."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from helpers import random_omega, random_power, random_problem
+from scipy.special import kl_div
+
+import beamee
+from beamee.reference.f6 import weak
+from beamee.reference.f6.minorants import Minorants
+from beamee.reference.f6.surrogate import Surrogate
+from beamee.validation.suites.campaign import Campaign, run_campaign
+
+
+@pytest.mark.parametrize("ratio", [0.7, 0.9, 1.1, 1.4])
+def test_gauss_rule_gives_the_divergence(ratio):
+    squares = (ratio - 1) ** 2 / (1 + weak._NODES * (ratio - 1))
+    assert weak._WEIGHTS @ squares == pytest.approx(kl_div(ratio, 1), rel=1e-10)
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+@pytest.mark.parametrize("weakness", [1e-3, 1e-8, 1e-14])
+def test_a_weak_users_minorant_has_all_its_digits(weakness, frozen):
+    problem = beamee.Problem(random_omega() * np.array([1, weakness, 1])[:, None, None])
+    surrogate = Surrogate(problem, random_power(problem), frozen)
+    power = random_power(problem, seed=7)
+    expected = surrogate.at(power).parts
+    size = np.array([1, expected[1], 1])
+    model = Minorants(surrogate, power > 0, power, size, "exp_cone")
+    model.move_to(surrogate)
+    fixed = cp.Problem(cp.Maximize(cp.sum(model.rates / size)), [*model.constraints, model.x == 1])
+    fixed.solve(solver="CLARABEL")
+    np.testing.assert_allclose(model.rates.value, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("weakness", [1e-5, 1e-12])
+def test_the_conic_solver_alone_finds_the_powers_at_a_low_snr(weakness):
+    problem = beamee.Problem(weakness * random_omega())
+    fast = beamee.solve(problem, "waterfill")
+    result = beamee.solve(problem, "reference", polish=False)
+    assert result.converged and result.ee == pytest.approx(fast.ee, rel=1e-9, abs=0)
+    np.testing.assert_allclose(result.power, fast.power, atol=1e-6 * problem.p_max)
+
+
+def test_a_tiny_floor_is_met_and_costs_no_more_than_it_must():
+    problem = random_problem().replace(weights=[1, 1, 0], min_rates=[0, 0, 1e-7])
+    start = beamee.solve(problem.replace(min_rates=[0, 0, 1e-5]), "newton").power
+    result = beamee.solve(problem, "reference", start)
+    assert result.converged and result.rates[2] >= 1e-7 * (1 - 1e-6)
+    assert result.value == pytest.approx(beamee.solve(problem, "newton", start).value, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [465, pytest.param(753, marks=pytest.mark.slow), 906, 924],
+    ids=["a user starved by the first phase", "a loud idle user", "a zero start", "an idle user"],
+)
+def test_users_far_apart_are_compared(index):
+    outcome = run_campaign(Campaign(0, "small", constraints=True), [index])[0]
+    assert outcome["failures"] == [] and "lockstep_ee" in outcome["errors"]
