@@ -133,6 +133,12 @@ def interrupt_command(
     return Outcome(process.returncode, time.perf_counter() - began, errors)
 
 
+def interrupt_compiling(delay: float, folder: Path) -> Outcome:
+    """Interrupt a search that has to compile all of its code."""
+    empty = tempfile.mkdtemp(dir=folder)
+    return interrupt_command(["solve", "--search"], delay, folder, NUMBA_CACHE_DIR=empty)
+
+
 @contextmanager
 def busy_machine() -> Iterator[None]:
     """Keep every core busy with another program."""
@@ -164,10 +170,10 @@ def main(names: list[str], folder: Path) -> int:
             clean = all(o[::2] == ("KeyboardInterrupt", "converged") for o in outcomes)
             clean = clean and (code, errors) == (0, "")
         else:
-            arguments = ["solve", "--search"] if name == "compiling" else name.split()
-            cold = {"NUMBA_CACHE_DIR": str(folder / "cache")} if name == "compiling" else {}
-            moments = (*delays, 9.0, 11.0) if cold else delays
-            outcomes = [interrupt_command(arguments, d, folder, **cold) for d in moments]
+            if name == "compiling":
+                outcomes = [interrupt_compiling(d, folder) for d in (*delays, 9.0, 11.0)]
+            else:
+                outcomes = [interrupt_command(name.split(), d, folder) for d in delays]
             errors = ""
             clean = all(o.ending == 130 and "Traceback" not in o.afterwards for o in outcomes)
         longest = max(outcome.seconds for outcome in outcomes)

@@ -28,12 +28,12 @@ _ADVICE = {
         "Raise max_iterations, or solve again with this allocation as the start."
     ),
     Status.SMALL_CHANGE: (
-        "EE changed by less than ee_tolerance, but the point is not stationary and may be a "
-        "plateau. Leave ee_tolerance out to go on."
+        "The objective changed by less than ee_tolerance, but the point is not stationary and "
+        "may be a plateau. Leave ee_tolerance out to go on."
     ),
     Status.CYCLING: (
         "The frozen-DE iteration oscillates; this is the best point it visited. "
-        "Use de='exact', which never lowers EE."
+        "Use de='exact', which never lowers the objective."
     ),
     Status.SOLVER_FAILED: (
         "No conic answer passed its residual checks; this is the best point before that. "
