@@ -17,7 +17,7 @@ $(PIP) --editable '.$(1)' --config-settings editable_mode=strict
 @tar -xf $(VENV)/compiled.tar && rm -f $(VENV)/compiled.tar $(VENV)/linked-*
 endef
 
-.PHONY: run docs lessons lesson-outputs compile test test-quick test-oldest lint expected bench bench-certify bench-constrained bench-objectives bench-interrupts check-sionna setup setup-all clean
+.PHONY: run docs lessons lesson-outputs compile test test-quick test-oldest lint expected bench bench-search bench-certify bench-constrained bench-objectives bench-interrupts check-sionna setup setup-all clean
 
 run: setup
 	$(BIN)/beamee compare
@@ -71,6 +71,9 @@ expected: setup
 bench: $(VENV)/extra-bench setup
 	rm -rf build/lib
 	$(BIN)/python benchmarks/speed.py $(CHANNELS) $(ARGS)
+
+bench-search: setup
+	$(BIN)/python benchmarks/search.py $(ARGS)
 
 bench-certify: setup
 	$(BIN)/python benchmarks/certify.py $(CHANNELS) $(ARGS)

@@ -29,7 +29,6 @@ _KINDS = {  # changes to the problem, and the objective
     "max-min": ({}, "max_min"),
 }
 _LATER_PROCESSES = 9
-_CLOSE = 1e-3  # `search` should end no further than this below the earlier commit's.
 
 
 def _install(source: Path, folder: Path) -> dict[str, str]:
@@ -113,23 +112,6 @@ def every_solver(sides: list[dict[str, str]], _: Path) -> None:
         )
 
 
-def searches(seeds: list[int], sides: list[dict[str, str]], _: Path) -> None:
-    """The EE of `search` on these drops of 64 users. Where it falls short, try more effort."""
-    before, now = (rows[:, 1] for rows in _measure_both(sides, "search", 64, 1024, seeds))
-    gains = now / before - 1
-    print(f"search: {(gains >= -_CLOSE).sum()} of {len(gains)} at most {_CLOSE:.1%} lower")
-    for (seed, p_max), problem, ee, gain in zip(
-        product(seeds, problems.BUDGETS),
-        problems.generated(64, 1024, seeds),
-        before,
-        gains,
-        strict=True,
-    ):
-        if abs(gain) > _CLOSE:
-            thorough = beamee.search(problem, effort=3).ee / ee - 1
-            print(f"drop {seed} at {p_max:g} W: EE {gain:+.3%}, with effort=3 {thorough:+.3%}")
-
-
 def compare_with(commit: str, report: Callable[[list[dict[str, str]], Path], None]) -> None:
     """Install `commit` and this checkout, and call `report` with them and a scratch folder."""
     archive = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
@@ -146,7 +128,7 @@ def compare_with(commit: str, report: Callable[[list[dict[str, str]], Path], Non
 
 
 def _measure(
-    method: str, users: int, beams: int, drops: int | list[int], kind: str = "paper"
+    method: str, users: int, beams: int, drops: int, kind: str = "paper"
 ) -> list[tuple[float, float]]:
     """Each problem's mean processor time and value, with the package that this process finds."""
     changes, objective = _KINDS[kind]

@@ -1,8 +1,8 @@
-"""Every figure of docs/performance.md, measured in one run.
+"""Most figures of docs/performance.md, measured in one run.
 
 Usage: python benchmarks/speed.py [FOLDER] [--only PART ...]. FOLDER holds QuaDRiGa drops and their
 expected.json, and may have a folder `sionna` beside it. Without them, only generated drops are
-used. The parts `slow_rivals` and `unseen_drops` run only if they are named.
+used. The parts `slow_rivals` and `beside_last_release` run only if they are named.
 """
 
 import argparse
@@ -25,7 +25,6 @@ from timing import in_turns, process, timed
 import beamee
 
 FIRST_RELEASE, LAST_RELEASE = "5958edc", "96ce119"
-UNSEEN = [*range(40, 49), *range(100, 115)]  # seeds of drops that the search was not tuned on
 Solver = Callable[[beamee.Problem], np.ndarray]
 QUICK: dict[str, Solver] = {
     "newton": lambda problem: beamee.solve(problem, "newton").power,
@@ -104,9 +103,9 @@ def search_quality(folder: Path) -> None:
             )
 
 
-def many_users(_: Path, drops: int | list[int] = 3) -> None:
+def many_users(_: Path) -> None:
     rows = []
-    for problem in problems.generated(64, 1024, drops):
+    for problem in problems.generated(64, 1024, 3):
         found = in_turns(
             {n: partial(QUICK[n], problem) for n in ("newton", "waterfill", "search")}, 2
         )
@@ -171,11 +170,6 @@ def beside_last_release(_: Path) -> None:
     beside.compare_with(LAST_RELEASE, beside.every_solver)
 
 
-def unseen_drops(folder: Path) -> None:
-    many_users(folder, UNSEEN)
-    beside.compare_with(FIRST_RELEASE, partial(beside.searches, UNSEEN))
-
-
 def main() -> None:
     usual = (
         paper_size,
@@ -186,9 +180,7 @@ def main() -> None:
         start_up,
         beside_first_release,
     )
-    parts = {
-        part.__name__: part for part in (*usual, slow_rivals, unseen_drops, beside_last_release)
-    }
+    parts = {part.__name__: part for part in (*usual, slow_rivals, beside_last_release)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts)[: len(usual)])

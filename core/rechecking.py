@@ -47,6 +47,8 @@ def recheck(
     else:
         ee = float(run.rates.sum()) / (problem.xi * run.total_power + problem.circuit_power)
     settings = {} if run.steps_to_floors is None else {"steps_to_floors": run.steps_to_floors}
+    if run.agreement is not None:
+        settings |= run.agreement
     return Result(
         problem,
         run.power,

@@ -183,17 +183,22 @@ def search(
 ) -> Result:
     """The best of many local solves, among them "newton" and "waterfill" from the default start.
 
+    It works in passes, and makes another while few independent trials agree on the best: up to
+    six, or three with `constraints`. `result.agreed` says whether they agreed in the end.
+
     Args:
         seed: fixes the result, whatever `jobs` is.
-        effort: scales the number of restarts and local moves.
+        effort: scales the number of restarts and local moves in a pass. Below 1, it scales the
+            limit on the passes too.
         objective, constraints: as for `solve`. With `constraints`, the local solves are those of
-            "reference". There are then only about 12·effort of them, on one core, with a progress
-            bar unless you pass `progress`.
+            "reference". There are then only about 12·effort of them in a pass, on one core, with a
+            progress bar unless you pass `progress`.
         jobs: threads to use.
         progress: called after each round with (round, best objective, its stationarity).
 
     `result.optima` holds the objective of every local solve that converged, and `result.history`
-    the best so far. `distinct_optima`, `restarts` and `restarts_at_best` say how sure it is.
+    the best so far. `distinct_optima`, `restarts`, `restarts_at_best`, `passes` and
+    `trials_at_best` say how sure it is.
     """
     require_problem(problem)
     seed, effort = count("seed", seed, least=0), number("effort", effort, positive=True)

@@ -24,7 +24,7 @@ ALLOWED = {
     "core/rechecking.py": ["posing", *LAYERS],
     "fast/compiler/*.py": ["fast.compiler", "model.inputs", "workers"],
     "fast/kernels/*.py": MACHINERY,
-    "fast/newton/*.py": ["fast.newton", *MACHINERY, "workers"],
+    "fast/newton/*.py": ["fast.newton", *MACHINERY, "runs.agreement", "workers"],
     "fast/general/*.py": ["fast.general", *MACHINERY],
     "fast/*.py": ["fast.algorithm", "fast.waterfilling", "fast.head_start", *MACHINERY],
     "reference/f6/*.py": ["reference.f6", *LAYERS],

@@ -150,6 +150,10 @@ def print_result(result: Result, fading: Fading) -> None:
         )
         agreed = f"{result.restarts_at_best} of {result.restarts} random restarts"
         print(f"             {agreed} reached the best")
+        if result.converged and result.agreed is not None:
+            verdict = "enough" if result.agreed else "too few"
+            trials = f"independent trials agree ({result.trials_at_best})"
+            print(f"             {verdict} {trials} after pass {result.passes}")
     if name not in ("EE", "sum rate"):
         print_field("Objective", f"{result.value:.8g} {titles.unit(result.objective)}")
     print(f"EE           {result.ee:.8g} bit/Hz/J by the deterministic equivalent (DE)")
@@ -176,3 +180,6 @@ def print_result(result: Result, fading: Fading) -> None:
     elif result.detail:
         print()
         print_text(result.detail)
+    if result.doubt:
+        print()
+        print_text(result.doubt)

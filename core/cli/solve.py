@@ -191,6 +191,8 @@ def solve(
         print_json(new_record("summary", fields, provenance(**(result.settings | settings))))
         if not result.converged:
             note(f"Not converged. {result.message}")
+        elif result.doubt:
+            note(result.doubt)
     else:
         print_result(result, fading)
     if fading.misfit:

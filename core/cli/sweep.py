@@ -98,7 +98,8 @@ def _row(name: str, budget: float, outcome: Outcome | None) -> dict[str, Any]:
         for column in (*_RESULT_COLUMNS, "method", "objective", "value", "floor_share")
     }
     served = int(outcome.power.any(axis=1).sum())
-    return row | {"users_served": served, "message": "" if outcome.converged else outcome.message}
+    message = outcome.doubt if outcome.converged else outcome.message
+    return row | {"users_served": served, "message": message}
 
 
 def _version(problems: list[Problem], objective: str, own_constraints: bool) -> int:
@@ -128,6 +129,8 @@ def _as_json(rows: list[dict[str, Any]], version: int) -> dict[str, Any]:
 def _summary(rows: list[dict[str, Any]], out: Path | None) -> str:
     statuses = [row["status"] for row in rows]
     text = f"{statuses.count('converged')} of {len(rows)} solves converged"
+    if doubtful := sum(row["status"] == "converged" and row["message"] != "" for row in rows):
+        text += f", but in {doubtful} of those too few trials of the search agree"
     if "interrupted" in statuses:
         text += f", and Ctrl-C left {statuses.count('interrupted')} unfinished"
     return f"{text}; wrote {out}." if out else f"{text}."

@@ -58,7 +58,12 @@ def _agreement(result: Result) -> str:
     answer = f"The answer, {result.value:.5g} {unit(result.objective)}".strip()
     if not result.restarts:
         return answer
-    return f"{answer}: {result.restarts_at_best} of {result.restarts} restarts reached it"
+    text = f"{answer}: {result.restarts_at_best} of {result.restarts} restarts reached it"
+    if result.agreed is None:  # It was stored without a count of the trials.
+        return text
+    if result.agreed:
+        return f"{text}\n{result.trials_at_best} independent trials agree"
+    return f"{text}\nToo few trials agree: search again with more effort"
 
 
 def _scale_for(ax: Axes, gaps: Array) -> None:

@@ -16,6 +16,7 @@ from beamee.optimality.prices import (
     in_users_units,
     unknown_multipliers,
 )
+from beamee.runs.agreement import ENOUGH, doubt
 from beamee.runs.run import Trace, beats
 from beamee.runs.status import Status
 
@@ -76,6 +77,33 @@ class Result:
     restarts_at_best: int | None = field(default=None, repr=False)
     given_value: float | None = field(default=None, repr=False)  # with a function as the objective
 
+    def _search_count(self, name: str) -> int | None:
+        found = self.settings.get(name)  # A caller of `save` may have put anything there.
+        return found if self.method == "search" and isinstance(found, int) else None
+
+    @property
+    def passes(self) -> int | None:
+        """For a search, how often it began afresh with restarts, and improved on their best."""
+        return self._search_count("passes")
+
+    @property
+    def trials_at_best(self) -> int | None:
+        """For a search, its independent restarts and passes that came within 0.01% of the best."""
+        return self._search_count("trials_at_best")
+
+    @property
+    def agreed(self) -> bool | None:
+        """For a search, whether it converged and enough independent trials agree on the answer."""
+        if self.trials_at_best is None:
+            return None
+        return self.converged and self.trials_at_best >= ENOUGH
+
+    @property
+    def doubt(self) -> str:
+        """Advice for a search that converged while too few trials agreed; otherwise empty."""
+        in_doubt = self.converged and self.agreed is False
+        return doubt(self.trials_at_best or 0) if in_doubt else ""
+
     @property
     def distinct_optima(self) -> int | None:
         """For a search, how many different values there are in `optima`."""
@@ -130,7 +158,7 @@ class Result:
     @property
     def message(self) -> str:
         """The status in words, with advice."""
-        return f"{self.status.advice} {self.detail}".strip()
+        return " ".join(filter(None, (self.status.advice, self.detail, self.doubt)))
 
     @property
     def iterations(self) -> int:

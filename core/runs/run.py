@@ -36,6 +36,7 @@ class Run:
         value: what the solver maximised, with rates in bit/s/Hz.
         floor_share: the share of the floors that was reached, if that is not all of them.
         steps_to_floors: the steps of the first phase, if there was one.
+        agreement: for a search, the counts that go into the result's settings.
     """
 
     power: Array
@@ -53,6 +54,7 @@ class Run:
     optima: Array | None = None
     restarts: int | None = None
     restarts_at_best: int | None = None
+    agreement: dict[str, int] | None = None
 
     @property
     def converged(self) -> bool:

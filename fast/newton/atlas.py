@@ -91,21 +91,33 @@ class Atlas:
         """The number of climbs that began at random."""
         return sum(peak.restarts for peak in self.peaks)
 
+    def ends_of_restarts(self) -> list[Rank]:
+        """Where each of those ended."""
+        return [peak.rank for peak in self.peaks for _ in range(peak.restarts)]
+
     def add(self, run: Run) -> End:
         """File a finished climb."""
-        peak = self._peak_of(run)
+        peak = self._peak_of(rank_of(run), run)
         if run.converged:
             peak.converged_climbs += 1
         return End(peak, run.converged)
 
-    def _peak_of(self, run: Run) -> Peak:
+    def absorb(self, other: "Atlas") -> None:
+        """File all the climbs of `other` here too."""
+        for theirs in other.peaks:
+            peak = self._peak_of(theirs.rank, theirs.run)
+            peak.converged_climbs += theirs.converged_climbs
+            peak.restarts += theirs.restarts
+            peak.converged_restarts += theirs.converged_restarts
+
+    def _peak_of(self, rank: Rank, run: Run | None) -> Peak:
         """Find or make its peak. Of equal runs a converged one is kept, and then the highest."""
-        new = Peak(rank_of(run), run)
+        new = Peak(rank, run)
         place = bisect_left(self.peaks, _depth(new), key=_depth)
         for peak in self.peaks[max(place - 1, 0) : place + 1]:
             if not new.rank.beats(peak.rank) and not peak.rank.beats(new.rank):
-                if peak.run and (run.converged, new.rank) > (peak.run.converged, peak.rank):
-                    peak.rank = new.rank
+                if run and peak.run and (run.converged, rank) > (peak.run.converged, peak.rank):
+                    peak.rank = rank
                     peak.run = run
                 return peak
         insort(self.peaks, new, key=_depth)

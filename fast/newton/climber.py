@@ -4,6 +4,7 @@ The ends are filed in the order of the starts, so nothing depends on the number 
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -26,8 +27,20 @@ class Climber:
 
     def __init__(self, problem: Problem, newton: Solver, jobs: int) -> None:
         self.problem, self.jobs, self.atlas = problem, jobs, Atlas()
+        self.expected_height = 0.0
         self.system = system_of(problem) if newton is solver.newton else None
         self.newton = partial(solver.newton, system=self.system) if self.system else newton
+
+    def afresh(self) -> "Climber":
+        """A climber with an empty atlas. Of this one's optima it knows only how high they are."""
+        other = copy(self)
+        other.atlas, other.expected_height = Atlas(), self.height
+        return other
+
+    @property
+    def height(self) -> float:
+        """The best score so far, which sets the scale of a rough climb."""
+        return self.atlas.height if self.atlas.peaks else self.expected_height
 
     @property
     def best(self) -> Run:
@@ -52,7 +65,7 @@ class Climber:
         """The same, but stop as soon as a climb is seen to be bound for a known optimum."""
         if self.system is None:
             return self.climb_fully(starts)
-        rough = partial(solver.rough_climb, self.system, least_gain=ROUGH * self.atlas.height)
+        rough = partial(solver.rough_climb, self.system, least_gain=ROUGH * self.height)
         return [self.file(power, ee) for power, ee in self.map(rough, starts)]
 
     def file(self, power: Array, ee: float) -> End:

@@ -1,7 +1,6 @@
-"""Look for the global optimum: random restarts, then moves from the best optima found.
+"""Look for the global optimum, in passes, until enough independent trials agree on the best.
 
-Each stage is a generator that yields after every round of climbs. The counts were tuned on some 400
-QuaDRiGa, Sionna and random problems, and `effort` scales them.
+stages.py holds the work of one pass, and core/runs/agreement.py the rule for making another.
 """
 
 import math
@@ -9,112 +8,38 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import cycle
 
 import numpy as np
-from numpy.random import Generator
 
-from beamee.fast.kernels.system import strength_of
-from beamee.fast.newton.atlas import Peak
 from beamee.fast.newton.climber import Climber, Solver
-from beamee.fast.newton.population import FINE, Optimum, Population
-from beamee.fast.newton.starts import drops, hand_overs, restarts, solos
+from beamee.fast.newton.stages import Stages
+from beamee.model.inputs import Array
 from beamee.model.problem import Problem
+from beamee.runs.agreement import Agreement
 from beamee.runs.run import Run
 from beamee.runs.settings import Progress, Settings
 
-_ROUND = 24  # starts in a round, and restarts in all
-_ELITE = 4  # optima that moves start from
-_PATIENCE = 6  # rounds of moves without a gain, for up to eight users
-# Patience shrinks as more restarts agree on the best: down to this share, once that share do.
-_LEAST_PATIENCE, _AGREED = 1 / 3, 1 / 3
-
-_MANY_USERS = 16  # With more, restarts rarely come near the best, and a population is bred instead.
-_MEMBERS = 12  # its size, and the restarts that found it
-# A round makes this many children of random members by a splice, and this many in a neighbourhood.
-# One more comes from a neighbourhood of the best member, around each user in turn.
-_SPLICES, _LOCAL = 8, 4
-_FAINT = 0.03  # Those restarts spend this share of the usual power, and so find their users sooner.
-_BREEDING_PATIENCE = 0.5  # rounds without a gain, for each user
+_MOST_PASSES = 6
 
 
-class _Stages:
-    def __init__(self, climber: Climber, rng: Generator) -> None:
-        self.climber, self.atlas, self.problem = climber, climber.atlas, climber.problem
-        self.rng, self.strength = rng, strength_of(climber.problem.omega)
-        self.thinned: set[Peak] = set()  # tried without each of their users
+def _local_solvers(
+    climber: Climber, waterfill: Solver, default: Array, deadline: float
+) -> Iterator[None]:
+    """Climb from the default start, and from where `waterfill` goes from there."""
 
-    def alone(self, most: int) -> Iterator[None]:
-        """Serve each of the strongest users alone."""
-        users = np.argsort(-self.problem.omega.sum(axis=(1, 2)), kind="stable")[:most]
-        self.climber.climb(solos(self.strength, self.problem.default_total, users))
+    def watch_clock(*_: float) -> None:
+        if time.monotonic() > deadline:
+            raise TimeoutError
+
+    climber.climb_fully([default])
+    yield
+    with suppress(TimeoutError):
+        problem, settings = climber.problem, Settings(progress=watch_clock)
+        (found,) = climber.map(lambda start: waterfill(problem, start, settings), [default])
+        if climber.system is None:  # With constraints, Newton's method may leave a good start.
+            climber.atlas.add(found)
+        climber.climb_fully([found.power])
         yield
-
-    def restart(self, count: int, share: float = 1.0) -> Iterator[None]:
-        """Climb from independent random starts, with up to this share of the default power."""
-        for done in range(0, count, _ROUND):
-            size, total = min(_ROUND, count - done), share * self.problem.default_total
-            for end in self.climber.climb(restarts(self.rng, self.strength, total, size)):
-                end.peak.restarts += 1
-                if end.converged:
-                    end.peak.converged_restarts += 1
-            yield
-
-    def _doubt(self) -> float:
-        agreed = self.atlas.peaks[0].restarts / self.atlas.restarts
-        return 1 - (1 - _LEAST_PATIENCE) * min(agreed / _AGREED, 1)
-
-    def move(self, patience: float) -> Iterator[None]:
-        """Climb from changed copies of the best optima, until `patience` rounds bring no gain."""
-        idle = 0
-        while idle < round(patience * self._doubt(), 9):
-            before = self.atlas.top
-            elite = self.atlas.best(_ELITE)
-            # Half of the moves start from the best optimum, and the rest from all of the elite.
-            powers = [result.power for result in elite.values()]
-            parents = [powers[i // 2 % len(powers) if i % 2 else 0] for i in range(_ROUND)]
-            starts = [*hand_overs(self.rng, self.strength, parents, self.problem.p_max)]
-            if peak := next((peak for peak in elite if peak not in self.thinned), None):
-                self.thinned.add(peak)
-                starts.extend(drops(self.rng, elite[peak].power, _ROUND))
-            self.climber.climb(starts)
-            idle = 0 if self.atlas.top.beats(before) else idle + 1
-            yield
-
-    def breed(self, patience: float) -> Iterator[None]:
-        """Improve the best optima side by side, until `patience` rounds bring no gain."""
-        assert self.climber.system is not None
-        founders = [
-            Optimum(found.power, found.value) for found in self.atlas.best(_MEMBERS).values()
-        ]
-        population, idle = Population(self.climber.system, founders), 0
-        everyone = self.rng.permutation(self.problem.n_users)
-        turns = cycle(everyone)
-        while idle < patience:
-            before = self.atlas.top
-            parents = [*self.rng.integers(len(founders), size=_SPLICES + _LOCAL), population.leader]
-            users = [*[None] * _SPLICES, *self.rng.choice(everyone, _LOCAL), next(turns)]
-            tasks = list(zip(parents, users, self.rng.spawn(len(users)), strict=True))
-            children = self.climber.map(lambda task: population.child_of(*task), tasks)
-            for parent, child in zip(parents, children, strict=True):
-                if child:
-                    population.admit(parent, child)
-                    if child.ee > self.atlas.height * (1 - FINE):
-                        self.climber.file(*child)
-            idle = 0 if self.atlas.top.beats(before) else idle + 1
-            yield
-
-    def all(self, effort: float) -> Iterator[None]:
-        """Every stage after the two local solvers' own climbs."""
-        users = self.problem.n_users
-        if users <= _MANY_USERS or self.climber.system is None or not self.atlas.height > 0:
-            yield from self.alone(_MANY_USERS)
-            yield from self.restart(math.ceil(effort * _ROUND))
-            yield from self.move(effort * _PATIENCE * max(1, users / 8))
-            return
-        yield from self.alone(2)
-        yield from self.restart(math.ceil(effort * _MEMBERS), _FAINT)
-        yield from self.breed(effort * users * _BREEDING_PATIENCE)
 
 
 def search(
@@ -131,35 +56,43 @@ def search(
 
     The answer of `waterfill` is one of the starts, so the search never ends below it.
     """
-    climber = Climber(problem, newton, jobs)
+    climber, rng = Climber(problem, newton, jobs), np.random.default_rng(seed)
     atlas, default = climber.atlas, problem.default_start()
     if problem.silent:
         default[:] = 0
     history = [climber.newton(problem, default, Settings(max_iterations=0)).history[0]]
+    agreement = Agreement(_MOST_PASSES, effort)
 
-    def watch_clock(*_: float) -> None:
-        if time.monotonic() > deadline:
-            raise TimeoutError
+    def in_time() -> bool:
+        return time.monotonic() <= deadline
 
-    def rounds() -> Iterator[None]:
-        climber.climb_fully([default])
-        yield
-        with suppress(TimeoutError):
-            settings = Settings(progress=watch_clock)
-            (found,) = climber.map(lambda start: waterfill(problem, start, settings), [default])
-            if climber.system is None:  # With constraints, Newton's method may leave a good start.
-                atlas.add(found)
-            climber.climb_fully([found.power])
-            yield
-        yield from _Stages(climber, np.random.default_rng(seed)).all(effort)
+    def follow(rounds: Iterator[None], current: Climber) -> None:
+        """Run these rounds of `current`, and report the best of all passes after each."""
+        for _ in rounds:
+            best = current.best if current.atlas.top.beats(atlas.top) else climber.best
+            history.append(best.value)
+            if progress:
+                progress(len(history) - 1, best.value, best.stationarity)
+            if not in_time():
+                break
 
-    for _ in rounds():
-        best = climber.best
-        history.append(best.value)
-        if progress:
-            progress(len(history) - 1, history[-1], best.stationarity)
-        if time.monotonic() > deadline:
-            break
+    def first_pass() -> Iterator[None]:
+        yield from _local_solvers(climber, waterfill, default, deadline)
+        stages = Stages(climber, rng)
+        yield from stages.alone()
+        yield from stages.explore(effort)
+
+    follow(first_pass(), climber)
+    agreement.add_pass(atlas.ends_of_restarts(), atlas.top)
+
+    # Later passes leave out the fixed starts of the first, on which they would agree for no reason.
+    while agreement.wants_a_pass(atlas.top) and in_time():
+        fresh = climber.afresh()
+        follow(Stages(fresh, rng).explore(effort), fresh)
+        agreement.add_pass(fresh.atlas.ends_of_restarts(), fresh.atlas.top)
+        atlas.absorb(fresh.atlas)
+
+    history[-1] = climber.best.value  # A later pass may have reached it a little more exactly.
     return replace(
         climber.best,
         method="search",
@@ -167,4 +100,5 @@ def search(
         optima=atlas.optima(),
         restarts=atlas.restarts,
         restarts_at_best=atlas.peaks[0].converged_restarts,
+        agreement=agreement.counts(atlas.top),
     )

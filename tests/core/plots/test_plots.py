@@ -102,6 +102,12 @@ def test_the_overview_of_a_search_shows_each_optimum_and_how_often_it_was_met():
     assert np.diff(across).min() > 20 and ax.bbox.x0 < across[0] < across[-1] < ax.bbox.x1
 
 
+@pytest.mark.parametrize(("trials", "words"), [(2, "Too few"), (3, "3 independent trials")])
+def test_the_legend_says_whether_the_trials_agree(trials, words):
+    ax = plots.optima(replace(SEARCHED, settings={"trials_at_best": trials}), new_axes())
+    assert words in ax.get_legend().get_texts()[0].get_text()
+
+
 def test_an_answer_that_stalled_is_not_drawn_as_an_optimum():
     stalled = replace(SEARCHED, ee=2.5, status=Status.STALLED, restarts_at_best=0)
     ax = plots.optima(stalled, new_axes())

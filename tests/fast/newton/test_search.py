@@ -110,7 +110,8 @@ def test_breeding_finds_what_many_plain_restarts_do():
     assert beamee.search(problem).ee >= best * (1 - 1e-8) > beamee.solve(problem, "newton").ee
 
 
-def test_64_users_reach_an_optimum_that_no_single_move_leads_to():
+def test_64_users_reach_an_optimum_that_no_single_move_leads_to(monkeypatch):
+    monkeypatch.setattr("beamee.fast.newton.search._MOST_PASSES", 1)  # One pass must do it.
     problem = beamee.Problem(beamee.generate_omega(64, 4, 1024, seed=2), p_max=100.0)
     assert beamee.search(problem).ee > 0.4158856 * (1 - 1e-3)  # the best of thousands of climbs
 
