@@ -24,9 +24,10 @@ from beamee.objectives.formula import LEAST, Formula
 _FEASIBLE = 1e-10  # the violation at which a run may end
 _PROGRESS = 0.5  # Predicted multipliers are taken if they cut the residual to this share.
 _SETTLED = 0.1  # The merit is maximised once a step gains this share of what new multipliers cost.
-_STIFFER, _STIFFEST = 5.0, 1e10  # the penalty's rise, and its limit
+_STIFFER, _STIFFEST = 5.0, 1e17  # the penalty's rise, and its limit
 _STIFF = 1e6  # Progress alone raises the penalty no further, as it amplifies rounding error.
 _CALM = 1e3  # Against that error it falls again, down to this.
+_ROW_ROUNDING = 1e-14  # A row that is off by this share of its size cannot be met any better.
 _MAX_IDLE_STEPS = 6
 # The doubt falls by this factor after a full step, and rises so after a short one.
 _DOUBT_FACTOR, _LEAST_DOUBT, _MOST_DOUBT = 4.0, 1e-4, 0.3
@@ -188,7 +189,8 @@ def climb(
                 scales = scales_at(task, formula, point, standing.size, anchor)
         elif plan.slope <= max(_SETTLED * plan.cost, plan.noise):
             copy_vector(y, predicted)
-            schedule = _after_settling(schedule, plan.cost > plan.noise)
+            rounding = schedule.stiffness * scales.size * _ROW_ROUNDING**2
+            schedule = _after_settling(schedule, plan.cost > rounding)
         elif not gain > plan.noise:
             schedule = Schedule(schedule.stiffness, schedule.record, schedule.idle + 1)
     return Summit(point, steps, residual)

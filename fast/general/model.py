@@ -23,6 +23,7 @@ from beamee.objectives.formula import LEAST, Formula
 
 RIDGE = 1e-13  # of the diagonal; a smaller pivot is rounding error
 _LEAST_PRICE = 0.2  # of an entry's own slope: it then grows at most fivefold in a step
+_REACH = 10.0  # An entry on its own steps at most this many times as far as its limits allow.
 _CANCELLING = 0.1  # Two large terms of the curvature nearly cancel; this share counts as its size.
 
 
@@ -71,6 +72,7 @@ def _add_coupling(
 
 @leaf
 def _add_diagonal(
+    task: Task,
     point: Point,
     entries: WorkingSet,
     gradient: Gradient,
@@ -81,6 +83,8 @@ def _add_diagonal(
     """Add the diagonal term, weight·slope², but with the entry's price for weight·slope.
 
     The two are equal at the end. Before, this lets an entry on its own step to its water level.
+    A limit may hold an entry so far below that level that it has no curvature to speak of. It then
+    gets enough to keep its step near the limit, which also fades with the gradient.
     """
     users = len(point.rates)
     for s in range(len(entries.user)):
@@ -91,7 +95,8 @@ def _add_diagonal(
         if scales.need[k] > 0:  # Until the multipliers are known, it may matter without a weight.
             likely_weight = scales.size / (users * max(scales.need[k], point.rates[k]))
             price = max(price, doubt * likely_weight * slope)
-        diagonal = slope * price + RIDGE * scales.size / (point.total * point.total)
+        diagonal = max(slope * price, abs(gradient.net[k, m]) / (_REACH * task.most[k, m]))
+        diagonal += RIDGE * scales.size / min(point.total, task.most[k, m]) ** 2
         model.matrix[s, s] += diagonal
         model.own[s] += diagonal
 
@@ -168,7 +173,7 @@ def model_at(
     tangents = tangents_of(formula, reading.partial, of_rates, entries.place)
     subtract_curvature(formula, reading.value, slopes.steps, tangents, model.matrix)
     _add_coupling(objective, point, entries, gradient.weights, model)
-    _add_diagonal(point, entries, gradient, scales, doubt, model)
+    _add_diagonal(task, point, entries, gradient, scales, doubt, model)
     _fill_floors_and_limits(task, entries, of_rates, model.jacobian)
     _fill_kinks(formula, slopes.steps, tangents, model)
     _add_penalties(model)

@@ -100,7 +100,9 @@ def _go_to_obstacle(path: Path, jacobian: Array, penalty: Array, power: Array) -
 
 
 @leaf
-def _add_bend(bends: Bends, count: int, obstacle: Obstacle, model: Model, factor: Array) -> float:
+def _add_bend(
+    bends: Bends, count: int, obstacle: Obstacle, model: Model, factor: Array, emptied: Mask
+) -> float:
     """Add one to the `count` bends so far, as if the obstacle were a wall.
 
     Returns the firmness that it would have without the others.
@@ -109,7 +111,8 @@ def _add_bend(bends: Bends, count: int, obstacle: Obstacle, model: Model, factor
     size = len(normal)
     is_row = obstacle.row != _NONE
     if is_row:
-        copy_vector(normal, model.jacobian[obstacle.row])
+        for s in range(size):  # An emptied entry cannot move, but its weight could drown the rest.
+            normal[s] = 0.0 if emptied[s] else model.jacobian[obstacle.row, s]
     else:
         for s in range(size):
             normal[s] = 0.0
@@ -150,7 +153,7 @@ def follow_path(
         _, entry, row = obstacle
         if entry == _NONE and row == _NONE:
             break
-        alone = _add_bend(bends, count, obstacle, model, factor)
+        alone = _add_bend(bends, count, obstacle, model, factor, path.emptied)
         if entry != _NONE:
             path.step[entry] = -power[entry]
             path.emptied[entry] = True

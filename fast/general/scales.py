@@ -10,10 +10,12 @@ import numpy as np
 from beamee.fast.compiler.jit import kernel, leaf
 from beamee.fast.general.interpreter import read, sizes_of_steps, slopes_of, with_shares
 from beamee.fast.general.task import Task
-from beamee.fast.kernels.linalg import copy_vector, zero_matrix, zero_vector
+from beamee.fast.kernels.linalg import zero_matrix, zero_vector
 from beamee.fast.kernels.objective import Point
 from beamee.model.inputs import Array
 from beamee.objectives.formula import LEAST, Formula
+
+_CHANGE = 0.3  # the share by which a long MM step changes the interference
 
 
 class Scales(NamedTuple):
@@ -52,16 +54,34 @@ def _fill_kinks(
 
 
 @kernel
+def minorant_sizes(anchor: Point) -> Array:
+    """(K,): how much each minorant may change in a step from `anchor`.
+
+    That is the user's rate, unless the rate is tiny. However tiny it is, the minorant falls with
+    the square of the change in interference.
+    """
+    users, modes = anchor.interference.shape
+    sizes = np.empty(users)
+    for k in range(users):
+        fall = 0.0
+        for n in range(modes):
+            fall += (_CHANGE * anchor.interference[k, n] / (1 + anchor.interference[k, n])) ** 2
+        sizes[k] = max(anchor.rates[k], fall)
+    return sizes
+
+
+@kernel
 def scales_at(task: Task, formula: Formula, point: Point, size: float, anchor: Array) -> Scales:
     """The scales for an objective of this `size`.
 
-    `anchor` holds the rates at the anchor of an MM step, and is zero in any other run. A
-    minorant's error grows with them, so they add to the sizes of the rows.
+    `anchor` holds the `minorant_sizes` in an MM step, and is zero in any other run. They add to the
+    sizes of the rows.
     """
     users, beams = point.power.shape
     penalty = zero_vector(task.rows)
     need = np.empty(users)
-    copy_vector(need, task.floors)
+    for k in range(users):
+        need[k] = max(task.floors[k], anchor[k]) if task.floors[k] > 0 else 0.0
 
     if task.kinks > 0:
         shares = zero_vector(task.rows)

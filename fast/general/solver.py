@@ -7,6 +7,7 @@ from beamee.fast.compiler.jit import entry
 from beamee.fast.general.climb import Aim, Log, climb
 from beamee.fast.general.interpreter import Reading, is_inside
 from beamee.fast.general.opening import first_point, is_dense, water_filled
+from beamee.fast.general.scales import minorant_sizes
 from beamee.fast.general.standing import standing_at
 from beamee.fast.general.task import Task
 from beamee.fast.kernels.linalg import copy_matrix, copy_vector, zero_vector
@@ -53,10 +54,10 @@ def maximise(
 
     if len(log.values) > 1:
         objective = true
-        anchor_rates = zero_vector(users)
+        anchor_sizes = zero_vector(users)
         if aim.kind != TRUE:
             objective = surrogate_at(true, point, aim.kind == FROZEN)
-            anchor_rates = point.rates
+            anchor_sizes = minorant_sizes(point)
         size = standing.size
         has_slopes = size > 0 and is_inside(goal, standing.reading, users, beams)
         if is_dense(point) or point.total == 0 or not has_slopes:
@@ -64,7 +65,7 @@ def maximise(
             size = max(size, standing_at(true, task, goal, filled, y).size)
             sparse = aim.guess if len(aim.guess) > 0 else filled.power
             point = first_point(objective, task, aim.formula, point, sparse, aim.total)
-        point, steps, residual = climb(objective, task, aim, point, size, anchor_rates, y, log)
+        point, steps, residual = climb(objective, task, aim, point, size, anchor_sizes, y, log)
         if aim.kind != TRUE:
             point = evaluate(true, point.power, point.gamma_tilde)
         standing = standing_at(true, task, goal, point, y)

@@ -64,6 +64,15 @@ def _cost_of_moving(y: Array, pressure: Array, penalty: Array, worth: Array) -> 
     return cost
 
 
+@leaf
+def _largest_term(values: Array, slopes: Array) -> float:
+    """The most that any step of the formula adds to it. Large terms may cancel to a small value."""
+    largest = 0.0
+    for step in range(len(values)):
+        largest = max(largest, abs(slopes[step] * values[step]))
+    return largest
+
+
 @kernel
 def plan_step(
     objective: Objective,
@@ -113,7 +122,8 @@ def plan_step(
     slope = dot(net, step, len(net))
     cost = _cost_of_moving(y, pressure, penalty, model.penalty)
     floors_worth = dot(pressure[task.first_floor :], task.floors, users)
-    noise = _ROUNDING * (abs(merit) + scales.size + level * point.total + floors_worth)
+    terms = _largest_term(reading.value, slopes.steps)
+    noise = _ROUNDING * (terms + scales.size + level * point.total + floors_worth)
     return Plan(entries, step, path.pressure, damping, merit, level, slope, cost, noise)
 
 

@@ -27,6 +27,7 @@ class Task(NamedTuple):
     first: Indices  # (K·M + 1,): entry e is in the rows row[first[e] : first[e + 1]]
     row: Indices
     weight: Array  # the share of that row's bound that a watt takes
+    most: Array  # (K, M): the watts at which an entry alone fills one of its limits
     kinks: int  # the number of LEAST steps
     first_floor: int  # the row of user 0's floor
     rows: int
@@ -43,13 +44,16 @@ def task_of(problem: Problem, formula: Formula, floors: Array) -> Task:
     if not wanted.any():  # The opening needs someone to give power to.
         wanted[:] = True
     bound = np.where(limits.bound > 0, limits.bound, np.inf)  # A row of zero only forbids entries.
+    weight, heaviest = limits.weight / bound[limits.row], np.zeros(limits.allowed.size)
+    np.maximum.at(heaviest, limits.entry, weight)
     return Task(
         floors=floors.copy(),
         wanted=wanted,
         allowed=limits.allowed,
         first=limits.first,
         row=first_limit + limits.row,
-        weight=limits.weight / bound[limits.row],
+        weight=weight,
+        most=1 / heaviest.reshape(limits.allowed.shape),
         kinks=len(arguments),
         first_floor=first_floor,
         rows=first_limit + len(bound),
