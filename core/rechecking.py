@@ -12,6 +12,7 @@ from beamee.objectives.named import BUILT_IN, Objective, name_of
 from beamee.optimality.evaluation import assess
 from beamee.optimality.infeasibility import explain_shortfall
 from beamee.optimality.prices import Multipliers, in_users_units, unknown_multipliers
+from beamee.optimality.room import explain_no_room
 from beamee.posing import Posed
 from beamee.runs.result import Result
 from beamee.runs.run import Run
@@ -82,6 +83,8 @@ def _within_constraints(run: Run, problem: Problem) -> Run:
     if run.status is Status.NO_FEASIBLE_POINT and short:
         remark, proved = explain_shortfall(problem, run.rates)
         return _remarked(run, remark, Status.INFEASIBLE if proved else None)
+    if run.status is Status.STALLED:
+        return _remarked(run, explain_no_room(problem, run.power))
     rows = problem.rows
     if run.converged and (short or (rows.load(run.power) > rows.bound * (1 + FEASIBLE)).any()):
         return _remarked(run, "The last point misses a floor or a limit.", Status.STALLED)

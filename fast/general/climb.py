@@ -41,7 +41,7 @@ class Aim(NamedTuple):
     tolerance: float  # on the KKT residual
     stiffness: float  # the first penalty; see scales.py
     total: float  # the power to begin with, if the start has none
-    guess: Array  # (K, M) powers to begin with in place of the opening's; or empty
+    guess: Array  # (K, M) powers to begin with in place of the start; or empty
 
 
 class Log(NamedTuple):
@@ -161,6 +161,7 @@ def climb(
         _share_out(formula, scales.penalty, scales.penalty, y)
     steps = 0
     residual = math.inf
+    best, best_y, least_error = Summit(point, steps, residual), zero_vector(len(y)), math.inf
     while steps + 1 < len(log.values) and schedule.idle < _MAX_IDLE_STEPS:
         penalty = zero_vector(len(y))
         add_scaled(penalty, schedule.stiffness, scales.penalty, len(y))
@@ -179,9 +180,12 @@ def climb(
         residual = standing.residual
         if _is_answer(task, aim, standing, predicted):
             copy_vector(y, predicted)
-            break
+            return Summit(point, steps, residual)
 
         error = max(residual, standing.violation)
+        if error < least_error:
+            best, least_error = Summit(point, steps, residual), error
+            copy_vector(best_y, predicted)
         if error < _PROGRESS * schedule.record and length == 1:
             copy_vector(y, predicted)
             schedule = _after_progress(schedule, error, aim.stiffness)
@@ -193,4 +197,8 @@ def climb(
             schedule = _after_settling(schedule, plan.cost > rounding)
         elif not gain > plan.noise:
             schedule = Schedule(schedule.stiffness, schedule.record, schedule.idle + 1)
+    if aim.kind != TRUE and least_error < residual:
+        # Rounding error may have spoilt the last steps, and of an MM step only the end counts.
+        copy_vector(y, best_y)
+        return best
     return Summit(point, steps, residual)

@@ -5,16 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from beamee.fast.general.minorant import step_formula
+from beamee.fast.general.minorant import step_formula, with_barrier
 from beamee.fast.general.opening import DENSE
 from beamee.fast.general.runner import NO_GUESS, Runner
 from beamee.fast.kernels.objective import EXACT, FROZEN, TRUE
 from beamee.fast.kernels.system import BITS_PER_NAT
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
+from beamee.objectives.formula import Formula
 from beamee.objectives.goal import Goal, reachable, towards_floors
 from beamee.runs.logbook import Iterate, Logbook
-from beamee.runs.phases import REACHED, two_phases
+from beamee.runs.phases import FINE, NO_ROOM, REACHED, two_phases
 from beamee.runs.run import Run, Trace
 from beamee.runs.settings import Settings
 from beamee.runs.status import Status
@@ -26,6 +27,8 @@ _STEP_TOLERANCE, _USABLE_STEP = 1e-11, 1e-7  # on the residual of one MM step
 _RESCUE_STEPS = 30  # of MM, to bring Newton's method to a better start
 _MANY_ENTRIES = 400  # With more in use, it pays to solve a second problem for a sparse guess.
 _GUESS_TOLERANCE = 1e-3
+_BARRIERS = 10.0 ** -np.arange(1, 9)  # the weights of a barrier in turn, as shares of the size
+_SAME_VALUE = 1e-3  # Within floors that leave no room, the value differs by less than this share.
 
 
 def _iterate(runner: Runner) -> Iterate:
@@ -56,6 +59,28 @@ def _sparse_guess(runner: Runner) -> Array:
     return helper.power
 
 
+def _is_solved(runner: Runner) -> bool:
+    return runner.residual <= _USABLE_STEP and runner.violation <= 1 - REACHED
+
+
+def _step_from_inside(runner: Runner, formula: Formula, kind: int, guess: Array) -> bool:
+    """Solve F5 with a barrier that fades.
+
+    Its solution may lie where a minorant under a root is zero. That edge is curved, and Newton's
+    method cannot move along it once it is there.
+    """
+    anchor = runner.power.copy()
+    runner.evaluate()
+    for weight in _BARRIERS * runner.size:
+        barred = with_barrier(formula, weight)
+        if barred is None:
+            return False
+        runner.power[:] = anchor
+        runner.run(barred, kind, _MOST_STEPS, _STEP_TOLERANCE, _STIFFNESS[0], guess=guess)
+        guess = runner.power.copy()
+    return _is_solved(runner)
+
+
 def mm_step(runner: Runner, frozen: bool, gain: float) -> bool:
     """Move to the solution of F5 at the runner's point, and say whether it was found."""
     anchor = runner.power.copy()
@@ -64,9 +89,12 @@ def mm_step(runner: Runner, frozen: bool, gain: float) -> bool:
     guess = _sparse_guess(runner)
     for stiffness in _STIFFNESS:
         runner.run(formula, kind, _MOST_STEPS, _STEP_TOLERANCE, stiffness, guess=guess)
-        if runner.residual <= _USABLE_STEP and runner.violation <= 1 - REACHED:
+        if _is_solved(runner):
             return True
         runner.restart(anchor)
+    if _step_from_inside(runner, formula, kind, guess):
+        return True
+    runner.restart(anchor)
     return False
 
 
@@ -82,9 +110,26 @@ def climb_by_mm(problem: Problem, goal: Goal, start: Array, settings: Settings) 
     return log.run("waterfill")
 
 
+def _centred(problem: Problem, goal: Goal, run: Run) -> Run:
+    """If `run` stalled within floors that leave no room, move it to where they leave the most.
+
+    That is the single point that they stand for, and there the recheck can see as much.
+    """
+    if run.status is not Status.STALLED or not goal.floors.any():
+        return run
+    enough = (1 + NO_ROOM) * BITS_PER_NAT
+    settings = Settings(tolerance=FINE, max_iterations=_RESCUE_STEPS, enough=enough)
+    centre = climb_by_mm(problem, towards_floors(goal), run.power, settings)
+    there = _iterate(evaluated(problem, goal, centre.power))
+    if centre.value >= enough or not abs(there.value - run.value) <= _SAME_VALUE * abs(run.value):
+        return run
+    return replace(run, power=there.power, rates=there.rates, value=there.value)
+
+
 def waterfill(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Run:
     """Pass through the iterates of the constrained Algorithm 1."""
-    return two_phases(problem, goal, start, settings, partial(climb_by_mm, problem))
+    run = two_phases(problem, goal, start, settings, partial(climb_by_mm, problem))
+    return _centred(problem, goal, run)
 
 
 def _newton_run(
@@ -159,4 +204,5 @@ def newton(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Ru
         found = _newton_run(problem, goal, start, settings, _STIFFNESS[0])
         if found and found.converged:
             return found
-    return two_phases(problem, goal, start, settings, partial(_climb_by_newton, problem))
+    run = two_phases(problem, goal, start, settings, partial(_climb_by_newton, problem))
+    return _centred(problem, goal, run)

@@ -17,7 +17,7 @@ import numpy as np
 from beamee.fast.general.interpreter import Reading
 from beamee.fast.general.solver import Course
 from beamee.model.inputs import Array
-from beamee.objectives.formula import LOAD, POWER, QUOTIENT, RATE, SUM, Builder, Formula
+from beamee.objectives.formula import LOAD, LOG, POWER, QUOTIENT, RATE, SUM, Builder, Formula
 from beamee.objectives.goal import Goal
 
 _NEARLY_ZERO = 1e-30  # of the value at the anchor, for the inside of a root or of a reciprocal
@@ -103,22 +103,39 @@ def _tie_break_steps(last: int, users: int, entries: int) -> Formula:
     return steps.formula()
 
 
-def _with_tie_break(formula: Formula, anchor: Course, weight: float) -> Formula:
-    """Add `weight` times the sum of all minorants, less its tangent at the anchor."""
-    more = _tie_break_steps(len(formula.operation) - 1, len(anchor.rates), anchor.power.size)
-    whole = Formula(
+def _joined(formula: Formula, more: Formula) -> Formula:
+    return Formula(
         operation=np.concatenate([formula.operation, more.operation]),
         constant=np.concatenate([formula.constant, more.constant]),
         first=np.concatenate([formula.first[:-1], formula.first[-1] + more.first]),
         argument=np.concatenate([formula.argument, more.argument]),
         factor=np.concatenate([formula.factor, more.factor]),
     )
+
+
+def _with_tie_break(formula: Formula, anchor: Course, weight: float) -> Formula:
+    """Add `weight` times the sum of all minorants, less its tangent at the anchor."""
+    more = _tie_break_steps(len(formula.operation) - 1, len(anchor.rates), anchor.power.size)
+    whole = _joined(formula, more)
     tangent_start, sum_start = whole.first[-3], whole.first[-2]
     whole.constant[-2] = anchor.rates.sum() - np.vdot(anchor.gradient, anchor.power)
     whole.factor[tangent_start:sum_start] = anchor.gradient.ravel()
     whole.factor[sum_start + 1 : -1] = weight
     whole.factor[-1] = -weight
     return whole
+
+
+def with_barrier(formula: Formula, weight: float) -> Formula | None:
+    """Add `weight` times the logarithm of the inside of each root and logarithm, if there is any."""
+    operation, last = formula.operation, len(formula.operation) - 1
+    steep = formula.first[:-1][(operation == LOG) | ((operation == POWER) & (formula.constant < 1))]
+    if len(steep) == 0:
+        return None
+    steps = Builder()
+    for i in steep:
+        steps.step(LOG, [formula.argument[i]], [formula.factor[i]])
+    steps.step(SUM, np.arange(last, last + len(steep) + 1), [1.0, *[weight] * len(steep)])
+    return _joined(formula, steps.formula())
 
 
 def step_formula(goal: Goal, formula: Formula, anchor: Course, gain: float) -> Formula:

@@ -20,7 +20,7 @@ class Runner:
     """Holds the present point and its multipliers, in nats, and the figures of the last run.
 
     Attributes:
-        value, stationarity, violation: of the goal, at the present point.
+        value, size, stationarity, violation: of the goal, at the present point.
         residual: of what the last run maximised.
         log: the steps of that run.
     """
@@ -70,7 +70,7 @@ class Runner:
         total = self.problem.default_total
         aim = Aim(formula, kind, float(tolerance), float(stiffness), total, guess)
         figures = maximise(self.system, self.task, self.formula, aim, self.course, log)
-        taken, self.residual, self.value, self.stationarity, self.violation = figures
+        taken, self.residual, self.value, self.size, self.stationarity, self.violation = figures
         self.log = Log(log.values[: taken + 1], log.iterates[:taken])
 
     def evaluate(self) -> None:

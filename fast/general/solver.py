@@ -37,11 +37,12 @@ class Course(NamedTuple):
 @entry
 def maximise(
     system: System, task: Task, goal: Formula, aim: Aim, course: Course, log: Log, stop: Mask
-) -> tuple[int, float, float, float, float]:
+) -> tuple[int, float, float, float, float, float]:
     """Go on from `course.power`, which is also the anchor of a surrogate.
 
-    Returns the number of steps and the residual of `aim`; and then the value, the stationarity and
-    the violation of `goal`, with the true rates. The two formulas must have the same kinks.
+    Returns the number of steps and the residual of `aim`; and then the value, the size, the
+    stationarity and the violation of `goal`, with the true rates. The two formulas must have the
+    same kinks.
     """
     true = true_objective(system, stop)
     users, beams = course.power.shape
@@ -60,7 +61,7 @@ def maximise(
             anchor_sizes = minorant_sizes(point)
         size = standing.size
         has_slopes = size > 0 and is_inside(goal, standing.reading, users, beams)
-        if is_dense(point) or point.total == 0 or not has_slopes:
+        if len(aim.guess) > 0 or is_dense(point) or point.total == 0 or not has_slopes:
             filled = water_filled(true, task, point, aim.total)
             size = max(size, standing_at(true, task, goal, filled, y).size)
             sparse = aim.guess if len(aim.guess) > 0 else filled.power
@@ -76,4 +77,4 @@ def maximise(
     copy_matrix(course.gradient, point.gradient)
     copy_vector(course.reading.value, standing.reading.value)
     copy_vector(course.reading.partial, standing.reading.partial)
-    return steps, residual, standing.value, standing.residual, standing.violation
+    return steps, residual, standing.value, standing.size, standing.residual, standing.violation

@@ -12,9 +12,14 @@ from numpy.random import Generator
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.optimality.evaluation import evaluate
+from beamee.optimality.room import explain_no_room
+from beamee.runs.result import Result
+from beamee.runs.status import Status
 from beamee.solving import solve
+from beamee.validation.checking import check
 
 SHARES = (0.7, 0.99, 1 - 1e-9)  # of the witness's rates, which the floors ask for
+ENDINGS = ("converged", "no room", "unexplained", "false")
 _STRONGEST_DB = (-120, -90)  # the range of the top path gain: an SNR of 15 to 45 dB at 1 W
 
 
@@ -67,3 +72,13 @@ def draw_feasible_case(seed: int, index: int, spread_db: float = 30.0) -> Feasib
         witness = _random_point(rng, problem)
     floors = share * evaluate(problem, witness).rates
     return FeasibleCase(problem.replace(min_rates=floors), witness, share, at_optimum)
+
+
+def ending_of(result: Result) -> str:
+    """Which of `ENDINGS` a solve of a feasible problem has, as judged from its powers."""
+    if result.converged:
+        return "converged" if check(result.problem, result.power, 1.01e-6).ok else "false"
+    if result.status is Status.INFEASIBLE:
+        return "false"
+    evidence = explain_no_room(result.problem, result.power)
+    return "no room" if evidence and evidence in result.message else "unexplained"
