@@ -123,7 +123,13 @@ def _centred(problem: Problem, goal: Goal, run: Run) -> Run:
     there = _iterate(evaluated(problem, goal, centre.power))
     if centre.value >= enough or not abs(there.value - run.value) <= _SAME_VALUE * abs(run.value):
         return run
-    return replace(run, power=there.power, rates=there.rates, value=there.value)
+    return replace(
+        run,
+        power=there.power,
+        rates=there.rates,
+        value=there.value,
+        stationarity=there.stationarity,
+    )
 
 
 def waterfill(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Run:

@@ -126,7 +126,7 @@ def _with_tie_break(formula: Formula, anchor: Course, weight: float) -> Formula:
 
 
 def with_barrier(formula: Formula, weight: float) -> Formula | None:
-    """Add `weight` times the logarithm of the inside of each root and logarithm, if there is any."""
+    """Add `weight` times the logarithm of the inside of each root and logarithm, if any."""
     operation, last = formula.operation, len(formula.operation) - 1
     steep = formula.first[:-1][(operation == LOG) | ((operation == POWER) & (formula.constant < 1))]
     if len(steep) == 0:

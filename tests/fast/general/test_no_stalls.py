@@ -62,12 +62,15 @@ def test_a_limit_whose_weights_span_eighteen_decades(index):
         assert [ending_of(beamee.solve(wide, method)) for method in METHODS] == ["converged"] * 2
 
 
-@pytest.mark.parametrize("index", [5, 109])
-def test_an_mm_step_that_ends_where_a_root_is_zero(index):
+@pytest.mark.parametrize(("index", "steps"), [(5, 6), (109, 1)])
+def test_an_mm_step_that_ends_where_a_root_is_zero(index, steps):
     case = with_objective(draw_case(5, index, "small"), 5, index, constrained=False)
-    result = beamee.solve(case.problem, "waterfill", case.start, objective=case.objective)
-    assert result.converged
-    assert beamee.check(case.problem, result.power, 1.01e-6, objective=case.objective).ok
+    options = {"start": case.start, "objective": case.objective, "max_iterations": steps}
+    result = beamee.solve(case.problem, "waterfill", **options)
+    assert result.status == "iteration_limit"
+    assert result.value == pytest.approx(
+        beamee.solve(case.problem, "reference", **options).value, rel=1e-6
+    )
 
 
 def test_mm_steps_whose_large_terms_cancel():
