@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from beamee.objectives.custom import Custom
 
 _NATS_PER_BIT = math.log(2)
+NO_ROOM = 1e-8  # Floors that cannot be exceeded by this share leave all but a single point.
 # A user whose rate does not count leaves an MM step with many solutions. So every rate's fall below
 # its tangent is charged. That picks a solution near the anchor, and changes no fixed point: the
 # charge and its slope are zero at the anchor. A fall by the whole sum rate, or by one nat if that

@@ -13,9 +13,8 @@ from beamee.model.constraints import FEASIBLE
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.rates import slopes_at
-from beamee.objectives.goal import goal_of, towards_floors
+from beamee.objectives.goal import NO_ROOM, goal_of, towards_floors
 from beamee.optimality.linear_step import linear_step
-from beamee.runs.phases import NO_ROOM
 
 _COUNTS = 1e-6  # A user with less of the weight than this is not named.
 

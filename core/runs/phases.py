@@ -21,7 +21,6 @@ Climb = Callable[[Goal, Array, Settings], Run]
 _STARVED = 1e-3  # of the power that a user had at the start
 _MIXED_BACK = (0.3, 0.1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8)
 REACHED = 1 - 1e-8  # a share of the floors that counts as all of them
-NO_ROOM = 1e-8  # Floors that cannot be exceeded by this share leave all but a single point.
 # Where floors can barely be met, the optimum moves with the root of what is taken off them. So the
 # first phase aims higher. If it ends within so many tolerances of that, it goes on more finely.
 _ALL, _NEAR, FINE = 1 - 1e-10, 100, 1e-11

@@ -13,9 +13,9 @@ from beamee.fast.kernels.system import BITS_PER_NAT
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.objectives.formula import Formula
-from beamee.objectives.goal import Goal, reachable, towards_floors
+from beamee.objectives.goal import NO_ROOM, Goal, reachable, towards_floors
 from beamee.runs.logbook import Iterate, Logbook
-from beamee.runs.phases import FINE, NO_ROOM, REACHED, two_phases
+from beamee.runs.phases import FINE, REACHED, two_phases
 from beamee.runs.run import Run, Trace
 from beamee.runs.settings import Settings
 from beamee.runs.status import Status
