@@ -1,18 +1,20 @@
 """Recheck a solver's run against the user's problem, and make the result of it."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from beamee.model.constraints import FEASIBLE
 from beamee.model.problem import Problem
 from beamee.objectives.goal import floor_share, goal_of, reachable
-from beamee.objectives.named import BUILT_IN, Objective, name_of
+from beamee.objectives.named import BUILT_IN, Objective, is_users_own, name_of
+from beamee.optimality.costs import costs_at
 from beamee.optimality.evaluation import assess
 from beamee.optimality.infeasibility import explain_shortfall
-from beamee.optimality.prices import Multipliers, in_users_units, unknown_multipliers
+from beamee.optimality.prices import any_marked, unknown_multipliers
 from beamee.optimality.room import explain_no_room
+from beamee.optimality.saddle import find_saddle
 from beamee.posing import Posed
 from beamee.runs.result import Result
 from beamee.runs.run import Run
@@ -34,7 +36,8 @@ def recheck(
     de: str = "exact",
 ) -> Result:
     """The result of `run`, which solved `posed` to `tolerance`, for the user's `problem`."""
-    name, multipliers = name_of(objective), None
+    name = name_of(objective)
+    given: dict[str, Any] = {}
     if posed.extended:
         run = _within_constraints(run, problem)
     if name == "max_min":
@@ -42,7 +45,7 @@ def recheck(
     if posed.own is not None:
         run = _within_own_constraints(run, posed.own)
     if posed.own is not None or name not in BUILT_IN:
-        run, multipliers = _assessed_apart(run, posed, problem, tolerance)
+        run, given = _assessed_apart(run, posed, problem, tolerance)
     if name == "ee" and not posed.extended:
         ee = run.value
     else:
@@ -66,10 +69,11 @@ def recheck(
         run.trace,
         settings,
         run.optima,
-        multipliers,
-        run.restarts,
-        run.restarts_at_best,
-        None if name in BUILT_IN else run.value,
+        restarts=run.restarts,
+        restarts_at_best=run.restarts_at_best,
+        given_value=None if name in BUILT_IN else run.value,
+        given_goal=posed.goal if is_users_own(name) and posed.own is None else None,
+        **given,
     )
 
 
@@ -117,15 +121,20 @@ def _within_own_constraints(run: Run, own: "OwnConstraints") -> Run:
 
 def _assessed_apart(
     run: Run, posed: Posed, problem: Problem, tolerance: float
-) -> tuple[Run, Multipliers]:
-    """With a user's functions: the value, stationarity and multipliers, from the powers alone."""
+) -> tuple[Run, dict[str, Any]]:
+    """With a user's functions: the value, the stationarity and the result's `given_` fields."""
     model, verdict = assess(problem, posed.goal, posed.own, run.power)
     run = replace(run, value=model.value)
     unknown = unknown_multipliers(problem, None if posed.own is None else posed.own.count)
     if run.stationarity == float("inf"):  # The point is not feasible, or has no rate.
-        return run, unknown
+        return run, {"given_multipliers": unknown}
     if run.converged and not model.stationarity <= _LEEWAY * tolerance + _ROUNDING:
         remark = f"The solver's own stationarity, {run.stationarity:.1e}, was not confirmed."
         run = _remarked(run, remark, Status.STALLED)
-    found = in_users_units(problem, posed.goal, run.total_power, verdict)
-    return replace(run, stationarity=model.stationarity), unknown | found
+    costs = costs_at(problem, posed.goal, posed.own, run.power, verdict)
+    given: dict[str, Any] = {"given_multipliers": costs.multipliers}
+    if any_marked(costs.one_of_many):
+        given["given_one_of_many"] = costs.one_of_many
+    if posed.own is not None and run.converged:  # A result does not keep these constraints.
+        given["given_saddle"] = find_saddle(problem, posed.goal, posed.own, run.power, verdict)
+    return replace(run, stationarity=model.stationarity), given

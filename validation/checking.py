@@ -1,7 +1,7 @@
 """Judge one allocation, whoever computed it. Feasibility, EE and stationarity are plain NumPy."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,10 @@ from beamee.model.units import format_power, format_share
 from beamee.objectives.goal import goal_of
 from beamee.objectives.named import Objective, name_of
 from beamee.objectives.titles import title, unit
+from beamee.optimality.costs import costs_at
 from beamee.optimality.evaluation import Evaluation, assess, evaluate, read_constraints
+from beamee.optimality.prices import Multipliers
+from beamee.optimality.saddle import Saddle, find_saddle
 from beamee.validation.accuracy import by_mm, checked_accuracy, explain, least_scale, loss
 
 if TYPE_CHECKING:
@@ -40,6 +43,8 @@ class Report:
         loss: the share of the objective that such an answer gives up; NaN if that was not measured.
         value: the objective. It is `ee`, unless there are weights or another objective.
         objective: its name, as in a result.
+        saddle: if the point is stationary but a saddle, a better allocation nearby.
+        multipliers, one_of_many: as in a result. They are None unless the point is stationary.
     """
 
     ok: bool
@@ -52,6 +57,9 @@ class Report:
     loss: float = math.nan
     value: float = math.nan
     objective: str = "ee"
+    saddle: Saddle | None = field(default=None, compare=False)
+    multipliers: Multipliers | None = field(default=None, repr=False, compare=False)
+    one_of_many: Multipliers | None = field(default=None, repr=False, compare=False)
 
     def __bool__(self) -> bool:
         return self.ok
@@ -64,7 +72,8 @@ class Report:
         if self.near_optimal:
             return f"ok: feasible and within {format_share(self.loss)} of an optimum, {figures}"
         if self.ok:
-            return f"ok: feasible and stationary ({self.stationarity:.1e}), {figures}"
+            remark = f". {self.saddle}" if self.saddle else ""
+            return f"ok: feasible and stationary ({self.stationarity:.1e}), {figures}{remark}"
         return "not ok: " + "; ".join(self.reasons)
 
 
@@ -147,8 +156,11 @@ def check(
     accuracy: float | None = None,
     objective: Objective = "ee",
     constraints: Any = None,
+    reject_saddles: bool = False,
 ) -> Report:
     """Recompute the feasibility, EE and stationarity of (K, M) powers in watts.
+
+    A stationary point is also tested for being a saddle, which the report then remarks on.
 
     Args:
         tolerance: the largest stationarity that passes.
@@ -156,9 +168,12 @@ def check(
             or of the local optimum that MM climbs to from it. Only this option runs a solver.
         objective, constraints: what the powers are meant to maximise, and within which constraints
             of your own, as for `solve`.
+        reject_saddles: fail a saddle, whatever `accuracy` is.
     """
     accuracy = checked_accuracy(accuracy)
-    report = _first_order(problem, power, tolerance, objective, constraints)
+    report = _without_a_solver(problem, power, tolerance, objective, constraints)
+    if report.saddle and reject_saddles:
+        return replace(report, ok=False, reasons=(report.saddle.reason,))
     if report.ok or not report.feasible or accuracy is None:
         return report
     clipped = np.maximum(shaped_power(problem, power), 0)
@@ -171,7 +186,7 @@ def check(
     return replace(report, reasons=(explain(lost, accuracy), *report.reasons), loss=lost)
 
 
-def _first_order(
+def _without_a_solver(
     problem: Problem, power: ArrayLike, tolerance: float, objective: Objective, constraints: Any
 ) -> Report:
     require_problem(problem)
@@ -186,7 +201,7 @@ def _first_order(
     reasons, power = _infeasibilities(problem, power), np.maximum(power, 0)
     if name in ("ee", "sum_rate") and not problem.constrained and own is None:
         model = evaluate(problem, power, objective=objective)
-        net = _papers_net_gradient(problem, power, model)
+        net, verdict = _papers_net_gradient(problem, power, model), None
     else:
         model, verdict = assess(problem, goal, own, power)
         net = np.where(problem.rows.allowed, verdict.net, 0)
@@ -197,7 +212,7 @@ def _first_order(
     feasible = not reasons
     if feasible and not model.stationarity <= tolerance:
         reasons = _kkt_violations(power, model, net, tolerance)
-    return Report(
+    report = Report(
         not reasons,
         feasible,
         model.ee,
@@ -207,3 +222,9 @@ def _first_order(
         value=model.value,
         objective=name,
     )
+    if not report.ok:
+        return report
+    verdict = verdict or assess(problem, goal, own, power)[1]
+    multipliers, one_of_many = costs_at(problem, goal, own, power, verdict)
+    saddle = find_saddle(problem, goal, own, power, verdict)
+    return replace(report, saddle=saddle, multipliers=multipliers, one_of_many=one_of_many)

@@ -2,13 +2,14 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 import beamee
 from beamee.cli.console import note, print_field, print_json
-from beamee.cli.display import objective_name, print_problem
+from beamee.cli.display import objective_name, print_costs, print_problem
 from beamee.cli.objective import (
     ConstraintsText,
     ObjectiveText,
@@ -19,6 +20,7 @@ from beamee.cli.options import (
     Accuracy,
     Json,
     MaxMin,
+    RejectSaddles,
     SumRate,
     Tolerance,
     grouped,
@@ -29,12 +31,21 @@ from beamee.cli.recalled import of_answer, of_channel, require_constraints
 from beamee.cli.system import System
 from beamee.io.files import read_file
 from beamee.io.records import stored_kind
-from beamee.io.stored import read_power, stored_parameters
+from beamee.io.stored import multiplier_fields, read_power, saddle_fields, stored_parameters
 from beamee.model.inputs import InputError
 from beamee.model.units import format_share
+from beamee.optimality.costs import Costs
 from beamee.reading.finding import unused_parameters
-from beamee.validation.checking import TOLERANCE
+from beamee.validation.checking import TOLERANCE, Report
 from beamee.validation.judge.report import wrapped
+
+
+def _fields(report: Report) -> dict[str, Any]:
+    """The report, with its multipliers and its saddle under the names that a result has."""
+    fields: dict[str, Any] = asdict(report) | {"saddle": False}
+    for name, prefix in (("multipliers", "multiplier"), ("one_of_many", "one_of_many")):
+        fields |= multiplier_fields(fields.pop(name) or {}, prefix)
+    return fields | (saddle_fields(report.saddle) if report.saddle else {})
 
 
 @grouped
@@ -56,6 +67,7 @@ def check(
     constraints: ConstraintsText = None,
     tolerance: Tolerance = TOLERANCE,
     accuracy: Accuracy = None,
+    reject_saddles: RejectSaddles = False,
     as_json: Json = False,
 ) -> None:
     """Judge an allocation in watts: is it feasible and stationary, and if not, why?"""
@@ -78,10 +90,16 @@ def check(
         require_constraints(sources)
     power = read_power(answer, problem, power_var)
     report = beamee.check(
-        problem, power, tolerance, accuracy=wanted, objective=goal, constraints=own
+        problem,
+        power,
+        tolerance,
+        accuracy=wanted,
+        objective=goal,
+        constraints=own,
+        reject_saddles=reject_saddles,
     )
     if as_json:
-        print_json(asdict(report))
+        print_json(_fields(report))
     else:
         print_problem(problem, own_constraints=own is not None)
         name = objective_name(problem, report.objective)
@@ -95,7 +113,12 @@ def check(
         print_field("Verdict", f"{'ok' if report.ok else 'NOT ok'}{near}")
         for reason in report.reasons:
             print(*wrapped(reason, "  "), sep="\n")
-        if report.feasible and not report.ok and accuracy is None:
+        if report.saddle and report.ok:
+            print_field("Saddle", f"{report.saddle} To fail it: --reject-saddles")
+        if report.multipliers and report.one_of_many and (problem.constrained or own is not None):
+            costs = Costs(report.multipliers, report.one_of_many)
+            print_costs(problem, np.maximum(power, 0), report.objective, costs)
+        if report.feasible and not (report.ok or report.saddle) and accuracy is None:
             cost = "how much EE" if report.objective == "ee" else "what"
             print(f"To learn {cost} that costs, and accept a small loss: --accuracy 0.1%")
     raise typer.Exit(0 if report.ok else 1)

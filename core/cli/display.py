@@ -6,9 +6,12 @@ from beamee.cli.console import print_field, print_table, print_text
 from beamee.cli.fading import Fading
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
+from beamee.model.rates import NATS_PER_BIT, slopes_at
 from beamee.model.units import format_power, to_dbm
 from beamee.objectives import titles
 from beamee.objectives.named import BUILT_IN, is_users_own
+from beamee.optimality.costs import Costs
+from beamee.optimality.prices import binding
 from beamee.runs.result import Result
 
 _MOST_LISTED = 8
@@ -44,37 +47,58 @@ def objective_name(problem: Problem, objective: str) -> str:
     return titles.title(objective, weighted=problem.weights is not None)
 
 
-def _own_rows(result: Result) -> list[tuple[str, str, str]]:
-    """The entries of the user's own constraints that have a price, dearest first."""
-    priced = []
-    for number, part in enumerate(result.multipliers.get("constraints", []), 1):
+def _cost_row(name: str, cost: float, unit: str, one_of_many: bool) -> tuple[str, str, str]:
+    return name, f"{cost:.4g}", f"per {unit}{' *' if one_of_many else ''}"
+
+
+def _dearest(rows: list[tuple[str, float, str, bool]]) -> list[tuple[str, str, str]]:
+    """The first rows of the table for one kind of constraint."""
+    listed = [_cost_row(*row) for row in sorted(rows, key=lambda row: -abs(row[1]))]
+    if len(rows) > _MOST_LISTED:
+        return [*listed[:_MOST_LISTED], (f"and {len(rows) - _MOST_LISTED} more", "", "")]
+    return listed
+
+
+def _own_rows(costs: Costs) -> list[tuple[str, float, str, bool]]:
+    """The entries of the user's own constraints that have a price, or could have one."""
+    rows = []
+    for place, part in enumerate(costs.multipliers.get("constraints", [])):
+        marks = np.asarray(costs.one_of_many["constraints"][place])
         for index, price in np.ndenumerate(part):
-            if abs(price) > 0:
+            if abs(price) > 0 or marks[index]:
                 entry = f", entry {', '.join(str(i + 1) for i in index)}" if index else ""
-                priced.append((f"your constraint {number}{entry}", price))
-    priced.sort(key=lambda item: -abs(item[1]))
-    rows = [(name, f"{price:.4g}", "per unit of it") for name, price in priced[:_MOST_LISTED]]
-    if len(priced) > _MOST_LISTED:
-        rows.append((f"and {len(priced) - _MOST_LISTED} more", "", ""))
+                name = f"your constraint {place + 1}{entry}"
+                rows.append((name, price, "unit of it", bool(marks[index])))
     return rows
 
 
-def _print_binding(result: Result) -> None:
-    """The constraints that bind, dearest first within each kind."""
-    rows = []
+def print_costs(problem: Problem, power: Array, objective: str, costs: Costs) -> None:
+    """Print the constraints that bind, dearest first within each kind."""
+    rates = slopes_at(problem, power).rates / NATS_PER_BIT
+    binds, rows = binding(problem, power, rates, costs.multipliers), []
     for kind in ("min_rates", "p_max", "user_max", "limits", "beam_max"):
-        found = sorted((b for b in result.binding if b.kind == kind), key=lambda b: -b.multiplier)
         unit = {"min_rates": "bit/s/Hz", "limits": "unit of b"}.get(kind, "W")
-        rows += [(str(b), f"{b.multiplier:.4g}", f"per {unit}") for b in found[:_MOST_LISTED]]
-        if len(found) > _MOST_LISTED:
-            rows.append((f"and {len(found) - _MOST_LISTED} more", "", ""))
-    rows += _own_rows(result)
+        marks = np.ravel(costs.one_of_many.get(kind, []))
+        rows += _dearest(
+            [(str(b), b.multiplier, unit, marks[b.place]) for b in binds if b.kind == kind]
+        )
+    rows += _dearest(_own_rows(costs))
     print()
-    if rows:
-        cost = f"Cost in {objective_name(result.problem, result.objective)}"
-        print_table(("Constraint that binds", cost, ""), rows, left=(0, 2))
-    else:
+    if not rows:
         print("No constraint binds.")
+        return
+    cost = f"Cost in {objective_name(problem, objective)}"
+    print_table(("Constraint that binds", cost, ""), rows, left=(0, 2))
+    if any(unit.endswith("*") for _, _, unit in rows):
+        print_text(
+            "* One of many valid multipliers. It is the least: the gain from relaxing that "
+            "constraint alone. Tightening it costs more."
+        )
+
+
+def _print_binding(result: Result) -> None:
+    costs = Costs(result.multipliers, result.one_of_many)
+    print_costs(result.problem, result.power, result.objective, costs)
 
 
 def _print_trace(result: Result) -> None:
@@ -141,6 +165,8 @@ def print_result(result: Result, fading: Fading) -> None:
         f"Status       {result.status} after {result.iterations} iterations, "
         f"stationarity {result.stationarity:.1e}"
     )
+    if result.saddle:
+        print_field("Saddle", f"{result.saddle} Try --search.")
     if result.optima is not None and len(result.optima):
         worst = max(result.value - result.optima[-1], 0.0) / (abs(result.value) or np.inf)
         print_field(

@@ -9,7 +9,7 @@ import typer
 from beamee.cli.bank import Bank, app, posed_cases
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.objective import ConstraintsText, ObjectiveText
-from beamee.cli.options import Accuracy, Force, Json, Tolerance, share
+from beamee.cli.options import Accuracy, Force, Json, RejectSaddles, Tolerance, share
 from beamee.io.atomic import prepare_folder, require_junit, write_text
 from beamee.io.paths import data_files
 from beamee.io.pictures import require_picture, write_picture
@@ -41,6 +41,7 @@ def judge(
     ] = False,
     tolerance: Tolerance = TOLERANCE,
     accuracy: Accuracy = None,
+    reject_saddles: RejectSaddles = False,
     against: Annotated[
         Path | None, typer.Option(help="A stored run. Then only a case that got worse fails.")
     ] = None,
@@ -79,6 +80,7 @@ def judge(
             cases,
             tolerance=tolerance,
             accuracy=wanted,
+            reject_saddles=reject_saddles,
             progress=lambda done, _: update("cases", done),
         )
     if bank is None and all(verdict.kind == "missing" for verdict in report.verdicts):

@@ -20,6 +20,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite existing output.")]
 Seed = Annotated[int, typer.Option(help="Seed of everything random.")]
 Tolerance = Annotated[float, typer.Option(help="Largest stationarity that passes.")]
+RejectSaddles = Annotated[
+    bool, typer.Option("--reject-saddles", help="Fail an answer that is a saddle.")
+]
 Accuracy = Annotated[
     str | None,
     typer.Option(

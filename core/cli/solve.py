@@ -193,6 +193,8 @@ def solve(
             note(f"Not converged. {result.message}")
         elif result.doubt:
             note(result.doubt)
+        if result.saddle:
+            note(f"warning: {result.saddle} Try --search.")
     else:
         print_result(result, fading)
     if fading.misfit:

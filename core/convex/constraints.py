@@ -14,7 +14,7 @@ from beamee.convex.backends import Backend
 from beamee.convex.conditions import Condition, checked, conditions_of
 from beamee.convex.model import Model, called, uneven
 from beamee.convex.scaling import Scaler, require_resolvable
-from beamee.convex.sizes import Known, Measure, dense, miss
+from beamee.convex.sizes import Known, Measure, dense, measure, miss
 from beamee.convex.variables import stand_in, with_units
 from beamee.model.inputs import Array, InputError
 from beamee.model.problem import Problem
@@ -116,16 +116,33 @@ class OwnConstraints:
         constraints = [*(constraint for constraint, _ in pairs), *scaler.ties.values()]
         return Scaled(unit, shares, bits, constraints, [divisor for _, divisor in pairs])
 
-    def multipliers(self, scaled: Scaled, worth: float) -> list[Any]:
+    def stated(self, scaled: Scaled) -> list[cp.Constraint]:
+        """Those of the `scaled` constraints that have multipliers."""
+        return scaled.constraints[: self._stated]
+
+    def multipliers(
+        self, scaled: Scaled, worth: float, dual_of: Callable[[cp.Constraint], Any]
+    ) -> list[Any]:
         """One for each of the user's constraints, in its own shape and unit.
 
         `scaled` is from a program that has been solved, and whose objective is in units of `worth`.
         """
         parts: list[list[Any]] = [[] for _ in range(self.count)]
         for index, condition in enumerate(self._conditions[: self._stated]):
-            dual = np.reshape(scaled.constraints[index].dual_value, condition.expression.shape)
+            dual = np.reshape(dual_of(scaled.constraints[index]), condition.expression.shape)
             parts[condition.number - 1].append(worth * cleared(dual) / scaled.divisors[index])
         return [_joined(part) for part in parts]
+
+    def excesses(self, power: Array, rates: Array) -> Measure:
+        """a − b for every entry of each a <= b or a == b that has no variable of the user's."""
+        known = {self._power.id: Measure(power, power), self._bits.id: Measure(rates, abs(rates))}
+        values, spreads = [np.empty(0)], [np.empty(0)]
+        for condition in self._conditions:
+            if condition.relation != ">>" and not self._added_in(condition):
+                value, spread = measure(condition.expression, known)
+                values.append(dense(value).real.ravel())
+                spreads.append(np.broadcast_to(spread, condition.expression.shape).ravel())
+        return Measure(np.concatenate(values), np.concatenate(spreads))
 
     def worst_miss(self, power: Array, rates: Array) -> Miss:
         """Evaluate every constraint in NumPy, at these powers and rates in bit/s/Hz.

@@ -28,8 +28,10 @@ VERSION = 1
 # nothing of them refuses it.
 CONSTRAINED_VERSION = 2
 _CONSTRAINED_FIELDS = {"weights", "min_rates", "beam_max", "user_max", "limit_b", "value"}
-# Likewise for a record with any other objective, or with multipliers of the user's own constraints
+# Likewise for a record with any other objective, with multipliers of the user's own constraints or
+# ones that are not unique, or with a saddle
 OBJECTIVE_VERSION = 3
+_VERSION_3_FIELDS = {"multiplier_constraints", "one_of_many_p_max", "saddle"}
 Record = dict[str, Any]
 _NUMBERS_AT_ONCE = 2**14  # They take milliseconds to write.
 _PACKAGES = ("beamee", "numpy", "scipy", "numba", "cvxpy", "clarabel", "scs")
@@ -40,6 +42,7 @@ _MOVED = {
     "start": 2,
     "reference_power": 2,
     "best_power": 2,
+    "better_power": 2,
     "precoders": 3,
     "iterates": 3,
     "limit_a": 3,
@@ -66,7 +69,7 @@ def provenance(**settings: Any) -> dict[str, Any]:
 def _version_for(fields: Record) -> int:
     """The earliest version whose readers understand these fields."""
     objective = fields.get("objective") or "ee"
-    if objective not in BUILT_IN or "multiplier_constraints" in fields:
+    if objective not in BUILT_IN or _VERSION_3_FIELDS & fields.keys():
         return OBJECTIVE_VERSION
     if _CONSTRAINED_FIELDS & fields.keys() or np.size(fields.get("noise", 0)) > 1:
         return CONSTRAINED_VERSION

@@ -26,8 +26,9 @@ from beamee.model import precoding
 from beamee.model.constraints import EXTRAS
 from beamee.model.inputs import Array, InputError, OmegaLike, choice, pad_users, real_array
 from beamee.model.problem import PARAMETERS, Problem, allocation, shaped_power
-from beamee.objectives.named import BUILT_IN
-from beamee.optimality.prices import Multipliers
+from beamee.objectives.named import BUILT_IN, is_users_own
+from beamee.optimality.prices import Multipliers, any_marked, as_marks
+from beamee.optimality.saddle import Saddle
 from beamee.runs.certificate import ADVICE, Certificate
 from beamee.runs.result import Result
 from beamee.runs.run import Trace
@@ -53,14 +54,20 @@ def problem_fields(problem: Problem) -> Record:
     return parameter_fields(problem) | {"n_rx": np.array(problem.n_rx), "omega": problem.omega}
 
 
-def _multiplier_fields(multipliers: Multipliers) -> Record:
+def multiplier_fields(multipliers: Multipliers, prefix: str = "multiplier") -> Record:
     """Those of the user's own constraints differ in shape, so they are stored end to end."""
-    fields = {f"multiplier_{name}": value for name, value in multipliers.items()}
+    fields = {f"{prefix}_{name}": value for name, value in multipliers.items()}
     if "constraints" in multipliers:
         parts = multipliers["constraints"]
-        fields["multiplier_constraints"] = np.concatenate([np.empty(0), *map(np.ravel, parts)])
+        fields[f"{prefix}_constraints"] = np.concatenate([np.empty(0, bool), *map(np.ravel, parts)])
         fields["constraint_shapes"] = json.dumps([np.shape(part) for part in parts])
     return fields
+
+
+def saddle_fields(saddle: Saddle) -> Record:
+    """The better point beside a saddle as fields."""
+    better = {f"better_{name}": getattr(saddle, name) for name in ("power", "value", "gain")}
+    return {"saddle": True} | better
 
 
 def result_fields(result: Result) -> Record:
@@ -73,7 +80,11 @@ def result_fields(result: Result) -> Record:
         or "own_constraints" in result.settings
     ):
         fields |= {"value": result.value, "floor_share": result.floor_share}
-        fields |= _multiplier_fields(result.multipliers)
+        fields |= multiplier_fields(result.multipliers)
+        if any_marked(result.one_of_many):
+            fields |= multiplier_fields(result.one_of_many, "one_of_many")
+    if result.saddle:
+        fields |= saddle_fields(result.saddle)
     if result.trace is not None:
         fields["iterates"] = result.trace.iterates
         for name, sequences in (("eta", result.trace.eta), ("mu", result.trace.mu)):
@@ -195,9 +206,9 @@ def had_own_constraints(contents: Contents) -> bool:
     return bool(stored_provenance(contents)["settings"].get("own_constraints"))
 
 
-def _own_multipliers(contents: Contents) -> list[float | Array]:
+def _own_multipliers(contents: Contents, name: str) -> list[float | Array]:
     """A number or an array for each of the user's constraints."""
-    values = vector_field(contents, "multiplier_constraints")
+    values = vector_field(contents, name)
     try:
         shapes = json.loads(text_field(contents, "constraint_shapes"))
         ends = np.cumsum([math.prod(shape) for shape in shapes], dtype=int)
@@ -207,18 +218,45 @@ def _own_multipliers(contents: Contents) -> list[float | Array]:
             return [array if array.ndim else float(array) for array in arrays]
     except (ValueError, TypeError, OverflowError):
         pass
-    raise InputError(f"{contents.path}: constraint_shapes does not fit multiplier_constraints")
+    raise InputError(f"{contents.path}: constraint_shapes does not fit {name}")
 
 
-def _stored_multipliers(contents: Contents, objective: str) -> Multipliers | None:
+def _stored_multipliers(contents: Contents, objective: str, prefix: str) -> Multipliers | None:
     """Those that the problem alone cannot give again."""
     if objective in BUILT_IN and not had_own_constraints(contents):
         return None
-    names = [name for name in EXTRAS if f"multiplier_{name}" in contents.variables]
-    found: Multipliers = {name: vector_field(contents, f"multiplier_{name}") for name in names}
-    if "multiplier_constraints" in contents.variables:
-        found["constraints"] = _own_multipliers(contents)
-    return found | {"p_max": scalar_field(contents, "multiplier_p_max")}
+    names = [name for name in EXTRAS if f"{prefix}_{name}" in contents.variables]
+    found: Multipliers = {name: vector_field(contents, f"{prefix}_{name}") for name in names}
+    if f"{prefix}_constraints" in contents.variables:
+        found["constraints"] = _own_multipliers(contents, f"{prefix}_constraints")
+    return found | {"p_max": scalar_field(contents, f"{prefix}_p_max")}
+
+
+def _stored_marks(contents: Contents, objective: str, multipliers: Any) -> Multipliers | None:
+    """Which of the stored `multipliers` are one of many, if any are."""
+    if multipliers is None or "one_of_many_p_max" not in contents.variables:
+        return None
+    marks = _stored_multipliers(contents, objective, "one_of_many") or {}
+    sizes = [
+        {name: len(part) for name, part in found.items() if name != "p_max"}
+        for found in (marks, multipliers)
+    ]
+    if sizes[0] != sizes[1]:
+        raise InputError(f"{contents.path}: the one_of_many fields do not fit the multipliers")
+    return as_marks(marks)
+
+
+def _stored_saddle(contents: Contents, problem: Problem, objective: str) -> Saddle | None:
+    """One that the problem alone cannot give again."""
+    with_functions = is_users_own(objective) or had_own_constraints(contents)
+    if not (with_functions and "saddle" in contents.variables):
+        return None
+    power = array_field(contents, "better_power")
+    return Saddle(
+        allocation(problem, power, f"better_power in {contents.path}"),
+        scalar_field(contents, "better_value"),
+        scalar_field(contents, "better_gain"),
+    )
 
 
 def _optional_count(contents: Contents, name: str) -> int | None:
@@ -248,6 +286,7 @@ def load(path: PathLike) -> Problem | Result | Certificate:
         return problem
     stationarity = scalar_field(contents, "stationarity")
     objective = text_field(contents, "objective") or "ee"
+    multipliers = _stored_multipliers(contents, objective, "multiplier")
     return Result(
         problem,
         allocation(problem, array_field(contents, "power"), f"power in {path}"),
@@ -264,10 +303,12 @@ def load(path: PathLike) -> Problem | Result | Certificate:
         _stored_trace(contents),
         stored_provenance(contents)["settings"],
         vector_field(contents, "optima") if "optima" in contents.variables else None,
-        _stored_multipliers(contents, objective),
+        multipliers,
         _optional_count(contents, "restarts"),
         _optional_count(contents, "restarts_at_best"),
         None if objective in BUILT_IN else scalar_field(contents, "value"),
+        given_one_of_many=_stored_marks(contents, objective, multipliers),
+        given_saddle=_stored_saddle(contents, problem, objective),
     )
 
 

@@ -22,6 +22,7 @@ class Tangent(NamedTuple):
 
     Attributes:
         branches: a sparse matrix with J rows, sorted by their `kink`.
+        kink_steps: (G,) the step of the formula that each kink is.
         spans: (G,) the natural size of each kink's t.
         by_rate, by_power: (K,) and (K, M) slopes, with each kink following its least branch.
         size: what changes in the value are measured against. It is the larger of Σ|slope|·rate
@@ -33,6 +34,7 @@ class Tangent(NamedTuple):
     branches: Any
     slack: Array
     kink: Indices
+    kink_steps: Indices
     spans: Array
     by_rate: Array
     by_power: Array
@@ -74,7 +76,7 @@ def _value(operation: int, constant: float, x: Array, factors: Array) -> float:
     return x[0] * x[1] if operation == op.PRODUCT else x[0] / x[1]
 
 
-def _slopes(formula: Formula, step: int, values: Array) -> Any:
+def local_slopes(formula: Formula, step: int, values: Array) -> Any:
     """Of a step, in each of its arguments. A kink follows its least one."""
     operation, constant, arguments, factors = formula.read(step)
     x = values[arguments]
@@ -109,7 +111,7 @@ def importances(formula: Formula, values: Array, last: int = -1, evenly: bool = 
             if evenly and operation == op.LEAST and slopes[step] > 0:
                 slopes[arguments] += slopes[step] / len(arguments)
             else:
-                local = np.asarray(_slopes(formula, step, values))
+                local = np.asarray(local_slopes(formula, step, values))
                 np.add.at(slopes, arguments, slopes[step] * local)
     return slopes
 
@@ -147,8 +149,14 @@ def tangent_at(formula: Formula, rates: Array, power: Array) -> Tangent:
     branches = rows[:-1] - _unit_rows(len(inputs) + kink, rows.shape[1])
     gradient = rows[[-1]].toarray()[0]
     return Tangent(
-        float(values[-1]), gradient, branches, slack, kink, spans, by_rate, by_power, size
+        float(values[-1]), gradient, branches, slack, kink, kinks, spans, by_rate, by_power, size
     )
+
+
+def branch_slack(formula: Formula, values: Array, tangent: Tangent) -> Array:
+    """`tangent.slack` at another point, where the steps have these `values`."""
+    parts = [values[formula.read(step).arguments] - values[step] for step in tangent.kink_steps]
+    return np.concatenate([np.empty(0), *parts])
 
 
 def _unit_rows(columns: Indices, width: int) -> Any:
@@ -178,7 +186,7 @@ def _gradients(
                 slopes.append({step: 1.0})
                 continue
             slopes.append({})
-            for argument, local in zip(arguments, _slopes(formula, step, values), strict=True):
+            for argument, local in zip(arguments, local_slopes(formula, step, values), strict=True):
                 for leaf, slope in slopes[argument].items():
                     slopes[step][leaf] = slopes[step].get(leaf, 0.0) + local * slope
     rows, columns, data = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]

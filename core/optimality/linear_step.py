@@ -29,7 +29,13 @@ class Verdict(NamedTuple):
     weights: Array  # (K,): of each rate in the Lagrangian
     net: Array  # (K, M): the gradient of the Lagrangian, over the size of the objective
     tangent: Tangent  # the goal's linear model
+    branches: Array  # for each branch of the tangent's kinks
     own: list[Any] | None = None  # for each of a user's own constraints, per unit of it
+
+
+def all_multipliers(goal: Goal, verdict: Verdict) -> Array:
+    """Those of `verdict`, with one for each row of `program_at`."""
+    return np.concatenate([verdict.floors[goal.floors > 0], verdict.branches, verdict.rows, [0]])
 
 
 def goal_tangent(goal: Goal, power: Array, slopes: Slopes) -> Tangent:
@@ -61,7 +67,8 @@ def without_a_model(problem: Problem, tangent: Tangent, slopes: Slopes) -> Verdi
     # As with no power at all. That is optimal only if no entry wants any.
     optimal = finite and not (net[problem.rows.allowed] > 0).any()
     floors, rows = np.zeros(len(net)), np.zeros(len(problem.rows.bound))
-    return Verdict(0.0 if optimal else math.inf, floors, rows, tangent.by_rate, net, tangent)
+    stationarity = 0.0 if optimal else math.inf
+    return Verdict(stationarity, floors, rows, tangent.by_rate, net, tangent, 0 * tangent.slack)
 
 
 def _most_power(rows: Rows, power: Array) -> Array:
@@ -72,7 +79,7 @@ def _most_power(rows: Rows, power: Array) -> Array:
     return most
 
 
-def _program(
+def program_at(
     problem: Problem, goal: Goal, power: Array, slopes: Slopes, tangent: Tangent
 ) -> LinearProgram:
     """The rows are the floors, the kinks' branches, the limits, and the bound on the total.
@@ -115,6 +122,10 @@ def _heaviest(rows: Rows) -> Array:
 
 def _multipliers(program: LinearProgram, size: float, branches: slice) -> tuple[Array, bool]:
     """One for each row of `program`, and whether they are the true ones."""
+    if len(program.slack) == 2:
+        # With the budget alone, the best step fills the steepest entry up to the tighter row.
+        tighter = np.arange(2) == program.slack.argmin()
+        return np.where(tighter, max(program.gradient.max(), 0), 0.0), True
     found = multipliers(program, size)
     solved = found is not None
     if found is None:
@@ -146,7 +157,8 @@ def linear_step(problem: Problem, goal: Goal, power: Array, slopes: Slopes) -> V
     rows, tangent = problem.rows, goal_tangent(goal, power, slopes)
     if verdict := without_a_model(problem, tangent, slopes):
         return verdict
-    program, floored = _program(problem, goal, power, slopes, tangent), np.flatnonzero(goal.floors)
+    program = program_at(problem, goal, power, slopes, tangent)
+    floored = np.flatnonzero(goal.floors)
     branches = slice(len(floored), len(floored) + len(tangent.slack))
     found, solved = _multipliers(program, tangent.size, branches)
     on_floors, on_rows = np.zeros(len(power)), found[branches.stop : -1]
@@ -165,4 +177,5 @@ def linear_step(problem: Problem, goal: Goal, power: Array, slopes: Slopes) -> V
     if not solved:
         on_floors, on_rows = np.full_like(on_floors, np.nan), np.full_like(on_rows, np.nan)
     stationarity = max(gain, 0.0) / tangent.size if math.isfinite(gain) else math.inf
-    return Verdict(stationarity, on_floors, on_rows, weights, net / tangent.size, tangent)
+    net /= tangent.size
+    return Verdict(stationarity, on_floors, on_rows, weights, net, tangent, on_branches)

@@ -1,6 +1,8 @@
 """Small programs on a user's own constraints: a start that meets them, and the best linear step."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +15,7 @@ from beamee.model.constraints import FEASIBLE
 from beamee.model.inputs import Array, Mask
 from beamee.model.rates import NATS_PER_BIT, Slopes, slopes_at
 from beamee.objectives.goal import Goal
+from beamee.objectives.tangent import Tangent
 from beamee.optimality.contradiction import contradictory
 from beamee.optimality.linear_step import Verdict, goal_tangent, without_a_model
 
@@ -126,49 +129,78 @@ def needed_entries(own: OwnConstraints, power: Array, rates: Array) -> Mask:
     return shares.value > _DUST
 
 
+class LinearStep:
+    """The conic program for the best linear step from `power`.
+
+    Attributes:
+        priced: those of its `constraints` whose multipliers are reported. Each is of order one.
+    """
+
+    def __init__(
+        self, own: OwnConstraints, goal: Goal, power: Array, slopes: Slopes, tangent: Tangent
+    ) -> None:
+        self.backend, self._own, self._goal, self._tangent = own.backend, own, goal, tangent
+        self._program = program = _Program(own, power, slopes.rates / NATS_PER_BIT)
+        scaled, users, total = program.scaled, len(power), float(power.sum())
+        step = cp.vec(scaled.unit * scaled.shares - power, order="C")
+        jacobian = np.array([slopes.of_user(k).ravel() for k in range(users)])
+        rise, spans = cp.Variable(users), tangent.spans
+        change = cp.hstack([rise, step])
+        if len(spans):
+            change = cp.hstack([change, cp.multiply(spans, cp.Variable(len(spans)))])
+
+        self._total, self._linearised = total, rise == jacobian @ step
+        self._near = cp.sum(step) / total <= 1
+        below_rates = scaled.bits * NATS_PER_BIT <= slopes.rates + rise
+        self._more = [self._linearised, self._near, below_rates]
+        self.priced = [program.limits, *own.stated(scaled)]
+        if (floored := np.flatnonzero(goal.floors)).size:
+            self._floors = rise[floored] >= np.minimum(goal.floors - slopes.rates, 0)[floored]
+            self._more.append(self._floors)
+            self.priced.append(self._floors)
+        if len(spans):
+            self._branches = (tangent.slack + tangent.branches @ change) / spans[tangent.kink] >= 0
+            self._more.append(self._branches)
+        self.constraints = [*program.constraints, *self._more]
+        # A root or a logarithm at zero has an endless slope. It need only be large.
+        steepest = _PROHIBITIVE / np.concatenate(
+            [np.full(users, slopes.rates.sum() or 1.0), np.full(power.size, total), spans]
+        )
+        self.cost = -np.clip(tangent.gradient / tangent.size, -steepest, steepest) @ change
+
+    def solve(self) -> float:
+        """The stationarity."""
+        return max(0.0, -self._program.minimum(self.cost, *self._more))
+
+    def verdict(self, stationarity: float, dual: Callable[[cp.Constraint], Any]) -> Verdict:
+        """The verdict of the solved program, with `dual` for the multipliers of those `priced`."""
+        program, tangent, floors = self._program, self._tangent, self._goal.floors
+        on_floors, on_branches = np.zeros(len(floors)), np.zeros(0)
+        if floors.any():
+            on_floors[floors > 0] = cleared(dual(self._floors)) * tangent.size
+        if len(tangent.spans):
+            on_branches = cleared(self._branches.dual_value) / tangent.spans[tangent.kink]
+        return Verdict(
+            stationarity,
+            on_floors,
+            cleared(dual(program.limits)) * tangent.size / program.row_units,
+            self._linearised.dual_value * tangent.size,
+            self._near.dual_value / self._total - program.signs.dual_value / program.scaled.unit,
+            tangent,
+            on_branches * tangent.size,
+            self._own.multipliers(program.scaled, tangent.size, dual),
+        )
+
+
 def linear_step(own: OwnConstraints, goal: Goal, power: Array, slopes: Slopes) -> Verdict:
     """As `optimality.linear_step`, but within these constraints too, and so by a conic solver."""
-    tangent, total = goal_tangent(goal, power, slopes), float(power.sum())
+    tangent = goal_tangent(goal, power, slopes)
     if verdict := without_a_model(own.problem, tangent, slopes):
         return verdict
-    program = _Program(own, power, slopes.rates / NATS_PER_BIT)
-    scaled, users = program.scaled, len(power)
-    step = cp.vec(scaled.unit * scaled.shares - power, order="C")
-    jacobian = np.array([slopes.of_user(k).ravel() for k in range(users)])
-    rise = cp.Variable(users)
-    change = cp.hstack([rise, step])
-    if len(tangent.spans):
-        change = cp.hstack([change, cp.multiply(tangent.spans, cp.Variable(len(tangent.spans)))])
-
-    linearised = rise == jacobian @ step
-    near = cp.sum(step) / total <= 1
-    more = [linearised, near, scaled.bits * NATS_PER_BIT <= slopes.rates + rise]
-    floored = np.flatnonzero(goal.floors)
-    floors = rise[floored] >= np.minimum(goal.floors - slopes.rates, 0)[floored]
-    if floored.size:
-        more.append(floors)
-    if len(tangent.spans):
-        more.append((tangent.slack + tangent.branches @ change) / tangent.spans[tangent.kink] >= 0)
-    # A root or a logarithm at zero has an endless slope. It need only be large.
-    steepest = _PROHIBITIVE / np.concatenate(
-        [np.full(users, slopes.rates.sum() or 1.0), np.full(power.size, total), tangent.spans]
-    )
-    gains = np.clip(tangent.gradient / tangent.size, -steepest, steepest)
+    step = LinearStep(own, goal, power, slopes, tangent)
     try:
-        stationarity = max(0.0, -program.minimum(-gains @ change, *more))
+        return step.verdict(step.solve(), lambda constraint: constraint.dual_value)
     except ConicFailure:  # The point lies outside, perhaps only by rounding error.
-        rows = np.full(len(program.row_units), np.nan)
-        return Verdict(math.inf, np.full(users, np.nan), rows, tangent.by_rate, 0 * power, tangent)
-
-    on_floors = np.zeros(users)
-    if floored.size:
-        on_floors[floored] = cleared(floors.dual_value) * tangent.size
-    return Verdict(
-        stationarity,
-        on_floors,
-        cleared(program.limits.dual_value) * tangent.size / program.row_units,
-        linearised.dual_value * tangent.size,
-        near.dual_value / total - program.signs.dual_value / scaled.unit,
-        tangent,
-        own.multipliers(scaled, tangent.size),
-    )
+        floors, rows = np.full(len(power), np.nan), np.full(len(own.problem.rows.bound), np.nan)
+        branches = 0 * tangent.slack
+        return Verdict(math.inf, floors, rows, tangent.by_rate, 0 * power, tangent, branches)

@@ -47,6 +47,24 @@ def in_users_units(problem: Problem, goal: Goal, total: float, verdict: Verdict)
     return found | {"p_max": float(found["p_max"][0])}
 
 
+def as_marks(numbers: Multipliers, above: float = 0.0) -> Multipliers:
+    """In the layout of multipliers, whether each number is `above` a level."""
+
+    def marks(part: Any) -> Any:
+        return np.real(part) > above if np.ndim(part) else bool(part > above)
+
+    return {
+        name: [marks(part) for part in value] if name == "constraints" else marks(value)
+        for name, value in numbers.items()
+    }
+
+
+def any_marked(marks: Multipliers) -> bool:
+    """Whether any multiplier is one of many."""
+    parts = [value for name, value in marks.items() if name != "constraints"]
+    return any(np.any(part) for part in [*parts, *marks.get("constraints", [])])
+
+
 def unknown_multipliers(problem: Problem, own_count: int | None = None) -> Multipliers:
     """NaN for every constraint, as at a point that does not meet them."""
     found: Multipliers = {

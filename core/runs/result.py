@@ -1,5 +1,6 @@
 """What `solve` and `search` return."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -7,15 +8,18 @@ from typing import Any
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.rates import slopes_at
-from beamee.objectives.goal import floor_share, goal_of, reported_value, short_users
-from beamee.optimality.linear_step import linear_step
+from beamee.objectives.goal import Goal, floor_share, goal_of, reported_value, short_users
+from beamee.objectives.named import is_users_own
+from beamee.optimality.costs import Costs, costs_at
+from beamee.optimality.linear_step import Verdict, linear_step
 from beamee.optimality.prices import (
     Binding,
     Multipliers,
+    as_marks,
     binding,
-    in_users_units,
     unknown_multipliers,
 )
+from beamee.optimality.saddle import Saddle, find_saddle
 from beamee.runs.agreement import ENOUGH, doubt
 from beamee.runs.run import Trace, beats
 from beamee.runs.status import Status
@@ -76,6 +80,10 @@ class Result:
     restarts: int | None = field(default=None, repr=False)
     restarts_at_best: int | None = field(default=None, repr=False)
     given_value: float | None = field(default=None, repr=False)  # with a function as the objective
+    given_one_of_many: Multipliers | None = field(default=None, repr=False)
+    # With your own constraints, or from a file. Otherwise it is sought when it is asked for.
+    given_saddle: Saddle | None = field(default=None, repr=False)
+    given_goal: Goal | None = field(default=None, repr=False)  # your own objective, for that
 
     def _search_count(self, name: str) -> int | None:
         found = self.settings.get(name)  # A caller of `save` may have put anything there.
@@ -121,19 +129,42 @@ class Result:
         )
 
     @cached_property
+    def _costs(self) -> Costs:
+        if self.given_multipliers is None and not self.short_users:
+            goal = goal_of(self.problem, self.objective)
+            return costs_at(self.problem, goal, None, self.power, self._verdict(goal))
+        found = self.given_multipliers or unknown_multipliers(self.problem)
+        return Costs(found, self.given_one_of_many or as_marks(found, above=math.inf))
+
+    def _verdict(self, goal: Goal) -> Verdict:
+        return linear_step(self.problem, goal, self.power, slopes_at(self.problem, self.power))
+
+    @property
     def multipliers(self) -> Multipliers:
         """By constraint, what `value` would gain for each watt, or bit/s/Hz, that it gave way.
 
         The keys are "p_max" and the constraints' arguments of `Problem`. They are NaN if the floors
         are not met. With your own constraints, "constraints" has a number or an array for each.
         """
-        if self.given_multipliers is not None:
-            return self.given_multipliers
-        if self.short_users:
-            return unknown_multipliers(self.problem)
-        problem, goal = self.problem, goal_of(self.problem, self.objective)
-        verdict = linear_step(problem, goal, self.power, slopes_at(problem, self.power))
-        return in_users_units(problem, goal, self.total_power, verdict)
+        return self._costs.multipliers
+
+    @property
+    def one_of_many(self) -> Multipliers:
+        """In the layout of `multipliers`, whether each is only the least of many valid ones.
+
+        Other constraints then take over when that one gives way, and tightening it costs more.
+        """
+        return self._costs.one_of_many
+
+    @cached_property
+    def saddle(self) -> Saddle | None:
+        """If the run converged to a saddle, a better allocation nearby; otherwise None."""
+        if not self.converged or self.given_saddle or "own_constraints" in self.settings:
+            return self.given_saddle
+        if self.given_goal is None and is_users_own(self.objective):  # It comes from a file.
+            return None
+        goal = self.given_goal or goal_of(self.problem, self.objective)
+        return find_saddle(self.problem, goal, None, self.power, self._verdict(goal))
 
     @property
     def binding(self) -> list[Binding]:
@@ -158,7 +189,10 @@ class Result:
     @property
     def message(self) -> str:
         """The status in words, with advice."""
-        return " ".join(filter(None, (self.status.advice, self.detail, self.doubt)))
+        advice = self.status.advice
+        if self.saddle:
+            advice = f"{self.saddle} Solve again from that allocation, or use the search."
+        return " ".join(filter(None, (advice, self.detail, self.doubt)))
 
     @property
     def iterations(self) -> int:

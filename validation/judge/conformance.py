@@ -111,6 +111,7 @@ def judge_cases(
     tolerance: float,
     accuracy: float | None = None,
     progress: Progress | None = None,
+    reject_saddles: bool = False,
 ) -> Conformance:
     """Judge an attempt at each of the cases, which come from `cases_for`."""
     verdicts = []
@@ -134,7 +135,7 @@ def judge_cases(
             target=case.value,
             scale=max(abs(case.value), case.least_scale),
         )
-        verdicts.append(verdict)
+        verdicts.append(verdict.rejecting_a_saddle() if reject_saddles else verdict)
         if progress:
             progress(len(verdicts), len(cases))
     return Conformance(
@@ -150,6 +151,7 @@ def judge_solver(
     constraints: Constraints | None = None,
     tolerance: float = TOLERANCE,
     accuracy: float | None = None,
+    reject_saddles: bool = False,
     progress: Progress | None = None,
 ) -> Conformance:
     """Run `solver(problem)` on each case of a bank, and judge its answers.
@@ -164,13 +166,15 @@ def judge_solver(
         tolerance: the largest stationarity that passes.
         accuracy: also pass, as "near_optimal", a feasible answer whose value is within this share
             of Algorithm 1's, or of the local optimum that MM climbs to from it.
+        reject_saddles: call an answer wrong if it is a saddle. By default that is only remarked on.
         progress: called with (cases done, cases in all).
     """
     if not callable(solver):
         raise InputError(f"solver must be a function of a Problem, got {type(solver).__name__}")
     tolerance, accuracy = checked_limits(tolerance, accuracy)
     cases = cases_for(bank, objective, constraints)
-    return judge_cases(partial(run_solver, solver), cases, tolerance, accuracy, progress)
+    attempt = partial(run_solver, solver)
+    return judge_cases(attempt, cases, tolerance, accuracy, progress, reject_saddles)
 
 
 def judge_answers(
@@ -181,6 +185,7 @@ def judge_answers(
     constraints: Constraints | None = None,
     tolerance: float = TOLERANCE,
     accuracy: float | None = None,
+    reject_saddles: bool = False,
     progress: Progress | None = None,
 ) -> Conformance:
     """Judge a folder of files that are named after the cases; see `judge_solver`.
@@ -189,7 +194,8 @@ def judge_answers(
     """
     read = answers_in(folder)
     tolerance, accuracy = checked_limits(tolerance, accuracy)
-    return judge_cases(read, cases_for(bank, objective, constraints), tolerance, accuracy, progress)
+    cases = cases_for(bank, objective, constraints)
+    return judge_cases(read, cases, tolerance, accuracy, progress, reject_saddles)
 
 
 def assert_solver(
@@ -200,6 +206,7 @@ def assert_solver(
     constraints: Constraints | None = None,
     tolerance: float = TOLERANCE,
     accuracy: float | None = None,
+    reject_saddles: bool = False,
     strict: bool = False,
     against: Conformance | PathLike | None = None,
 ) -> Conformance:
@@ -215,6 +222,7 @@ def assert_solver(
         constraints=constraints,
         tolerance=tolerance,
         accuracy=accuracy,
+        reject_saddles=reject_saddles,
     )
     if against is not None:
         changes = compare_runs(against, report).changes

@@ -12,7 +12,13 @@ from xml.etree import ElementTree
 
 from beamee.io.atomic import PathLike, require_writable, write_text
 from beamee.io.files import decoded
-from beamee.io.records import jsonable, new_record, provenance, require_known_version
+from beamee.io.records import (
+    OBJECTIVE_VERSION,
+    jsonable,
+    new_record,
+    provenance,
+    require_known_version,
+)
 from beamee.model.inputs import InputError
 from beamee.model.units import format_share
 from beamee.objectives.titles import title
@@ -23,7 +29,7 @@ from beamee.validation.judge.verdicts import RANK, Verdict
 _GLOBAL_LIMIT = 1e-4
 _WIDTH = 80
 _MOST_TRACEBACKS = 2  # in the text; JSON and JUnit have them all
-_NOT_IN_EVERY_RUN = ("objective", "target", "scale")  # of the fields of a stored verdict
+_NOT_IN_EVERY_RUN = ("objective", "target", "scale", "saddle_gain")  # of a verdict's fields
 _FAULTS = {
     "error": "raised or unreadable",
     "infeasible": "infeasible",
@@ -31,6 +37,7 @@ _FAULTS = {
     "far_off": "far off",
     "false_claim": "with a false {claim}",
     "unconverged": "not fully converged",
+    "saddle": "at a saddle",
 }
 
 
@@ -81,7 +88,7 @@ class Conformance:
                 if verdict.loss:
                     how = f"within {format_share(verdict.loss)}"
                 lines += wrapped(f"{verdict.case}: wrong: not fully converged, {how}")
-            elif verdict.kind != "match":
+            elif verdict.kind != "match" or verdict.saddle:
                 lines += wrapped(verdict.headline) + wrapped(verdict.reason, "    ")
             stack = verdict.traceback.rpartition("\n")[0]
             if stack and stack not in shown and len(shown) < _MOST_TRACEBACKS:
@@ -117,12 +124,22 @@ class Conformance:
                 f"{reached} of {len(gaps)} reach a certified global optimum; "
                 f"the worst is {format_share(max(0, *gaps))} below it"
             )
+        if passed := sum(verdict.ok and verdict.saddle for verdict in self.verdicts):
+            lines.append(
+                f"Saddles among those that pass: {passed}. To fail them, pass "
+                "reject_saddles=True (--reject-saddles)."
+            )
         if faults["unconverged"] and self.accuracy is None:
             lines.append("To accept answers within 0.1%, pass accuracy=1e-3 (--accuracy 0.1%).")
         return lines
 
     def as_dict(self) -> dict[str, Any]:
         """The stored form of a judged run, ready for JSON. NaN and infinity are None."""
+        verdicts, version = [asdict(verdict) for verdict in self.verdicts], OBJECTIVE_VERSION
+        if not any(verdict.saddle for verdict in self.verdicts):
+            version = version_of(self.aim)
+            for verdict in verdicts:
+                del verdict["saddle_gain"]
         content = {
             "ok": self.ok,
             "tolerance": self.tolerance,
@@ -131,10 +148,10 @@ class Conformance:
             "own_constraints": self.own_constraints,
             "counts": dict(Counter(verdict.kind for verdict in self.verdicts)),
             "worst_first": [verdict.case for verdict in self.worst_first],
-            "verdicts": [asdict(verdict) for verdict in self.verdicts],
+            "verdicts": verdicts,
         }
         record = new_record("judged_run", content, provenance())
-        return jsonable(record | {"format_version": version_of(self.aim)})
+        return jsonable(record | {"format_version": version})
 
     def junit(self, strict: bool = False, worse: dict[str, str] | None = None) -> str:
         """JUnit XML with one test a case. The cases that got `worse` replace the wrong ones."""

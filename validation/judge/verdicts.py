@@ -36,7 +36,7 @@ class Verdict:
         shortfall: (target − value) / scale. It is negative if the answer is better.
         global_shortfall: the same against the certified global optimum; NaN if the case has none.
         fault: what is wrong: "error", "infeasible", "other_objective" (it is an optimum of the EE
-            instead), "far_off", "false_claim" or "unconverged".
+            instead), "far_off", "false_claim", "unconverged" or, if they are rejected, "saddle".
         loss: for a feasible answer that is not stationary, the share of the value that it gives up
             against Algorithm 1 or, if less, against the optimum that MM climbs to from it.
         traceback: of a solver that raised.
@@ -46,6 +46,7 @@ class Verdict:
         objective: the objective's name, as in a result.
         target: Algorithm 1's value.
         scale: |target|, or more where the terms of an objective cancel.
+        saddle_gain: if the answer is a saddle, the share by which a point nearby is better; else 0.
     """
 
     case: str
@@ -65,6 +66,16 @@ class Verdict:
     objective: str = "ee"
     target: float = field(default=math.nan, repr=False, compare=False)
     scale: float = field(default=math.nan, repr=False, compare=False)
+    saddle_gain: float = 0.0
+
+    @property
+    def saddle(self) -> bool:
+        """Whether the answer is stationary, but shown not to be a local optimum."""
+        return self.saddle_gain > 0
+
+    def rejecting_a_saddle(self) -> "Verdict":
+        """This verdict, or "wrong" if it passes a saddle."""
+        return replace(self, kind="wrong", fault="saddle") if self.ok and self.saddle else self
 
     @property
     def ok(self) -> bool:
@@ -187,6 +198,8 @@ def _judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None
     if report.ok:
         same = abs(below) <= _MATCH_VALUE and power_error(power, case.power) <= _MATCH_POWER
         kind = "match" if same else "different_optimum"
+        if report.saddle:
+            verdict = replace(verdict, saddle_gain=report.saddle.gain, reason=report.saddle.reason)
     else:
         lost = loss(
             case.problem,

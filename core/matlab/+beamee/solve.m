@@ -8,13 +8,15 @@ function result = solve(omega, varargin)
 %   your own 'constraints'.
 %
 %   r is a struct with power(M, K) in watts, ee in bit/Hz/J, rates, status, converged and history.
-%   If r.converged is false, there is also a warning.
+%   If r.converged is false, there is also a warning. So there is if r.saddle is true: the answer is
+%   then no local optimum, and r.better_power(M, K) is a better one nearby.
 [folder, cleanup] = beamee.internal.scratch(); %#ok<ASGLU>
 out = fullfile(folder, 'result.mat');
 words = beamee.internal.problem(folder, omega, varargin);
 beamee.internal.command(folder, [{'solve'}, words, {'--out', out}]);
 result = load(out);
 result.converged = strcmp(result.status, 'converged');
+result.saddle = isfield(result, 'saddle');
 if ~result.converged
     warning('beamee:notConverged', '%s: %s', result.status, result.message);
 end
