@@ -56,10 +56,13 @@ def problem_fields(problem: Problem) -> Record:
 
 def multiplier_fields(multipliers: Multipliers, prefix: str = "multiplier") -> Record:
     """Those of the user's own constraints differ in shape, so they are stored end to end."""
-    fields = {f"{prefix}_{name}": value for name, value in multipliers.items()}
+    # The factor turns a mark into the number 0 or 1.
+    fields: Record = {
+        f"{prefix}_{name}": 1 * part for name, part in multipliers.items() if name != "constraints"
+    }
     if "constraints" in multipliers:
         parts = multipliers["constraints"]
-        fields[f"{prefix}_constraints"] = np.concatenate([np.empty(0, bool), *map(np.ravel, parts)])
+        fields[f"{prefix}_constraints"] = np.concatenate([np.empty(0, int), *map(np.ravel, parts)])
         fields["constraint_shapes"] = json.dumps([np.shape(part) for part in parts])
     return fields
 

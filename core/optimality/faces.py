@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from beamee.convex.constraints import OwnConstraints
 
 _DUST = 1e-9  # of the total power and of the user's rate: an entry that is not worth moving
+_NEAR = 1e-2  # the share of slack beyond which no constraint is held
 _DEPENDENT = 1e-6  # a constraint that the others imply, up to this share, is not held again
 _RETURNS, _RETURNED = 40, 1e-14  # the most steps back to the face, and the distance that ends them
 _NUDGE = 1e-5  # the share by which a variable is moved, to find the slope of a user's constraint
@@ -93,7 +94,9 @@ def faces(
     """
     tangent, total = verdict.tangent, float(power.sum())
     program, floored = program_at(problem, goal, power, slopes, tangent), goal.floors > 0
-    priced = all_multipliers(goal, verdict) * program.sizes > FEASIBLE * tangent.size
+    # What is left of the slopes at a nearly stationary point puts a small price on slack rows too.
+    price = all_multipliers(goal, verdict) * program.sizes / tangent.size
+    priced = (price > FEASIBLE + 2 * verdict.stationarity) & (program.slack < _NEAR * program.sizes)
     tight = program.slack <= FEASIBLE * program.sizes
     counts = (power > _DUST * total) | (slopes.own * power > _DUST * slopes.rates[:, None])
     in_use, typical = counts & problem.rows.allowed, total / np.count_nonzero(counts)
