@@ -94,3 +94,17 @@ def test_from_a_folder_of_channels_to_verdicts_and_a_plot_in_three_commands(cli,
     )
     with pytest.raises(AssertionError, match="holds a channel"):
         matlab("beamee.answer(@my_solver, 'bank', 'bank')")
+
+
+@pytest.mark.slow
+def test_a_saddle_comes_with_a_better_point(matlab):
+    out = matlab("""
+        twins = 1e-12 * cat(3, [1 0 0], [1 0 0]);
+        r = beamee.solve(twins, 'p_max', 0.5, 'trace', true);
+        report = beamee.check(r, r.power);
+        assert(r.saddle && report.ok && report.saddle && r.better_value > r.ee);
+        assert(isequal(size(r.better_power), size(report.better_power), [3 2]));
+        assert(~isempty(strfind(lastwarn(), 'saddle')));
+        disp(beamee.solve(twins, 'p_max', 0.5, 'start', r.better_power).saddle);
+    """)
+    assert out.split()[-1] == "0"

@@ -39,7 +39,8 @@ def degenerate(family, seed):
     if family == "a limit that is the budget":
         return problem.replace(limits=[(other, other * budget)]), None
     if family == "caps that add up":
-        return problem.replace(user_max=budget * rng.dirichlet([5] * 3)), None
+        budget /= 100  # With so little interference, every user takes all that it may.
+        return problem.replace(p_max=budget, user_max=budget * rng.dirichlet([5] * 3)), None
     if family == "a floor and a cap on one entry":
         omega[0, :, 1:] = omega[1:, :, 0] = 0
         problem, start = problem.replace(omega=omega), (omega[:, 0] > 0) * budget / 8

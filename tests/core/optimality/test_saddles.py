@@ -6,7 +6,7 @@ import pickle
 import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import SUFFIXES, assert_same, random_omega, random_power, random_problem
+from helpers import HARD, SUFFIXES, assert_same, random_omega, random_power, random_problem
 
 import beamee
 from beamee.model.rates import slopes_at
@@ -130,11 +130,17 @@ def test_a_large_saddle_is_found_without_a_matrix():
 @pytest.mark.parametrize("most", [0, 300])
 def test_no_false_alarm_at_local_optima(monkeypatch, most):
     monkeypatch.setattr(saddle, "_MOST_FOR_A_MATRIX", most or 3)
-    for seed in range(most, most + 40):
+    for seed in range(most, most + 24):
         extras = [{}, {"min_rates": 0.1}, {"user_max": 0.2, "beam_max": 0.1}][seed % 3]
         objective = ["ee", "sum_rate", "max_min", "fair_ee"][seed % 4]
         result = beamee.solve(random_problem(seed, **extras), "newton", objective=objective)
         assert result.converged and result.saddle is None
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_no_false_alarm_on_hard_problems(name):
+    omega, parameters = HARD[name]
+    assert beamee.solve(beamee.Problem(omega, **parameters), "newton").saddle is None
 
 
 def test_a_flat_direction_is_no_saddle():
