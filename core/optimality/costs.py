@@ -37,7 +37,10 @@ def costs_at(
         from beamee.optimality import own_prices
 
         least = own_prices.least_multipliers(own, goal, power, slopes_at(problem, power), verdict)
-    gains, marks = (in_users_units(problem, goal, float(power.sum()), part) for part in least)
+    # A limit of zero cannot be tightened, so its least multiplier says all that there is to say.
+    marked = least.marks._replace(rows=least.marks.rows * (problem.rows.bound > 0))
+    total = float(power.sum())
+    gains, marks = (in_users_units(problem, goal, total, part) for part in (least.gains, marked))
     if own is not None and verdict.own is None:
         gains["constraints"] = marks["constraints"] = [np.nan] * own.count
     return Costs(gains, as_marks(marks))

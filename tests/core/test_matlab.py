@@ -105,6 +105,7 @@ def test_a_saddle_comes_with_a_better_point(matlab):
         assert(r.saddle && report.ok && report.saddle && r.better_value > r.ee);
         assert(isequal(size(r.better_power), size(report.better_power), [3 2]));
         assert(~isempty(strfind(lastwarn(), 'saddle')));
-        disp(beamee.solve(twins, 'p_max', 0.5, 'start', r.better_power).saddle);
+        r = beamee.solve(twins, 'p_max', 0.5, 'start', r.better_power);
+        disp(r.saddle);
     """)
     assert out.split()[-1] == "0"

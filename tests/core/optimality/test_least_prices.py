@@ -1,4 +1,4 @@
-"""Where multipliers are not unique, each is the gain from relaxing its constraint, and is marked."""
+"""A multiplier that is not unique is the gain from relaxing its constraint, and is marked."""
 
 import json
 
@@ -86,6 +86,14 @@ def test_a_multiplier_that_is_unique_is_not_marked():
     alone = beamee.solve(problem, "newton")
     assert alone.multipliers["p_max"] > 0
     assert not any(np.any(marks) for marks in alone.one_of_many.values())
+
+
+def test_two_bans_on_one_user_gain_nothing_alone():
+    problem = random_problem(p_max=BUDGET, user_max=[0, 1, 1])
+    once = beamee.solve(problem, "newton")
+    assert once.multipliers["user_max"][0] > 0 and not once.one_of_many["user_max"].any()
+    twice = beamee.solve(problem.replace(limits=[(np.eye(3, 1), 0)]), "newton")
+    assert twice.multipliers["user_max"][0] == twice.multipliers["limits"][0] == 0
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1.0])
