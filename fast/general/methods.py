@@ -23,6 +23,9 @@ from beamee.runs.status import Status
 _MOST_STEPS = 150  # of one Newton run; those that converge rarely need a third of it
 # The first penalty of each attempt. A soft one is quickest, and a stiff one stays nearer its start.
 _STIFFNESS = (0.3, 30.0, 3000.0)
+# The penalty and the steps of each attempt at an MM step. Beside a weak user the minorants are
+# sharply curved, and a penalty makes a narrow valley of each. A far softer one keeps that wide.
+_MM_ATTEMPTS = ((0.3, _MOST_STEPS), (1e-4, 1000), (30.0, 1000), (3000.0, _MOST_STEPS))
 _STEP_TOLERANCE, _USABLE_STEP = 1e-11, 1e-7  # on the residual of one MM step
 _RESCUE_STEPS = 30  # of MM, to bring Newton's method to a better start
 _MANY_ENTRIES = 400  # With more in use, it pays to solve a second problem for a sparse guess.
@@ -87,8 +90,8 @@ def mm_step(runner: Runner, frozen: bool, gain: float) -> bool:
     formula = step_formula(runner.goal, runner.formula, runner.course, gain)
     kind = FROZEN if frozen else EXACT
     guess = _sparse_guess(runner)
-    for stiffness in _STIFFNESS:
-        runner.run(formula, kind, _MOST_STEPS, _STEP_TOLERANCE, stiffness, guess=guess)
+    for stiffness, steps in _MM_ATTEMPTS:
+        runner.run(formula, kind, steps, _STEP_TOLERANCE, stiffness, guess=guess)
         if _is_solved(runner):
             return True
         runner.restart(anchor)

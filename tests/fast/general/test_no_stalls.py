@@ -7,6 +7,7 @@ import beamee
 from beamee.optimality.room import explain_no_room
 from beamee.validation.judge.bank import read_bank
 from beamee.validation.suites.cases import draw_case
+from beamee.validation.suites.constrained_cases import constrain
 from beamee.validation.suites.feasible_cases import draw_feasible_case, ending_of
 from beamee.validation.suites.objective_cases import with_objective
 
@@ -71,6 +72,14 @@ def test_an_mm_step_that_ends_where_a_root_is_zero(index, steps):
     assert result.value == pytest.approx(
         beamee.solve(case.problem, "reference", **options).value, rel=1e-6
     )
+
+
+@pytest.mark.parametrize(("seed", "index"), [(11, 267), (11, 409), (13, 213), (13, 1195)])
+def test_an_mm_step_along_a_sharply_curved_minorant(seed, index):
+    case = constrain(draw_case(seed, index, "small"), seed, index)
+    options = {"start": case.start, "objective": case.objective, "max_iterations": 150}
+    result = beamee.solve(case.problem, "waterfill", **options)
+    assert result.status != "stalled" and "MM step" not in result.detail
 
 
 def test_mm_steps_whose_large_terms_cancel():
