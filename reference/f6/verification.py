@@ -93,5 +93,6 @@ def _is_tiny(f5: F5, sample: Sample, scale: Array) -> Mask:
     """The powers that hardly change any rate, even a low one that must be accurate."""
     for part in f5.parts:
         scale = np.where(part.needy, np.minimum(np.abs(sample.parts) + 1e-300, scale), scale)
-    effect = sample.own_gradient / scale[:, None] + sample.delta + 1 / (sample.power.sum() or 1.0)
+    total = max(sample.power.sum(), f5.anchor.power.sum()) or 1.0  # The answer may be all dust.
+    effect = sample.own_gradient / scale[:, None] + sample.delta + 1 / total
     return sample.power * effect < DUST

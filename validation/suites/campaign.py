@@ -21,7 +21,7 @@ from beamee.validation.suites.levels import compare
 from beamee.validation.suites.objective_cases import with_objective
 from beamee.workers.cluster import on_cluster
 from beamee.workers.processes import apart
-from beamee.workers.threads import in_threads
+from beamee.workers.threads import aside, in_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +74,10 @@ class Campaign:
 
 def run_case(index: int, case: Case, solver: str | None) -> Outcome:
     """One case's outcome. It holds no timing, so that a rerun gives the same."""
+    extended = case.problem.constrained or case.objective != "ee"
     with threadpool_limits(1):  # The last bits of a BLAS result depend on its threads.
-        if case.problem.constrained or case.objective != "ee":
-            findings = constrained_levels.compare(case, solver)
-        else:
-            findings = compare(case, solver)
+        # One helper thread for the whole case is quicker than one for each conic solve.
+        findings = aside(constrained_levels.compare if extended else compare, case, solver)
     return jsonable(
         {
             "index": index,

@@ -10,6 +10,7 @@ import beamee
 from beamee.reference.f6 import weak
 from beamee.reference.f6.minorants import Minorants
 from beamee.reference.f6.surrogate import Surrogate
+from beamee.validation.suites import conic
 from beamee.validation.suites.campaign import Campaign, run_campaign
 
 
@@ -59,3 +60,9 @@ def test_a_tiny_floor_is_met_and_costs_no_more_than_it_must():
 def test_users_far_apart_are_compared(index):
     outcome = run_campaign(Campaign(0, "small", constraints=True), [index])[0]
     assert outcome["failures"] == [] and "lockstep_ee" in outcome["errors"]
+
+
+def test_an_answer_that_is_all_dust_is_cleared():
+    case = Campaign(2501, "small").case(91)  # Its frozen F5 is best with no power at all.
+    step = conic.step(case.problem, case.start, frozen=True, solver=None)
+    assert not step.fast.any() and not step.conic.any()
