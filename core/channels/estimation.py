@@ -175,7 +175,8 @@ def estimate(
     Args:
         h: complex samples, by default (K, samples, N, M); or a list with one array a user.
         layout: "samples", or a simulator's, such as "sionna-cir"; see docs/input-files.md.
-        axes: in place of `layout`, a letter for each axis: K, N, M, S to average, or P to add.
+        axes: in place of `layout`, a letter for each axis: K, N, M, S to average, P to add, or C
+            for real and imaginary parts.
         fft_size: for "deepmimo", which divides the power by it.
         array: the panel's sizes, from the index that changes most slowly in the antennas'
             numbering to the fastest. Default: a linear array.

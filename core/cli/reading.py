@@ -98,9 +98,10 @@ class Reading:
     var: Annotated[
         str | None, _option("The channel's variable, or a path such as 'bs{1}.ue.Omega'.")
     ] = None
-    axes: Annotated[str | None, _option("A letter an axis: K, N, M, S to average, P to add.")] = (
-        None
-    )
+    axes: Annotated[
+        str | None,
+        _option("A letter an axis: K, N, M, S to average, P to add, C for real and imaginary."),
+    ] = None
     db: Annotated[bool, _option("The values are in decibels.", "--db")] = False
     path_loss: Annotated[str | None, _option("Scale each user to this mean, as in -120dB.")] = None
     layout: Annotated[str | None, _option(f"For channel samples: {', '.join(LAYOUTS)}.")] = None

@@ -18,6 +18,7 @@ from beamee.io.notes import Note
 from beamee.io.numpy_files import read_npy, read_npz
 from beamee.io.octave_text import is_octave_text, read_octave_text
 from beamee.io.paths import SUFFIXES
+from beamee.io.pytorch_files import refuse_pytorch
 from beamee.io.tables import Blocks, read_numbers, read_tables
 from beamee.io.tree import describe, flatten, is_path, path_to_one_row, select
 from beamee.io.values import MAX_TEXT_BYTES, Grid, Unreadable, Variables
@@ -198,6 +199,7 @@ def _read(path: Path) -> Contents:
         raise InputError("it is empty")
     if head.startswith(b"\x93NUMPY"):
         return Contents(path, read_npy(path), False)
+    refuse_pytorch(path, head)
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return Contents(path, read_npz(path), False)
     if _HDF5 in (head[:8], head[512:]):

@@ -6,6 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from beamee.io.tree import with_fields_joined
 from beamee.io.values import MAX_NESTING, Allowance, Refused, Variables, cell, or_unreadable
 
 
@@ -19,11 +20,19 @@ class _Reader:
         self.file = file
         self.matlab = matlab
         self.allowance = Allowance()
+        # quadriga-lib writes a group for each snapshot of each user, so it needs room for many.
+        self.of_links = "ChannelDims" in file and not matlab
+        self.node_weight = 256 if self.of_links else 4096
 
     def group(self, group: Any, depth: int) -> Variables:
         if "OCTAVE_NEW_FORMAT" in group.attrs:
             raise Refused("it is in Octave's -hdf5 layout; save with -v7 instead")
-        return {
+        stated = {
+            name: np.asarray(group.attrs[name])
+            for name in ("tx_position", "CenterFrequency")
+            if self.of_links and name in group.attrs
+        }
+        return stated | {
             name: or_unreadable(self.value, group[name], depth + 1)
             for name in group
             # Links to other files are not followed.
@@ -31,7 +40,8 @@ class _Reader:
         }
 
     def value(self, node: Any, depth: int) -> Any:
-        self.allowance.take([1], weight=4096)  # Bounds the work on a file of cyclic references.
+        # This bounds the work on a file of cyclic references.
+        self.allowance.take([1], weight=self.node_weight)
         if depth > MAX_NESTING:
             raise Refused("it is nested too deeply")
         if "MATLAB_sparse" in node.attrs:
@@ -49,13 +59,13 @@ class _Reader:
         if self.matlab:
             array = array.T
         if h5py.check_ref_dtype(node.dtype):
+            if self.of_links:
+                raise Refused("it only points to the file's other groups")
             items = [self.value(self.file[link], depth + 1) for link in array.ravel()]
             return cell(items, array.shape)
         if _matlab_class(node) == "char":
             return "".join(map(chr, array.ravel()))
-        return (
-            array["real"] + 1j * array["imag"] if array.dtype.names == ("real", "imag") else array
-        )
+        return with_fields_joined(array)
 
 
 def read_hdf5(path: Path, matlab: bool) -> Variables:

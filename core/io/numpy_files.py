@@ -6,6 +6,7 @@ from typing import IO, Any
 
 from numpy.lib import format as npy
 
+from beamee.io.tree import with_fields_joined
 from beamee.io.values import Allowance, Refused, Variables, or_unreadable
 
 
@@ -20,7 +21,7 @@ def _array(file: IO[bytes], allowance: Allowance) -> Any:
     allowance.take(shape, weight=max(1, dtype.itemsize // 16))
     file.seek(0)
     array = npy.read_array(file, allow_pickle=False)
-    return array.item() if dtype.kind == "U" and array.ndim == 0 else array
+    return array.item() if dtype.kind == "U" and array.ndim == 0 else with_fields_joined(array)
 
 
 def read_npy(path: Path) -> Variables:

@@ -34,6 +34,8 @@ def data_files(folder: Path) -> list[Path]:
         for path in folder.iterdir()
         if path.suffix.lower() in SUFFIXES and path.is_file() and not path.name.startswith(".")
     ]
+    # PyTorch's files are not read, but opening one says how to convert it.
+    paths = paths or [path for path in folder.iterdir() if path.suffix.lower() in (".pt", ".pth")]
     if not paths:
         raise InputError(f"{folder} holds no data files ({', '.join(SUFFIXES)})")
     return natural_order(paths)

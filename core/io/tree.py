@@ -9,7 +9,15 @@ from beamee.io.values import Grid, Unreadable, Variables, cell
 from beamee.model.inputs import InputError
 
 _STEP = re.compile(r"\.?([^.(){}\[\]]+)|\(([^()]*)\)|\{([^{}]*)\}|\[([^\[\]]*)\]")
-_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
+# The words for a real and an imaginary part, and where in a name the first may stand
+_PARTS = (
+    ("imag", r"real"),
+    ("imaginary", r"real"),
+    ("img", r"real"),
+    ("im", r"re$|(?<![^._])re|re(?=[._])|(?-i:Re(?=[A-Z]))"),
+    ("i", r"r$|(?<![^.])r|(?<=_)r(?=_)"),
+    ("q", r"(?<=[^.])i$|(?<![^._])i(?=_)"),
+)
 
 
 def _fields_first(value: Any) -> Any:
@@ -52,18 +60,28 @@ def _joined(real: Any, imaginary: Any) -> Any:
     )
 
 
+def _without_word(name: str, start: int, end: int) -> str:
+    """`name` without the word for a part, and without the mark that set the word apart."""
+    before, after = name[:start], re.sub(r"(?i)^_?part", "", name[end:])
+    if not after or after[0] in "._":
+        before = (
+            before[:-1] if before.endswith("_") or (before.endswith(".") and not after) else before
+        )
+    if not before or before.endswith("."):
+        after = after.lstrip("._")
+    return before + after or "array"
+
+
 def complex_pairs(variables: Variables) -> dict[str, tuple[str, str, Any]]:
     """Real and imaginary parts, such as H_real and H_imag: their names and sum, by common name."""
     by_lower = {name.lower(): name for name in variables}
     pairs = {}
     for name in variables:
-        for real, imaginary in _PARTS:
-            for pattern in (rf"()(.*?)[._]?{real}", rf"(.*\.|){real}_?([^.]+)"):
-                if not (match := re.fullmatch(pattern, name, re.IGNORECASE)):
-                    continue
-                at = len(name) - len(real) if pattern.endswith(real) else match.end(1)
-                other = by_lower.get((name[:at] + imaginary + name[at + len(real) :]).lower())
-                whole = match[1] + match[2] or "array"
+        for imaginary, real in _PARTS:
+            for match in re.finditer(real, name, re.IGNORECASE):
+                start, end = match.span()
+                other = by_lower.get((name[:start] + imaginary + name[end:]).lower())
+                whole = _without_word(name, start, end)
                 if (
                     other
                     and whole not in variables
@@ -71,6 +89,16 @@ def complex_pairs(variables: Variables) -> dict[str, tuple[str, str, Any]]:
                 ):
                     pairs[whole] = name, other, value
     return pairs
+
+
+def with_fields_joined(array: Any) -> Any:
+    """An array of records such as (re, im) as a complex one, and any other array as it is."""
+    names = array.dtype.names or ()
+    if len(names) != 2 or any(array.dtype[name].kind not in "iuf" for name in names):
+        return array
+    for real, imaginary, _ in complex_pairs(dict.fromkeys(names, np.zeros(2))).values():
+        return array[real] + 1j * array[imaginary]
+    return array
 
 
 def is_path(text: str) -> bool:

@@ -3,7 +3,7 @@
 1. Open (`beamee.io`): any format becomes a tree of named arrays.
 2. Find (finding.py): pick the variable.
 3. Interpret (interpreting.py): what it is, and what each axis means.
-4. Reduce (reducing.py) to Ω, and run the plausibility checks of doubts.py.
+4. Reduce (reducing.py) to Ω, and run the plausibility checks of doubts.py and lookalikes.py.
 
 A reading is right, or has a warning that names the doubt and what settles it, or is refused.
 """

@@ -16,7 +16,8 @@ _SPREAD_DB = 8.0
 _BATCH_SPAN_DB = 10.0  # between batch entries, each of which averages over many samples
 _PROFILE_SPAN_DB = 6.0  # between symbols or subcarriers, averaged over all users and antennas
 _SMOOTH = 0.9  # Paths fade apart; neighbouring subcarriers are correlated more than this.
-_FEW_SAMPLES = 64  # A third axis this short may count users.
+_FEW_SAMPLES = 64  # A last axis this short may count users.
+_MOST_FADING = 1.5  # Rayleigh fading gives a beam's power a variance of 1, in its squared mean.
 _MOST_USERS = 16  # that are examined
 _SIZE_NAMES = {"K": ("k",), "N": ("n", "nr", "n_r"), "M": ("m", "nt", "n_t")}
 
@@ -46,14 +47,6 @@ def of_sizes(
     if three_axes and meaning.guessed and meaning.kind == "omega" and contents.matlab and crowded:
         other = f"If it has NumPy's order, K={modes}, N={beams}, M={users}"
         yield Note("axes", f"{reads}. {other}, give --axes KNM; NMK confirms it", True)
-    if (
-        three_axes
-        and "K" not in meaning.axes
-        and meaning.layout
-        and 1 < meaning.value.shape[2] <= _FEW_SAMPLES
-    ):
-        remedy = f"give --axes NMK; {meaning.axes[:3]} confirms it"
-        yield Note("users", f"{reads}. If its last axis counts users, {remedy}", True)
     for letter, size in zip("KNM", (users, modes, beams), strict=True) if meaning.guessed else ():
         for name in contents.named(*_SIZE_NAMES[letter]):
             value = contents.variables[name]
@@ -82,6 +75,54 @@ def _likeness(array: Any, axis: int) -> float:
     )
 
 
+def _in_step(array: Any, axis: int) -> float:
+    """The same, if one phase lies between all neighbours, as it does between subcarriers."""
+    rows = np.moveaxis(array, axis, 0).reshape(array.shape[axis], -1)
+    norms = np.linalg.norm(rows, axis=1)
+    return float(np.abs(np.vdot(rows[:-1], rows[1:])) / (norms[1:] @ norms[:-1] or 1.0))
+
+
+def _same_paths(user: Any) -> bool:
+    """Whether the paths of (path, snapshot, N, M) keep their directions between snapshots."""
+    rows = user.reshape(*user.shape[:2], -1)
+    norms = np.linalg.norm(rows, axis=2)
+    shared = np.abs((rows[:, 1:] * rows[:, :-1].conj()).sum(axis=2)).sum(axis=0)
+    return bool((shared > _SMOOTH * (norms[:, 1:] * norms[:, :-1]).sum(axis=0)).all())
+
+
+def _more_than_fading(user: Any) -> bool:
+    """Whether the beams' powers vary more over the snapshots than those of one user can."""
+    powers = (np.abs(np.fft.fft(user)) ** 2).sum(axis=(0, 2))
+    return bool(powers.var(axis=0).sum() > _MOST_FADING * (powers.mean(axis=0) ** 2).sum())
+
+
+def of_lone_user(found: Arranged, meaning: Meaning, contents: Contents) -> Iterator[Note]:
+    """Whether the last axis of one QuaDRiGa array counts users, who were joined by cat."""
+    if not (meaning.layout or "").startswith("quadriga") or isinstance(meaning.value, list):
+        return
+    shape = meaning.value.shape
+    reads = f"it reads as K={len(found.users)}, N={shape[0]}, M={shape[1]}"
+    if len(shape) == 5 and meaning.guessed and not contents.matlab:
+        text = f"{reads}, with the users on its last axis; confirm or correct that with --axes"
+        yield Note("axes", f"{text} {meaning.axes}", True)
+    if len(found.users) > 1:
+        return
+    user = found.users[0]
+    if not user.any() or not np.isfinite(user).all():
+        return
+    user = user / np.abs(user).max()
+    paths, snapshots = user.shape[:2]
+    if len(shape) == 3:
+        doubtful = 1 < paths <= _FEW_SAMPLES
+    else:
+        doubtful = len(shape) == 4 and snapshots > 1 and not _same_paths(user)
+        doubtful = doubtful and (snapshots <= _FEW_SAMPLES or _more_than_fading(user))
+    if doubtful:
+        axes = meaning.axes[: len(shape)]
+        remedy = f"give --axes {axes[:-1]}K; {axes} confirms it"
+        yield Note("users", f"{reads}. If its last axis counts users, {remedy}", True)
+
+
 def of_samples(found: Arranged, meaning: Meaning) -> Iterator[Note]:
     """Whether the axes that average look like one fading process, and those that add like paths."""
     users = [user for user in found.users[:_MOST_USERS] if user.any() and np.isfinite(user).all()]
@@ -104,7 +145,7 @@ def of_samples(found: Arranged, meaning: Meaning) -> Iterator[Note]:
         if letter == "P":
             enough = users[0].size >= 8 * users[0].shape[axis] and users[0].shape[axis] > 3
             if enough and all(
-                _likeness(u, axis) > _SMOOTH and d.min() > -_SPREAD_DB
+                _in_step(u, axis) > _SMOOTH and d.min() > -_SPREAD_DB
                 for u, d in zip(users, levels, strict=True)
             ):
                 remedy = (
@@ -129,13 +170,13 @@ def of_samples(found: Arranged, meaning: Meaning) -> Iterator[Note]:
                 np.median([level.std() for level in levels]) > _SPREAD_DB and len(levels[0]) > 3
             )
             # Sionna's symbols, and DeepMIMO's subcarriers, share one mean power.
-            level_axis = layout in as_paths and axis == len(found.others) - 1 - sionna
+            level_axis = layout in as_paths and axis == len(found.others) - 2
             if level_axis and len({len(level) for level in levels}) == 1:
                 mean = _decibels(np.mean([10 ** (level / 10) for level in levels], axis=0))
                 falling = mean.argmax() < len(mean) / 2 and mean[-1] < -_PROFILE_SPAN_DB
                 uneven |= falling and np.median([_likeness(user, axis) for user in users]) < _SMOOTH
             if uneven:
-                remedy = f"--layout {as_paths[layout]}" if layout in as_paths else "P in --axes"
+                remedy = f"--layout {as_paths[layout]}" if level_axis else "P in --axes"
                 text = (
                     "the power is very uneven along an axis that was averaged. If it counts paths, "
                     f"{remedy} adds them; if it counts drops, take one with --var"

@@ -45,6 +45,11 @@ def _could_be_channel(value: Any) -> bool:
     return not isinstance(value, np.ndarray | str) or np.iscomplexobj(value) or np.ndim(value) > 2
 
 
+def is_sionna_paths(contents: Contents, leaf: str, value: Any) -> bool:
+    """Whether `value` is the a of Sionna's pair (a, tau): its paths' coefficients and delays."""
+    return leaf == "a" and getattr(value, "ndim", 0) > 3 and bool(contents.named("tau"))
+
+
 def _joined(contents: Contents, var: str | None) -> tuple[Contents, dict[str, Note]]:
     """The file with each real and imaginary part made one variable, and a note for each."""
     variables = dict(contents.variables)
@@ -92,6 +97,10 @@ def find(contents: Contents, options: Options) -> Variable:
                 break
         else:
             usual = SAMPLE_NAMES if wants_samples else usual
+            if any(
+                is_sionna_paths(contents, "a", contents.variables[n]) for n in contents.named("a")
+            ):
+                usual = ("a",)
     name = contents.find(options.var, *usual)
     notes = [joins[name]] if name in joins else []
     named = name in contents.named(*usual)

@@ -5,12 +5,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from beamee.channels.layouts import LAYOUTS, parse_axes
+from beamee.channels.layouts import LAYOUTS, layout_for, parse_axes
 from beamee.io.files import Contents
 from beamee.io.notes import Note
-from beamee.model.inputs import InputError, choice, numeric_array
+from beamee.model.inputs import InputError, numeric_array
 from beamee.reading.channel import Options
-from beamee.reading.finding import CORRELATION_NAMES, SAMPLE_NAMES, Variable
+from beamee.reading.finding import CORRELATION_NAMES, SAMPLE_NAMES, Variable, is_sionna_paths
+from beamee.reading.parts import joined
 
 ROUNDING = 1e-6  # of the largest entry: what even single precision may leave in place of zero
 _FEW_ANTENNAS = 4  # A smaller real matrix may be symmetric by chance or by design.
@@ -18,7 +19,7 @@ _NAMED_LAYOUTS = {"coeff": "quadriga-coeff", "fr": "quadriga-fr", "hfr": "quadri
 
 
 class Meaning(NamedTuple):
-    """How to read a value. `guessed` says that no option gave the axes."""
+    """How to read a value. `guessed` says that no option gave the axes; `words` are a layout's."""
 
     kind: Literal["omega", "samples", "correlations"]
     value: Any
@@ -27,6 +28,7 @@ class Meaning(NamedTuple):
     layout: str | None = None
     guessed: bool = True
     notes: tuple[Note, ...] = ()
+    words: str = ""
 
 
 def _largest(array: Any) -> float:
@@ -50,17 +52,6 @@ def _is_signed(arrays: list[Any]) -> bool:
 
 def _each(value: Any, change: Any) -> Any:
     return [change(item) for item in value] if isinstance(value, list) else change(value)
-
-
-def _joined(value: Any, rank: int | None) -> tuple[Any, tuple[Note, ...]]:
-    """Join a last axis of real and imaginary parts, if it is one more than `rank`."""
-    arrays = value if isinstance(value, list) else [value]
-    if not all(
-        a.shape[-1:] == (2,) and rank in (None, a.ndim - 1) and a.dtype.kind in "if" for a in arrays
-    ):
-        return value, ()
-    note = Note("axes", "the last axis was taken for the real and imaginary parts", rank is None)
-    return _each(value, lambda array: array[..., 0] + 1j * array[..., 1]), (note,)
 
 
 def _hermitian_axes(array: Any, matlab: bool) -> str | None:
@@ -113,12 +104,13 @@ def _by_axes(variable: Variable, arrays: list[Any], options: Options) -> Meaning
     why = "the axes were given"
     if axes.count("M") == 2:
         return Meaning("correlations", variable.value, axes, why, guessed=False)
-    rank = len(axes) - (axes.count("K") if isinstance(variable.value, list) else 0)
-    value, notes = (
-        _joined(variable.value, rank)
-        if _is_signed(arrays) and not options.db
-        else (variable.value, ())
-    )
+    if "C" in axes:
+        return Meaning("samples", variable.value, axes, why, guessed=False)
+    own = axes.replace("K", "") if isinstance(variable.value, list) else axes
+    found = None
+    if _is_signed(arrays) and not options.db:
+        found = joined(variable.value, lambda shape: own if len(shape) == len(own) else None)
+    value, notes = (found.value, (found.note,)) if found else (variable.value, ())
     spread = bool(set(axes) & set("SP"))
     amplitudes = spread and not options.db and (_is_signed(arrays) or variable.leaf in SAMPLE_NAMES)
     if _is_complex(arrays) and variable.leaf == "omega" and not spread and not options.samples:
@@ -131,33 +123,64 @@ def _by_axes(variable: Variable, arrays: list[Any], options: Options) -> Meaning
     return Meaning("omega", value, axes, why, guessed=False, notes=notes)
 
 
-def _by_layout(value: Any, layout: str, why: str, guessed: bool, doubt: str = "") -> Meaning:
-    axes = LAYOUTS[choice("layout", layout, LAYOUTS)].axes
-    value, notes = _joined(value, len(axes) - (axes.count("K") if isinstance(value, list) else 0))
-    if doubt:
-        notes += (Note("axes", doubt, True),)
-    return Meaning("samples", value, axes, why, layout, guessed, notes)
+def _by_layout(
+    value: Any, name: str, contents: Contents, why: str, guessed: bool, doubt: str = ""
+) -> Meaning:
+    cells = isinstance(value, list)
+
+    def axes_of(shape: tuple[int, ...]) -> str | None:
+        layout = layout_for(name, shape, False, cells)
+        if name == "samples" and len(shape) == len(layout.axes) - 1:
+            return layout.axes.replace("N", "")  # The parts have taken the place of one antenna.
+        fits = len(shape) == len(layout.axes)
+        return (
+            layout.axes if fits and (layout.station is None or shape[layout.station] == 1) else None
+        )
+
+    notes: tuple[Note, ...] = (Note("axes", doubt, True),) if doubt else ()
+    found = joined(value, axes_of, first=name.startswith("sionna"))
+    if found:
+        value, notes = found.value, (found.note, *notes)
+    shape = (value[0] if cells else value).shape
+    layout = layout_for(name, shape, contents.matlab, cells)
+    if found and name == "samples" and len(shape) < len(layout.axes):
+        return Meaning("samples", value, "KSM", why, None, guessed, notes)
+    # SciPy drops no axes, so this short array may be Sionna RT's after all.
+    if layout.batched and contents.by_scipy and len(shape) + cells < len(LAYOUTS[name].axes):
+        text = (
+            "it was read as Sionna's batch without its last axes. If it comes from Sionna RT, "
+            f"which has no batch, check the layout; --axes {layout.axes} confirms the reading"
+        )
+        notes += (Note("axes", text, True),)
+    return Meaning("samples", value, layout.axes, why, name, guessed, notes, layout.words)
 
 
 def _guess_samples(variable: Variable, arrays: list[Any], contents: Contents) -> Meaning:
-    value = variable.value
+    def guess(layout: str, why: str, doubt: str = "") -> Meaning:
+        return _by_layout(variable.value, layout, contents, why, True, doubt)
+
     cells = isinstance(variable.value, list)
     if variable.leaf in _NAMED_LAYOUTS:
-        return _by_layout(value, _NAMED_LAYOUTS[variable.leaf], "QuaDRiGa uses that name", True)
+        return guess(_NAMED_LAYOUTS[variable.leaf], "QuaDRiGa uses that name")
+    if is_sionna_paths(contents, variable.leaf, arrays[0]):
+        return guess("sionna-cir", "Sionna names its paths a and tau")
     if cells and re.search(r"deepmimo|user\.channel", variable.name, re.IGNORECASE):
         doubt = (
             "it was read as DeepMIMO's frequency response; for paths, give --layout deepmimo-paths"
         )
-        return _by_layout(value, "deepmimo", "DeepMIMO uses that name", True, doubt)
-    split = not np.iscomplexobj(arrays[0]) and arrays[0].shape[-1:] == (2,) and _is_signed(arrays)
-    shape = arrays[0].shape[: -1 if split else None]
+        return guess("deepmimo", "DeepMIMO uses that name", doubt)
+    shape = arrays[0].shape
+    real = not np.iscomplexobj(arrays[0])
+    if real and 2 in (shape if len(shape) in (5, 8) else shape[-1:]) and _is_signed(arrays):
+        parts = len(shape) - 1 - shape[::-1].index(2)
+        shape = shape[:parts] + shape[parts + 1 :]
     from_python = not cells and (contents.by_scipy or not contents.matlab)
     if from_python and len(shape) == 7:
         doubt = (
             "it was read as Sionna's frequency response; confirm that with --layout sionna. If it "
             "holds path coefficients, Ω is far too low: give --layout sionna-cir"
         )
-        return _by_layout(value, "sionna", "it has Sionna's seven axes", True, doubt)
+        return guess("sionna", "it has Sionna's seven axes", doubt)
     if (
         from_python
         and len(shape) == 4
@@ -167,13 +190,13 @@ def _guess_samples(variable: Variable, arrays: list[Any], contents: Contents) ->
         doubt = (
             "it was read as (user, sample, rx, tx); confirm or correct that with --layout or --axes"
         )
-        return _by_layout(value, "samples", "it has four axes", True, doubt)
-    example = {2: "NM", 3: "NMK", 4: "NMSK", 6: "KNSMPS"}.get(len(shape), "NMSK")
+        return guess("samples", "it has four axes", doubt)
+    example = {2: "NM", 3: "NMK", 5: "KNMSS", 6: "KNSMPS"}.get(len(shape), "NMSK")
     raise InputError(
         f"it is {'complex' if _is_complex(arrays) else 'real'}, with the shape {arrays[0].shape}. "
         f"If it holds channel samples, name each axis with --axes (axes=), such as {example}: "
-        "K users, N and M antennas, "
-        "S to average and P to add; or give --layout (layout=): " + ", ".join(LAYOUTS)
+        "K users, N and M antennas, S to average, P to add and C for real and imaginary parts; "
+        "or give --layout (layout=): " + ", ".join(LAYOUTS)
     )
 
 
@@ -220,7 +243,7 @@ def interpret(variable: Variable, contents: Contents, options: Options) -> Meani
     if not arrays:
         raise InputError("it has no cells")
     if options.layout is not None:
-        return _by_layout(variable.value, options.layout, "the layout was given", False)
+        return _by_layout(variable.value, options.layout, contents, "the layout was given", False)
     if blocks := _text_blocks(variable, contents, options):
         return blocks
     if options.axes is not None:

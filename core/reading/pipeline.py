@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beamee.channels.layouts import LAYOUTS
 from beamee.channels.statistics import scaled_alike, with_path_loss
 from beamee.io.atomic import PathLike
 from beamee.io.files import Contents, read_file
@@ -22,6 +21,7 @@ from beamee.model.inputs import InputError, Omega, coupling_matrices, stacked
 from beamee.reading.channel import Channel, Geometry, Options, Samples
 from beamee.reading.finding import SAMPLE_NAMES, find
 from beamee.reading.interpreting import interpret
+from beamee.reading.quadriga_lib import gathered
 from beamee.reading.reducing import reduce
 from beamee.reading.samples import with_samples_beside
 
@@ -62,10 +62,11 @@ def read_contents(contents: Contents, options: Options) -> Channel:
         and options.var in (None, "omega")
     ):
         return _stored(contents, kind, options)
+    contents, options = gathered(contents, options)
     variable = find(contents, options)
     try:
         meaning = interpret(variable, contents, options)
-        channel = reduce(meaning, contents, options)
+        channel = reduce(meaning, variable.leaf, contents, options)
         coupling_matrices(channel.users)
     except InputError as error:
         message = f"{contents.path}: cannot use {variable.name!r}: {error}"
@@ -74,9 +75,7 @@ def read_contents(contents: Contents, options: Options) -> Channel:
         raise InputError(message) from None
     if options.keep_samples and meaning.kind == "omega" and variable.leaf not in SAMPLE_NAMES:
         channel = with_samples_beside(channel, contents, options)
-    axes = (
-        f"{meaning.layout}: ({LAYOUTS[meaning.layout].words})" if meaning.layout else meaning.axes
-    )
+    axes = f"{meaning.layout}: ({meaning.words})" if meaning.layout else meaning.axes
     how = (
         f"the variable is {variable.name!r}, because {variable.why}",
         f"it holds {_KINDS[meaning.kind]} as {axes}, because {meaning.why}",
@@ -177,8 +176,8 @@ def load_omega(
             one user each. Names that differ only in a number are put in numeric order.
         var: the variable, or a path such as "bs{1}.ue.Omega" or "h[0:1]". Default: "omega" in any
             letter case and at any depth, or the only candidate.
-        axes: a letter for each axis: K, N, M, S to average, or P to add. Default for Ω: "NMK" in
-            MATLAB and Octave files, else "KNM".
+        axes: a letter for each axis: K, N, M, S to average, P to add, or C for real and
+            imaginary parts. Default for Ω: "NMK" in MATLAB and Octave files, else "KNM".
         db: the values are in decibels.
         path_loss: scale each user's mean entry to this many dB; the paper has -120.
         layout, array, basis, fft_size: for channel samples; see `channels.estimate`.

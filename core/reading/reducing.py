@@ -10,7 +10,7 @@ from beamee.io.files import Contents
 from beamee.io.notes import Note
 from beamee.io.stored import unpadded
 from beamee.model.inputs import Array, InputError, real_array
-from beamee.reading import doubts
+from beamee.reading import doubts, lookalikes
 from beamee.reading.channel import Channel, Options
 from beamee.reading.interpreting import ROUNDING, Meaning
 from beamee.reading.samples import arranged, kept
@@ -39,8 +39,9 @@ def _linear(array: Any, db: bool, notes: list[Note]) -> Array:
             if lowest < -1 and np.median(values) < -1
             else ""
         )
-        remedy = (
-            remedy or "; if they are channel samples, name their axes with --axes, such as NMSK"
+        remedy = remedy or (
+            "; if they are channel samples, name their axes with --axes, such as NMSK, "
+            "or KSCM with C for the real and imaginary parts"
         )
         raise InputError(
             f"it holds negative values, down to {lowest:g}, but gains cannot be negative{remedy}"
@@ -51,7 +52,7 @@ def _linear(array: Any, db: bool, notes: list[Note]) -> Array:
     return np.where(values < 0, 0, values)
 
 
-def _from_omega(meaning: Meaning, contents: Contents, options: Options) -> Channel:
+def _from_omega(meaning: Meaning, name: str, contents: Contents, options: Options) -> Channel:
     notes: list[Note] = []
     cells = isinstance(meaning.value, list)
     # In a cell, K is gone; and a lone KM means rows of beams there.
@@ -70,7 +71,16 @@ def _from_omega(meaning: Meaning, contents: Contents, options: Options) -> Chann
         and sizes.dtype.kind in "iuf"
     ):
         users = unpadded(np.array(users), sizes.ravel(), contents.path)
-    notes += doubts.of_sizes([user.shape for user in users], meaning, contents)
+    shapes = [user.shape for user in users]
+    modes, beams = max(shapes)
+    if name != "omega" and not options.db:
+        if rescaled := lookalikes.rescaled_samples(meaning):
+            if modes > beams and meaning.guessed:  # It is refused anyway, and this is the cause.
+                raise InputError(rescaled.text)
+            notes.append(rescaled)
+        else:
+            notes += lookalikes.of_omega(meaning, name, modes)
+    notes += doubts.of_sizes(shapes, meaning, contents)
     return Channel(tuple(users), notes=tuple(notes))
 
 
@@ -78,6 +88,8 @@ def _from_samples(meaning: Meaning, contents: Contents, options: Options) -> Cha
     layout = meaning.layout
     found = arranged(meaning, contents)
     notes = [*doubts.of_sizes([user.shape[-2:] for user in found.users], meaning, contents)]
+    notes += lookalikes.of_samples(meaning)
+    notes += doubts.of_lone_user(found, meaning, contents)
     notes += doubts.of_samples(found, meaning)
     if (
         layout
@@ -126,13 +138,15 @@ def _from_correlations(meaning: Meaning, contents: Contents, options: Options) -
     return Channel(tuple(estimate.omega), notes=notes, fit=estimate.fit)
 
 
-def reduce(meaning: Meaning, contents: Contents, options: Options) -> Channel:
-    """Ω, with the doubts that its numbers raise."""
+def reduce(meaning: Meaning, name: str, contents: Contents, options: Options) -> Channel:
+    """Ω, with the doubts that its numbers raise. `name` is the last part of the variable's."""
     if options.fft_size is not None and meaning.kind != "samples":
         raise InputError("--fft-size applies only to channel samples")
     if options.db and meaning.kind != "omega":
         raise InputError(f"it holds {meaning.kind}, so --db does not apply")
     if options.receive is not None and meaning.kind != "correlations":
         raise InputError("--receive needs transmit correlations, which are Hermitian matrices")
-    steps = {"omega": _from_omega, "samples": _from_samples, "correlations": _from_correlations}
-    return steps[meaning.kind](meaning, contents, options)
+    if meaning.kind == "omega":
+        return _from_omega(meaning, name, contents, options)
+    step = _from_samples if meaning.kind == "samples" else _from_correlations
+    return step(meaning, contents, options)
