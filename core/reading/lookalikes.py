@@ -45,7 +45,10 @@ def _offset(values: Any) -> float | None:
         return None
     tails = (centre - low) / (high - centre)
     around_half = abs(centre - 0.5) < 0.02 and most <= 1 and tails > 0.4
-    return float(centre) if around_half or (tails > 0.7 and least < 0.15 * centre) else None
+    # Part of a data set that was stretched over 0..1 need not reach either end.
+    inside_unit = abs(centre - 0.5) < 0.1 and most < 1 and tails > 0.6
+    down_to_zero = least < 0.15 * centre and tails > 0.7
+    return float(centre) if around_half or inside_unit or down_to_zero else None
 
 
 def _spans_zero_to_one(array: Any) -> bool:

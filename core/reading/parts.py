@@ -9,7 +9,7 @@ from beamee.channels.layouts import arrange, complex_along
 from beamee.io.notes import Note
 
 _CLEARLY_SHARPER = 1.15  # The right axis gives up to twice the sharpness of a wrong one.
-_MOST_USERS = 16  # that are examined
+_MOST_USERS, _MOST_ROWS = 16, 4000  # that are examined
 
 
 class Joined(NamedTuple):
@@ -24,18 +24,26 @@ def with_parts(axes: str, axis: int) -> str:
     return f"{axes[:axis]}C{axes[axis:]}"
 
 
+def _beam_powers(user: Any) -> Any:
+    """The mean power in twice as many directions as beams, so that none falls between two."""
+    rows = user.reshape(-1, user.shape[-1])
+    rows = rows[:: len(rows) // _MOST_ROWS + 1].astype(complex)
+    return np.mean(np.abs(np.fft.fft(rows, 2 * rows.shape[1])) ** 2, axis=0)
+
+
 def _sharpness(arrays: list[Any], axes: str) -> float:
-    """How far the users' power gathers in a few beams: 1 if it is even, and M if it is in one.
+    """How far the users' power gathers in a few beams: 1 if it is even, and else more.
 
     Real numbers cannot tell a direction from its mirror image. So if the wrong axis is joined,
     each beam shares its power with the opposite one.
     """
     users = [user for array in arrays for user in arrange(array, axes, True).users]
-    beams = [
-        np.mean(np.abs(np.fft.fft(user.reshape(-1, user.shape[-1]).astype(complex))) ** 2, axis=0)
+    spectra = (
+        _beam_powers(user)
         for user in users[:_MOST_USERS]
-        if user.any() and np.isfinite(user).all() and user.shape[-2] <= user.shape[-1]
-    ]
+        if np.isfinite(user).all() and user.shape[-2] <= user.shape[-1]
+    )
+    beams = [powers for powers in spectra if powers.any()]
     # Users count by their power, so that mixing a strong one with a weak one gains nothing.
     gains = [powers.mean() for powers in beams]
     each = [np.mean((powers / gain) ** 2) for powers, gain in zip(beams, gains, strict=True)]

@@ -215,9 +215,12 @@ def test_parts_on_any_axis(read, axis, options):
 
 
 def test_parts_are_not_sought_by_beams_where_these_cannot_tell(read):
-    broadside = paths()[:, :, :1].repeat(8, axis=2)  # Each ray is its own mirror image.
-    found = read("npy", split(broadside[:, :, None], 0), layout="sionna-cir")
-    assert_read(found, omega_of(broadside), "--axes CKNSMPS")
+    rng = np.random.default_rng(0)
+    for step in np.linspace(0, 0.5, 11):  # Near broadside, a ray is much like its mirror image.
+        phases = step * np.arange(8) + rng.uniform(-3, 3, (3, 1, 1)) + [[0], [0.3]]
+        h = 1e-6 * np.exp(1j * phases)[..., None, None]
+        found = read("npy", split(h[:, :, None], 0), layout="sionna-cir")
+        assert_read(found, omega_of(h), "--axes CKNSMPS")
 
 
 def test_a_last_axis_of_two_users_is_not_taken_for_parts_in_silence(read):
@@ -287,6 +290,7 @@ def test_rescaled_samples_are_not_taken_for_omega_in_silence(read, rows):
             around_half,
             around_half.reshape(rows, 2, 64),
             2 * around_half,
+            0.2 + around_half / 2,
             np.uint8(255 * around_half),
             stretched(values),
             stretched(values, axis=1),
