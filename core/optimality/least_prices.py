@@ -21,6 +21,7 @@ from beamee.optimality.linear_step import Verdict, all_multipliers, program_at
 from beamee.workers.threads import preload
 
 _DEPENDENT = 1e-5  # Slopes are known no better than the stationarity that `check` accepts.
+_LEAST_TERM = 1e-2  # of the objective, for a change by the total power or by a whole kink
 _SAME = 1e-6  # the change of a multiplier, in its unit, that counts as none
 
 
@@ -62,7 +63,9 @@ def least_multipliers(
     matrix = program.matrix[tight].toarray()
     terms = np.abs(program.gradient) + abs(program.matrix).T @ found
     terms[: power.size] += (np.abs(verdict.weights)[:, None] * slopes.own).ravel()
-    terms[terms == 0] = tangent.size / power.sum()
+    # A user who has almost no weight with these multipliers may have much with other valid ones.
+    terms[: power.size] += _LEAST_TERM * tangent.size / power.sum()
+    terms[power.size :] += _LEAST_TERM * tangent.size / tangent.spans
     room = np.maximum(program.matrix.T @ found - program.gradient, 0) / terms
     # An entry is in use if it makes up a share of some constraint, and is not on its way to zero.
     parts = np.abs(matrix) * program.power
@@ -118,7 +121,7 @@ def _ranges(matrix: Array, found: Array, in_use: Mask, room: Array) -> tuple[Arr
             if least[row] <= 0 if sign == 1 else most[row] - least[row] > _SAME:
                 continue
             reached = found + moves @ valid.lowest(sign * moves[row])
-            reached[reached < 1e-9 * found] = 0
+            reached[reached < 1e-9 * (1 + found)] = 0
             least, most = np.minimum(least, reached), np.maximum(most, reached)
     return least, most - least > _SAME
 

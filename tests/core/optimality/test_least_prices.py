@@ -88,6 +88,17 @@ def test_a_multiplier_that_is_unique_is_not_marked():
     assert not any(np.any(marks) for marks in alone.one_of_many.values())
 
 
+def test_a_user_who_barely_interferes_still_holds_the_least_rate():
+    problem = beamee.Problem([[[3.884e-19, 5.685e-15]], [[3.946e-13, 1.95e-14]]], p_max=BUDGET)
+    best = beamee.solve(problem, "newton", objective="max_min")
+    a = np.array([[0.371, 0.357], [0.766, 1.0]])
+    for limits in ([], [(a, np.vdot(a, best.power))]):
+        for floors in ([0, 0], [best.rates[0], 0]):
+            tight = problem.replace(user_max=best.power.sum(1), limits=limits, min_rates=floors)
+            report = beamee.check(tight, best.power, objective="max_min")
+            assert not report.multipliers["user_max"].any() and report.multipliers["p_max"] == 0
+
+
 def test_two_bans_on_one_user_gain_nothing_alone():
     problem = random_problem(p_max=BUDGET, user_max=[0, 1, 1])
     once = beamee.solve(problem, "newton")
