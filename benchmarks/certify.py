@@ -1,11 +1,13 @@
 """Every figure of docs/certify.md.
 
 Usage: python benchmarks/certify.py [FOLDER] [--only PART ...] [--jobs J]. FOLDER holds the
-QuaDRiGa drops for the last two parts, of which `ten_minutes` runs only if named. Exits with 1
-if an upper bound is ever exceeded.
+QuaDRiGa drops for the last three parts, of which `ten_minutes` runs only if named. The part
+`constrained` reads its rows from constrained.json beside that folder. Exits with 1 if an upper
+bound is ever exceeded, or if the median gap of `constrained` is above 10%.
 """
 
 import argparse
+import json
 import sys
 from pathlib import Path
 
@@ -27,6 +29,7 @@ SIZES = {
     (4, 4, 16): 18,
     (6, 2, 32): 18,
 }
+MOST_MEDIAN_GAP = 0.1
 
 
 def tiny_case(index: int) -> tuple[float, bool, bool]:
@@ -101,6 +104,40 @@ def paper_size(_: Parallel, folder: Path) -> None:
         print(f"| `{name}` | {' | '.join(gap_after(run, 60) for run in runs)} |", flush=True)
 
 
+def constrained_rows(folder: Path) -> list[tuple[str, np.ndarray, dict]]:
+    """The NLOS rows at 1 W of constrained.json, or else a few on a generated drop."""
+    path = folder.parent / "constrained.json"
+    if not path.exists():
+        rows = [{"objective": "max_min"}, {"min_rates": 2.0}, {"min_rates": 2.0, "user_max": 0.2}]
+        return [("seed 0", beamee.generate_omega(), row) for row in rows]
+    return [
+        (Path(row["file"]).stem, np.load(folder / row.pop("file"))["omega"], row)
+        for row in json.loads(path.read_text())
+        if row["file"].startswith("nlos") and row["p_max"] == 1
+    ]
+
+
+def constrained(_: Parallel, folder: Path) -> None:
+    """Floors, limits and max-min: one case at a time, for 60 s on all cores."""
+    warm_up = beamee.Problem(beamee.generate_omega(), min_rates=2.0)
+    beamee.certify(warm_up, time_limit=1e6, max_nodes=200)  # It compiles all that is needed.
+    print("| Drop | Problem | Lower bound | Gap | Nodes |\n|---|---|---|---|---|")
+    gaps = []
+    for name, omega, row in constrained_rows(folder):
+        known = row.pop("best_known", 0.0)
+        asked = ", ".join(f"{key}={value}" for key, value in row.items() if key != "p_max")
+        objective = row.pop("objective", "ee")
+        found = beamee.certify(beamee.Problem(omega, **row), objective=objective)
+        gaps.append(found.gap)
+        figures = f"{found.lower:.4f} | {found.gap:.1%} | {found.nodes:,}"
+        print(f"| `{name}` | {asked} | {figures} |", flush=True)
+        if known > found.upper * (1 + 1e-4):  # The known values are that accurate.
+            sys.exit(f"the upper bound {found.upper} is below the known value {known}")
+    print(f"The median gap is {np.median(gaps):.1%}.")
+    if np.median(gaps) > MOST_MEDIAN_GAP:
+        sys.exit(1)
+
+
 def ten_minutes(_: Parallel, folder: Path) -> None:
     for name, omega in drops(folder):
         found = beamee.certify(beamee.Problem(omega), gap=0.01, time_limit=600)
@@ -108,7 +145,9 @@ def ten_minutes(_: Parallel, folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (soundness, sizes, paper_size, ten_minutes)}
+    parts = {
+        part.__name__: part for part in (soundness, sizes, paper_size, constrained, ten_minutes)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path())
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts)[:-1])

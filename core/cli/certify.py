@@ -8,17 +8,38 @@ import typer
 import beamee
 from beamee.cli.console import compilation_note, note, print_field, print_json, progress
 from beamee.cli.display import print_problem
-from beamee.cli.objective import OnlyEE
-from beamee.cli.options import Files, Force, Jobs, Json, Seed, grouped, share_option
+from beamee.cli.options import Files, Force, Jobs, Json, MaxMin, Seed, grouped, share_option
 from beamee.cli.reading import Reading, problem_on
-from beamee.cli.recalled import of_channel, require_ee_in
+from beamee.cli.recalled import Recalled, of_channel, warn_of_constraints
 from beamee.cli.system import System
 from beamee.io.files import read_file
 from beamee.io.pictures import require_picture, write_plot
 from beamee.io.records import require_output
 from beamee.io.stored import certificate_fields, read_power
 from beamee.model.inputs import InputError
+from beamee.objectives.only_ee import require_certifiable
+from beamee.objectives.titles import title, unit
 from beamee.startup import INTERRUPTED
+
+
+def _objective(text: str | None, max_min: bool, stored: Recalled) -> str:
+    """The objective that an option asks for, or else that which the stored file names."""
+    if text is not None and max_min:
+        raise InputError("give either --objective or --max-min, not both")
+    if max_min:
+        return "max_min"
+    if text is not None:
+        return require_certifiable(text.strip())
+    try:
+        name = require_certifiable(stored.objective or "ee")
+    except InputError as error:
+        raise InputError(
+            f"{stored.path} is for another objective, and {error}. To take the EE of its problem "
+            "all the same, add --objective ee"
+        ) from None
+    if name != "ee":
+        note(f"Using the stored objective {name}.")
+    return name
 
 
 @grouped
@@ -31,7 +52,11 @@ def certify(
     start: Annotated[
         Path | None, typer.Option(help="A file with a known allocation.", show_default="search")
     ] = None,
-    objective: OnlyEE = None,
+    objective: Annotated[
+        str | None,
+        typer.Option(help="What to bound: ee or max_min.", metavar="TEXT", show_default=False),
+    ] = None,
+    max_min: MaxMin = False,
     seed: Seed = 0,
     jobs: Jobs = None,
     checkpoint: Annotated[
@@ -47,7 +72,7 @@ def certify(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Bound the best EE from both sides. Ctrl-C stops early, with valid bounds."""
+    """Bound the best EE, or least rate, from both sides. Ctrl-C stops early, with valid bounds."""
     if out is not None:
         require_output(out, force)
     if plot is not None:
@@ -55,13 +80,15 @@ def certify(
     if checkpoint is not None and checkpoint.resolve() in [p.resolve() for p in (out, plot) if p]:
         raise InputError(f"the checkpoint needs a file of its own, not {checkpoint}")
     channel = reading.channel(files, seed)
-    require_ee_in("certify", objective, [of_channel(channel, files)])
+    stored = of_channel(channel, files)
+    name = _objective(objective, max_min, stored)
+    warn_of_constraints([stored])
     problem = problem_on(channel, system)
     power = None if start is None else read_power(read_file(start), problem)
     with progress() as update, compilation_note():
 
         def show(nodes: int, lower: float, upper: float) -> None:
-            update(f"{lower:.7g} <= EE <= {upper:.7g} after {nodes} nodes")
+            update(f"{lower:.7g} <= {title(name)} <= {upper:.7g} after {nodes} nodes")
 
         found = beamee.certify(
             problem,
@@ -73,6 +100,7 @@ def certify(
             checkpoint=checkpoint,
             max_memory=max_memory,
             progress=show,
+            objective=name,
         )
     if out is not None:
         settings = {"gap": gap, "time_limit": time_limit, "seed": seed}
@@ -85,10 +113,12 @@ def certify(
         print_json(certificate_fields(found))
     else:
         print_problem(problem)
+        if name != "ee":
+            print_field("Objective", title(name, problem.weights is not None))
         print_field(
-            "Lower bound", f"{found.lower:.8g} bit/Hz/J, reached with {found.power.sum():.4g} W"
+            "Lower bound", f"{found.lower:.8g} {unit(name)}, reached with {found.power.sum():.4g} W"
         )
-        print_field("Upper bound", f"{found.upper:.8g} bit/Hz/J")
+        print_field("Upper bound", f"{found.upper:.8g} {unit(name)}")
         print_field("Gap", f"{found.gap:.2e} ({found.nodes} nodes, {found.history[-1, 0]:.1f} s)")
         print_field("Status", f"{found.status}. {found.message}")
     raise typer.Exit({"certified": 0, "interrupted": INTERRUPTED}.get(found.status, 1))

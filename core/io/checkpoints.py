@@ -15,19 +15,20 @@ from beamee.model.inputs import InputError
 from beamee.model.problem import Problem
 
 FORMAT = "beamee.checkpoint"
-VERSION = 1
+VERSION = 2  # Version 1 has no objective, and its slabs have no multipliers for floors or limits.
 _SECONDS = 10.0  # between writes, at least
 _IDLE_FACTOR = 30  # Writing takes no more than this part of the time.
-_FIELDS = ("format_version", "gap", "power", "upper", "most_power", "history")
+_FIELDS = ("format_version", "objective", "gap", "power", "upper", "most_power", "history")
 _TREE_FIELDS = ("bound", "low", "high", "warm", "closed", "progress")
 
 
 class Checkpoint:
-    """The checkpoint of one problem. It never replaces a file that `read` would refuse."""
+    """The checkpoint of one problem and objective. It replaces no file that `read` would refuse."""
 
-    def __init__(self, path: Path, problem: Problem) -> None:
+    def __init__(self, path: Path, problem: Problem, objective: str) -> None:
         require_writable(path, force=True)
         self.path = path
+        self._objective = objective
         self._problem = {f"problem_{k}": v for k, v in problem_fields(problem).items()}
         self._next = time.monotonic() + _SECONDS
 
@@ -39,9 +40,14 @@ class Checkpoint:
     def write(self, state: dict[str, Any]) -> None:
         """Replace the file, whole or not at all. A full disk does not end the run."""
         began = time.monotonic()
+        header: dict[str, Any] = {
+            "format": FORMAT,
+            "format_version": VERSION,
+            "objective": self._objective,
+        }
         try:
             with atomic_file(self.path, force=True) as file:
-                np.savez(file, format=FORMAT, format_version=VERSION, **self._problem, **state)
+                np.savez(file, **header, **self._problem, **state)
         except (OSError, InputError) as error:
             warnings.warn(f"could not write the checkpoint {self.path}: {error}", stacklevel=2)
         now = time.monotonic()
@@ -62,6 +68,8 @@ class Checkpoint:
             raise self._refusal(f"it is damaged, or no checkpoint ({error}). Remove it") from None
         if fields.get("format_version", 0) > VERSION:
             raise self._refusal("it is from a later release. Upgrade beamee")
+        if fields.get("format_version") == 1:
+            fields["objective"] = np.array("ee")
         trees = [kind for kind in ("boxes", "slabs") if any(k.startswith(kind) for k in fields)]
         needed = [*_FIELDS, *(f"{kind}_{name}" for kind in trees for name in _TREE_FIELDS)]
         if any(name not in fields for name in needed):
@@ -70,6 +78,8 @@ class Checkpoint:
             if not np.array_equal(fields.get(name, ()), self._problem.get(name, ())):
                 differs = name.removeprefix("problem_")
                 raise self._refusal(f"its problem has another {differs}. Give the same problem")
+        if str(fields["objective"]) != self._objective:
+            raise self._refusal(f"it is for the objective {fields['objective']}. Give the same one")
         if gap < fields["gap"]:
             raise self._refusal(
                 f"it has dropped all nodes within a gap of {fields['gap']:g}. Ask for no less"

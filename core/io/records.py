@@ -66,10 +66,12 @@ def provenance(**settings: Any) -> dict[str, Any]:
     return {"settings": settings, "versions": dict(_versions())}
 
 
-def _version_for(fields: Record) -> int:
+def _version_for(kind: str, fields: Record) -> int:
     """The earliest version whose readers understand these fields."""
     objective = fields.get("objective") or "ee"
     if objective not in BUILT_IN or _VERSION_3_FIELDS & fields.keys():
+        return OBJECTIVE_VERSION
+    if kind == "certificate" and objective != "ee":  # Earlier readers take its bounds for an EE.
         return OBJECTIVE_VERSION
     if _CONSTRAINED_FIELDS & fields.keys() or np.size(fields.get("noise", 0)) > 1:
         return CONSTRAINED_VERSION
@@ -78,7 +80,7 @@ def _version_for(fields: Record) -> int:
 
 def new_record(kind: str, fields: Record, origin: Record) -> Record:
     """Wrap `fields` as the format "beamee.<kind>", with the provenance `origin`."""
-    header = {"format": f"beamee.{kind}", "format_version": _version_for(fields)}
+    header = {"format": f"beamee.{kind}", "format_version": _version_for(kind, fields)}
     return header | fields | {"provenance": json.dumps(jsonable(origin))}
 
 

@@ -27,6 +27,7 @@ from beamee.model.constraints import EXTRAS
 from beamee.model.inputs import Array, InputError, OmegaLike, choice, pad_users, real_array
 from beamee.model.problem import PARAMETERS, Problem, allocation, shaped_power
 from beamee.objectives.named import BUILT_IN, is_users_own
+from beamee.objectives.only_ee import CERTIFIABLE
 from beamee.optimality.prices import Multipliers, any_marked, as_marks
 from beamee.optimality.saddle import Saddle
 from beamee.runs.certificate import ADVICE, Certificate
@@ -99,7 +100,8 @@ def result_fields(result: Result) -> Record:
 def certificate_fields(found: Certificate) -> Record:
     """A certificate as fields, without its problem."""
     names = ("status", "closed", "lower", "upper", "gap", "nodes", "message", "power", "history")
-    return {name: getattr(found, name) for name in names}
+    fields = {name: getattr(found, name) for name in names}
+    return fields if found.objective == "ee" else fields | {"objective": found.objective}
 
 
 def precoder_fields(power: Array, basis: ArrayLike | None) -> Record:
@@ -284,6 +286,7 @@ def load(path: PathLike) -> Problem | Result | Certificate:
             choice("status", text_field(contents, "status"), ADVICE),
             int(scalar_field(contents, "nodes")),
             vector_field(contents, "history").reshape(-1, 4),
+            choice("objective", text_field(contents, "objective") or "ee", CERTIFIABLE),
         )
     if kind != "result":
         return problem

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from beamee.model.units import format_share
+from beamee.objectives import titles
 from beamee.plots.style import COLOURS, axes, sizes_of
 from beamee.runs.certificate import Certificate
 from beamee.runs.run import SAME_OPTIMUM
@@ -20,8 +21,9 @@ def bounds(certificate: Certificate, ax: Axes | None = None) -> Axes:
     """The upper and the lower bound on the global optimum, as the run went on."""
     ax = axes(ax)
     title = f"{sizes_of(certificate.problem)}: {_outcome(certificate)}"
-    name = "EE" if certificate.problem.weights is None else "Weighted EE"
-    ax.set(xlabel="Time (s)", ylabel=f"{name} (bit/Hz/J)", title=title)
+    name = titles.title(certificate.objective, certificate.problem.weights is not None)
+    label = f"{name[0].upper()}{name[1:]} ({titles.unit(certificate.objective)})"
+    ax.set(xlabel="Time (s)", ylabel=label, title=title)
     if certificate.status == "infeasible":
         ax.text(0.5, 0.5, "There is no optimum to bound.", transform=ax.transAxes, ha="center")
         ax.set(xticks=[], yticks=[])

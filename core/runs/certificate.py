@@ -24,16 +24,17 @@ ADVICE = {
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """The global maximum of the DE problem's EE lies between `lower` and `upper`, in bit/Hz/J.
+    """The global maximum of the DE problem's objective lies between `lower` and `upper`.
 
-    With weights, both bounds are on the weighted EE.
+    They are in bit/Hz/J for the EE, and in bit/s/Hz for the least rate. Any weights are included.
 
     Attributes:
-        power: feasible (K, M) powers in W, whose EE is `lower`.
+        power: feasible (K, M) powers in W, whose objective is `lower`.
         status: "certified" if the gap asked for is closed; else "time_limit", "interrupted" or
             "stalled". With floors, also "infeasible" or "no_feasible_point"; `power` misses them.
         nodes: the number of regions that were bounded.
         history: rows of (seconds, nodes, lower, upper).
+        objective: "ee" or "max_min".
     """
 
     problem: Problem
@@ -43,6 +44,7 @@ class Certificate:
     status: str
     nodes: int
     history: Array = field(repr=False)
+    objective: str = "ee"
 
     @property
     def gap(self) -> float:

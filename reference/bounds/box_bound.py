@@ -1,4 +1,4 @@
-"""An upper bound on EE over a box of interference, by weak duality. docs/certify.md derives it.
+"""An upper bound over a box of interference, by weak duality. docs/certify.md derives it.
 
 The bound is computed here, in plain NumPy, from multipliers that may come from anywhere:
 poor ones give a poor bound, never a wrong one. Arrays hold many boxes along their last axis.
@@ -12,11 +12,7 @@ import numpy as np
 
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
-from beamee.objectives.goal import goal_of
-
-# Each sum is raised by this share of its terms' magnitudes, far above their rounding error.
-MARGIN = 1e-12
-_LEAST_WEIGHT = 1e-9  # of the largest. Raising a weight of zero can only raise the bound.
+from beamee.reference.bounds.ceiling import MARGIN, Ceiling
 
 
 class Boxes(NamedTuple):
@@ -24,7 +20,7 @@ class Boxes(NamedTuple):
 
     low: Array  # (K, L, B)
     high: Array  # (K, L, B)
-    prices: Array  # (D, B): y for each boxed κ, then one for each limit and floor, and last ν
+    prices: Array  # (D, B): y for each boxed κ, β for each limit, α for each priced user, and ν
     z: Array  # (K, N, V, B): κu at each corner
 
     def take(self, chosen: np.ndarray) -> "Boxes":
@@ -38,17 +34,19 @@ class Relaxation:
     Leaving out the other modes' interference only raises the rate. Powers are in watts.
     """
 
-    def __init__(self, problem: Problem, boxed: int, most_power: float) -> None:
+    def __init__(
+        self, problem: Problem, boxed: int, most_power: float, objective: str = "ee"
+    ) -> None:
         order = np.argsort(-problem.omega.sum(axis=2), axis=1, kind="stable")
         self.heard = np.take_along_axis(problem.gain, order[:, :, None], axis=1)
         self.gain = self.heard * problem.rows.allowed[:, None]  # of a user's own power
-        self.xi = problem.xi
-        self.circuit = problem.circuit_power
+        self.ceiling = ceiling = Ceiling(problem, objective, most_power)
+        self.xi = ceiling.xi
+        self.circuit = ceiling.circuit
         self.most_power = most_power
-        goal = goal_of(problem)
         users, _, beams = self.gain.shape
-        self.weights = np.maximum(goal.weights, _LEAST_WEIGHT * goal.weights.max())
-        self.floored = np.flatnonzero(goal.floors)
+        self.weights = ceiling.weights
+        self.floored = ceiling.priced
         # (L, V): whether each corner has each boxed κ at its upper end
         self.upper = np.array(list(product((False, True), repeat=boxed)), dtype=bool).T
         # (K, D, M): what a watt on each entry adds to each boxed κ, to each limit, and to the total
@@ -64,7 +62,7 @@ class Relaxation:
             [
                 np.zeros(self.n_boxed),
                 np.ones(limits.shape[1]),
-                -goal.floors[self.floored],
+                -ceiling.floors,
                 [most_power],
             ]
         )
@@ -122,26 +120,19 @@ class Relaxation:
         return np.where(admissible & np.isfinite(values), values, np.inf)
 
     def offset(self, boxes: Boxes, values: Array) -> Array:
-        """(B,) numbers for which Σ w·R <= offset + ν·P in each box, from its `corner_values`."""
+        """(B,) offsets for the `ceiling`, from each box's `corner_values`."""
         cost = self.cost[:-1] + MARGIN * np.abs(self.cost[:-1])
         with np.errstate(all="ignore"):
             offset = values.max(axis=1).sum(axis=0) + cost @ boxes.prices[:-1]
         return np.where(np.isfinite(offset), offset, np.inf)
 
-    def efficiency(self, offset: Array, nu: Array) -> Array:
-        """The most that EE can be, in nats/J, given that R <= offset + ν·P for total power P."""
-        return efficiency(offset, nu, self.most_power, self.xi, self.circuit)
+    def bound(self, offset: Array, prices: Array) -> Array:
+        """(B,): the most that the objective can be in each box."""
+        return self.ceiling.bound(offset, prices[-1], prices[self.floor_rows])
 
-    def allowance(self, nu: Array, ee: float) -> Array:
-        """The largest `offset` at which `efficiency` is at most `ee`."""
-        return ee * self.circuit - np.maximum(nu - self.xi * ee, 0) * self.most_power
-
-
-def efficiency(offset: Array, nu: Array, most_power: float, xi: float, circuit: float) -> Array:
-    """The most that (offset + ν·P) / (ξ·P + circuit) can be, for P up to `most_power`."""
-    at_most = (offset + nu * most_power) / (xi * most_power + circuit)
-    bound = np.maximum(offset / circuit, at_most) * (1 + MARGIN)
-    return np.where(np.isfinite(bound), bound, np.inf)
+    def allowance(self, prices: Array, level: float) -> Array:
+        """(B,) offsets below which `bound` is at most `level`."""
+        return self.ceiling.allowance(prices[-1], prices[self.floor_rows], level)
 
 
 def _limit_shares(problem: Problem) -> Array:

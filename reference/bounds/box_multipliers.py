@@ -4,6 +4,7 @@ The dual problem is convex and small: minimise Σ_k max over corners of h(y, ν)
 y >= 0 and ν >= ξ·target. Each h is itself a minimum over z, which a few Newton steps keep track
 of. A primal-dual interior-point method handles the maxima; its weights θ on the corners describe
 the relaxed optimum, which guides the branching.
+For max-min, each step also keeps a sum of the α fixed: see `Ceiling.sharing`.
 """
 
 import time
@@ -171,9 +172,12 @@ def _length(*pairs: tuple[Array, Array]) -> Array:
 
 
 def _newton(
-    state: _Interior, room: Array, cost: Array, h: _Derivatives
+    state: _Interior, room: Array, cost: Array, held: Array | None, h: _Derivatives
 ) -> tuple[Array, _Interior, Array]:
-    """One primal-dual step: the move of the prices, the new state, and the fall it foresees."""
+    """One primal-dual step: the move of the prices, the new state, and the fall it foresees.
+
+    The move is at right angles to `held`, if that is given.
+    """
     weights, slack, spare = state
     tau = _CENTRING * state.gap(room) / (weights[..., 0].size + len(room))
     stiffness = weights / slack
@@ -188,7 +192,14 @@ def _newton(
     scale = 1 / np.sqrt(np.abs(np.diagonal(matrix, axis1=1, axis2=2)))[:, :, None]
     matrix = matrix * scale * scale.transpose(0, 2, 1)
     matrix = np.where(np.isfinite(matrix), matrix, 0) + 1e-12 * np.eye(len(room))
-    move = (scale * np.linalg.solve(matrix, scale * right.T[:, :, None]))[:, :, 0].T
+
+    def solved(vector: Array) -> Array:
+        return (scale * np.linalg.solve(matrix, scale * vector.T[:, :, None]))[:, :, 0].T
+
+    move = solved(right)
+    if held is not None:
+        across = solved(held)
+        move -= across * (held * move).sum(axis=0) / (held * across).sum(axis=0)
 
     change = (centred * move[:, None, None]).sum(axis=0)
     steps = (
@@ -210,7 +221,7 @@ def improve(
     deadline: float,
     thorough: bool = False,
 ) -> Found:
-    """Lower each box's bound towards the (B,) EE `target`, starting from the box's multipliers.
+    """Lower each box's bound towards the (B,) `target`, starting from the box's multipliers.
 
     `excess` guesses how many nats the bound is too high. Unless `thorough`, work on a box ends
     once it is below the target or plainly cannot get there.
@@ -225,11 +236,13 @@ def improve(
     lowest = np.full(count, np.inf)
     active = np.arange(count)
     floor = np.zeros(boxes.prices.shape)
-    cost = model.cost[:, None]
+    cost = np.repeat(model.cost[:, None], count, axis=1)
+    cost[model.floor_rows] = -model.ceiling.needs(target)
+    max_min = model.ceiling.max_min
     floor[-1] = model.xi * target
     tau = excess / (best.weights[..., 0].size + len(floor))
     # Start clear of the lower bounds, by as much as costs about τ.
-    ranges = np.repeat(np.abs(cost), count, axis=1)
+    ranges = np.abs(cost)
     ranges[: model.n_boxed] = (boxes.high - 1).reshape(-1, count)
     room = np.maximum(boxes.prices - floor, 0.1 * tau / np.maximum(ranges, 1e-9))
     state = None
@@ -254,7 +267,9 @@ def improve(
             slack = values.max(axis=1, keepdims=True) - values + tau * values.shape[1] ** 0.5
             state = _Interior(1 / slack / (1 / slack).sum(axis=1, keepdims=True), slack, tau / room)
         h = _derivatives(model, boxes, kappa, price, local, values, state.weights)
-        over = values.max(axis=1).sum(axis=0) + model.cost @ room - target * model.circuit
+        over = values.max(axis=1).sum(axis=0) + (cost * room).sum(axis=0)
+        if not max_min:  # There, the target is among the costs.
+            over -= target * model.circuit
         better = over < lowest[active]
         lowest[active[better]] = over[better]
         best.boxes.prices[:, active[better]] = boxes.prices[:, better]
@@ -263,7 +278,11 @@ def improve(
         best.power[..., active] = h.power
 
         gap = state.gap(room)
-        move, moved, fall = _newton(state, room, cost, h)
+        held = None
+        if max_min:
+            held = np.zeros_like(cost)
+            held[model.floor_rows] = cost[model.floor_rows] * model.ceiling.sharing(target)
+        move, moved, fall = _newton(state, room, cost, held, h)
         # A floor's multiplier meets no curvature while its user is dry, and so can overshoot.
         lost = (over > lowest[active] + _OVERSHOOT * gap) & patient
         state = _Interior(
@@ -288,6 +307,7 @@ def improve(
         active = active[going]
         target = target[going]
         floor = floor[:, going]
+        cost = cost[:, going]
         room = room[:, going]
         state = _Interior(*(array[..., going] for array in state))
     return best

@@ -12,6 +12,7 @@ _OUTWARD = 1e-12  # Every new end is moved outwards by this share, against round
 _MOST_BOXED_MODES = 6
 _MOST_NUMBERS = 2e7  # in one box's largest array
 _BATCH_NUMBERS = 1e5
+_EFFORT_OF_FLOORS = 5  # With α, the search for multipliers takes this many times as long.
 _NARROWEST = 1e-7  # A range this narrow has a secant error below rounding.
 _AIM = 1.3  # Far from the target, aiming this factor below a box's bound lowers that bound most.
 
@@ -26,6 +27,7 @@ def root_box(model: Relaxation, nu: float) -> Boxes:
     high = 1 + most * (1 + _OUTWARD)
     high = np.where(most > 0, np.nextafter(high, np.inf), high)
     prices = np.concatenate([0.5 / high.ravel(), np.zeros(len(model.cost) - high.size - 1), [nu]])
+    prices[model.floor_rows] = model.ceiling.first_alpha()
     return Boxes(
         np.ones_like(high), high, prices[:, None], np.full((users, modes, corners, 1), 0.5)
     )
@@ -83,7 +85,7 @@ def split_scores(model: Relaxation, found: Found) -> Array:
     sensitivity = (weights * (1 - boxes.z[:, : len(model.upper)])).sum(axis=2)
     width = np.log(boxes.high / boxes.low)
     error = np.log1p(upper * np.expm1(width)) - upper * width
-    error *= model.user_weights(boxes.prices) / model.weights.max()
+    error *= model.user_weights(boxes.prices) / model.ceiling.unit
     return np.nan_to_num(sensitivity * error) + 1e-6 * width**2
 
 
@@ -116,7 +118,10 @@ class BoxBrancher:
         self.model = model
         self.gap = gap
         self._like = root_box(model, 1.0)
-        self.batch = max(1, int(_BATCH_NUMBERS / (model.gain[:, 0].size * model.upper.shape[1])))
+        numbers = model.gain[:, 0].size * model.upper.shape[1]
+        effort = len(model.cost) / (model.n_boxed + len(model.floored) + 1)  # more with limits
+        effort *= _EFFORT_OF_FLOORS if len(model.floored) else 1
+        self.batch = max(1, int(_BATCH_NUMBERS / (numbers * effort)))
 
     def nodes(self, boxes: Boxes, bounds: Array) -> Nodes:
         """Boxes as the tree holds them."""
@@ -141,8 +146,7 @@ class BoxBrancher:
         found = improve(model, boxes, aim, excess, deadline)
         values = model.corner_values(found.boxes)
         offset = model.offset(found.boxes, values)
-        nu = found.boxes.prices[-1]
-        bounds = np.minimum(inherited, model.efficiency(offset, nu))
+        bounds = np.minimum(inherited, model.bound(offset, found.boxes.prices))
 
         scores = split_scores(model, found)
         promise = np.where(
@@ -153,7 +157,7 @@ class BoxBrancher:
         closed = float(bounds[done].max(initial=-np.inf))
         if done.all():
             return Outcome(nodes.take(~done), closed, powers)
-        excess = (offset - model.allowance(nu, target))[~done]
+        excess = (offset - model.allowance(found.boxes.prices, target))[~done]
         boxes = cut_hopeless_ends(model, found.boxes.take(~done), values[..., ~done], excess)
         halves, inhabited = link_modes(model, split(boxes, scores[..., ~done]))
         children = self.nodes(halves, np.tile(bounds[~done], 2)).take(inhabited)

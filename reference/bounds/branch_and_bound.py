@@ -1,6 +1,6 @@
 """Bound the global optimum by branching on the interference. docs/certify.md explains it.
 
-EE is in nats/J here. `upper` changes only between rounds, so it is valid wherever Ctrl-C falls.
+Rates are in nats here. `upper` changes only between rounds, so it is valid wherever Ctrl-C falls.
 """
 
 import math
@@ -29,7 +29,7 @@ from beamee.workers.threads import in_threads, preload
 
 _INSIDE_GAP = 0.999  # Nodes close just inside the gap, so that rounding cannot leave it open.
 _BELOW_ZERO = -1e-300  # With no feasible point, only a node that is proved empty can close.
-_DEFECT = 1e-9  # A bound this far below a feasible EE is no rounding error.
+_DEFECT = 1e-9  # A bound this far below a feasible value is no rounding error.
 _SECONDS_ALONE = 3.0  # Worker processes take a second to start, which a short run does not repay.
 _WIDE = 1.02  # Slabs are tried only while the bounds are this factor apart,
 _MOST_FOR_SLABS = 2**26  # and up to this K·N·M².
@@ -61,13 +61,16 @@ def _expand(brancher: Brancher, nodes: Nodes, target: float, deadline: float) ->
 
 
 class Run:
-    """The state of one certification."""
+    """The state of one certification, of the objective "ee" or "max_min"."""
 
-    def __init__(self, problem: Problem, start: Array, climb: Climb, limits: Limits) -> None:
+    def __init__(
+        self, problem: Problem, objective: str, start: Array, climb: Climb, limits: Limits
+    ) -> None:
+        self.objective = objective
         self.problem = problem
         self.limits = limits
-        self.incumbent = Incumbent(problem, start, climb)
-        self.upper = slope_bound(problem)
+        self.incumbent = Incumbent(problem, objective, start, climb)
+        self.upper = slope_bound(problem, objective)
         self.nodes = 0
         self.most_power = problem.p_max
         self.trees: dict[str, Tree] = {}
@@ -80,7 +83,7 @@ class Run:
         """Nodes with a bound at or below this are closed."""
         if self.incumbent.best[0] is None:
             return _BELOW_ZERO
-        return self.incumbent.ee * (1 + _INSIDE_GAP * self.limits.gap)
+        return self.incumbent.value * (1 + _INSIDE_GAP * self.limits.gap)
 
     @property
     def spent(self) -> bool:
@@ -89,18 +92,18 @@ class Run:
         return time.monotonic() > self.limits.deadline or nodes >= self.limits.nodes
 
     def tighten(self, bound: float) -> None:
-        """Take a new upper bound. One below a feasible EE is a defect, not a proof."""
-        ee = self.incumbent.best[0]
-        if ee is not None:
+        """Take a new upper bound. One below a feasible value is a defect, not a proof."""
+        value = self.incumbent.best[0]
+        if value is not None:
             # An incumbent may miss a floor by rounding error, and gain a little by that.
-            if bound < ee * (1 - (1e-6 if self.problem.min_rates is not None else _DEFECT)):
-                raise ArithmeticError(f"the upper bound {bound} is below the feasible {ee}")
-            bound = max(bound, ee)
+            if bound < value * (1 - (1e-6 if self.problem.min_rates is not None else _DEFECT)):
+                raise ArithmeticError(f"the upper bound {bound} is below the feasible {value}")
+            bound = max(bound, value)
         self.upper = min(self.upper, bound)
 
     def record(self) -> tuple[float, float]:
-        """Add the bounds to the history, and return them in bit/Hz/J."""
-        lower = self.incumbent.ee / NATS_PER_BIT
+        """Add the bounds to the history, and return them with rates in bits."""
+        lower = self.incumbent.value / NATS_PER_BIT
         upper = max(self.upper / NATS_PER_BIT, lower)
         seconds = self._earlier_seconds + time.monotonic() - self.limits.began
         self.history.append((seconds, self.nodes, lower, upper))
@@ -119,7 +122,7 @@ class Run:
         problem = self.problem
         deadline = self.limits.deadline
         self.incumbent.offer(problem.default_start())
-        free = Relaxation(problem, 0, problem.p_max)
+        free = Relaxation(problem, 0, problem.p_max, self.objective)
         first = self.target
         self._bound_root(free, max(deadline, time.monotonic() + 1))
         report()
@@ -129,14 +132,14 @@ class Run:
         if self.upper > self.target > first:  # The bound settles better from near the optimum.
             self._bound_root(free, deadline)
         if self.upper > self.target and boxed_modes(problem) and time.monotonic() <= deadline:
-            self.most_power = most_useful_power(free, self.incumbent.ee, deadline)
+            self.most_power = most_useful_power(free, self.incumbent.value, deadline)
             boxes = self.brancher("boxes")
             root = boxes.nodes(self._bound_root(boxes.model, deadline), np.array([self.upper]))
             self.trees["boxes"] = Tree(boxes, root, self._beyond_most_power)
 
     @property
     def _beyond_most_power(self) -> float:
-        return self.incumbent.ee if self.most_power < self.problem.p_max else -math.inf
+        return self.incumbent.value if self.most_power < self.problem.p_max else -math.inf
 
     def brancher(self, kind: str) -> Any:
         """The brancher of "boxes" or of "slabs"."""
@@ -144,8 +147,8 @@ class Run:
             preload("beamee.reference.bounds.slabs")
             from beamee.reference.bounds.slabs import SlabBrancher
 
-            return SlabBrancher(SlabRelaxation(self.problem, self.most_power))
-        model = Relaxation(self.problem, boxed_modes(self.problem), self.most_power)
+            return SlabBrancher(SlabRelaxation(self.problem, self.most_power, self.objective))
+        model = Relaxation(self.problem, boxed_modes(self.problem), self.most_power, self.objective)
         return BoxBrancher(model, self.limits.gap)
 
     def _slabs_may_help(self) -> bool:
@@ -153,7 +156,7 @@ class Run:
         omega = self.problem.omega
         boxes = self.trees.get("boxes")
         suited = omega.shape[1] > 1 and omega.size * omega.shape[2] <= _MOST_FOR_SLABS
-        wide = self.upper > _WIDE * self.incumbent.ee > 0
+        wide = self.upper > _WIDE * self.incumbent.value
         return suited and wide and boxes is not None and boxes.work >= TRIAL
 
     def branch(self, report: Callable[[], None]) -> None:
@@ -164,7 +167,7 @@ class Run:
                 slabs = self.brancher("slabs")
                 root = slabs.root(self.trees["boxes"].progress[0][1])
                 self.trees["slabs"] = Tree(slabs, root, self._beyond_most_power)
-            if (tree := next_tree(self.trees, self.incumbent.ee)) is None:
+            if (tree := next_tree(self.trees, self.incumbent.value)) is None:
                 return
             self._round(tree)
 
@@ -222,7 +225,9 @@ class Run:
                 nodes = Nodes(*(fields.pop(f"{kind}_{name}") for name in Nodes._fields))
                 closed = float(fields[f"{kind}_closed"])
                 progress = fields[f"{kind}_progress"]
-                self.trees[kind] = Tree(self.brancher(kind), nodes, closed, progress.tolist())
+                brancher = self.brancher(kind)
+                nodes = brancher.completed(nodes) if kind == "slabs" else nodes
+                self.trees[kind] = Tree(brancher, nodes, closed, progress.tolist())
 
     def certificate(self, status: str) -> Certificate:
         """The bounds as they stand. `status` says why the run ended, if the gap is still open."""
@@ -235,14 +240,21 @@ class Run:
         if self.problem.silent:
             power = np.zeros_like(power)
         return Certificate(
-            self.problem, power, lower, upper, status, self.nodes, np.array(self.history)
+            self.problem,
+            power,
+            lower,
+            upper,
+            status,
+            self.nodes,
+            np.array(self.history),
+            self.objective,
         )
 
 
 def certify(
     run: Run, progress: Callable[[int, float, float], object] | None, interrupted: bool = False
 ) -> Certificate:
-    """Bound the global EE. If already `interrupted`, give only the bound that costs nothing."""
+    """Bound the optimum. If already `interrupted`, give only the bound that costs nothing."""
 
     def report() -> None:
         bounds = run.record()

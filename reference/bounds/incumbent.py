@@ -1,4 +1,4 @@
-"""The best feasible allocation so far, whose EE is the lower bound. EE is in nats/J here."""
+"""The best feasible allocation so far, whose objective is the lower bound. Rates are in nats."""
 
 from collections.abc import Callable
 
@@ -7,24 +7,24 @@ import numpy as np
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
 from beamee.model.rates import slopes_at
-from beamee.objectives.goal import goal_of
+from beamee.reference.bounds.ceiling import certified_goal
 from beamee.runs.phases import REACHED
 
 Climb = Callable[[Array], Array]  # any local solver: what it returns is evaluated anew
 
 
 class Incumbent:
-    """`best` is the EE and the powers. Until an allocation meets the floors, the EE is None."""
+    """`best` is the value and the powers. Until an allocation meets the floors, it has no value."""
 
-    def __init__(self, problem: Problem, start: Array, climb: Climb) -> None:
+    def __init__(self, problem: Problem, objective: str, start: Array, climb: Climb) -> None:
         self.problem = problem
-        self._goal = goal_of(problem)
+        self._goal = certified_goal(problem, objective)
         self._climb = climb
         self.best: tuple[float | None, Array] = None, start
         self.offer(start)
 
     @property
-    def ee(self) -> float:
+    def value(self) -> float:
         """The lower bound."""
         return self.best[0] or 0.0
 
@@ -34,12 +34,12 @@ class Incumbent:
             return False
         power = self.problem.rows.scaled_inside(power)
         rates = slopes_at(self.problem, power).rates
-        ee = self._goal.value(rates, power)
+        value = self._goal.value(rates, power)
         if (rates < REACHED * self._goal.floors).any() or (
-            self.best[0] is not None and ee <= self.ee * (1 + 1e-13)
+            self.best[0] is not None and value <= self.value * (1 + 1e-13)
         ):
             return False
-        self.best = ee, power
+        self.best = value, power
         return True
 
     def climb_from(self, power: Array) -> None:

@@ -1,4 +1,4 @@
-"""Bounds on the whole problem at once, from which the branching starts. EE is in nats/J here."""
+"""Bounds on the whole problem at once, from which the branching starts. Rates are in nats here."""
 
 import math
 import time
@@ -8,21 +8,26 @@ import numpy as np
 
 from beamee.model.inputs import Array
 from beamee.model.problem import Problem
-from beamee.objectives.goal import goal_of
-from beamee.reference.bounds.box_bound import MARGIN, Boxes, Relaxation
+from beamee.reference.bounds.box_bound import Boxes, Relaxation
 from beamee.reference.bounds.box_multipliers import Found, improve
 from beamee.reference.bounds.boxes import root_box
+from beamee.reference.bounds.ceiling import MARGIN, certified_goal
 from beamee.workers.threads import aside_if
 
 _QUICK = 2**20  # Beyond this K²·N·M, one NumPy call can keep Ctrl-C waiting.
 _MOST_ROUNDS = 30
 
 
-def slope_bound(problem: Problem) -> float:
+def slope_bound(problem: Problem, objective: str) -> float:
     """A rate is at most its slope at zero power, times the power."""
-    slope = float((goal_of(problem).weights[:, None] * problem.gain.sum(axis=1)).max())
+    goal = certified_goal(problem, objective)
+    rates = (problem.gain.sum(axis=1) * problem.rows.allowed).max(axis=1) * problem.p_max
+    if counted := np.flatnonzero(goal.fair).tolist():
+        return float((rates[counted] / goal.fair[counted]).min()) * (1 + MARGIN)
     return (
-        slope * problem.p_max / (problem.xi * problem.p_max + problem.circuit_power) * (1 + MARGIN)
+        float((goal.weights * rates).max())
+        / (goal.xi * problem.p_max + goal.circuit)
+        * (1 + MARGIN)
     )
 
 
@@ -43,18 +48,22 @@ def root_bounds(
         box = found.boxes
         nu = found.boxes.prices[-1]
         total = found.power.sum()
-        bound = float(model.efficiency(offset, nu)[0])
+        bound = float(model.bound(offset, box.prices)[0])
         yield bound, found
         previous = target
-        target = float(offset[0] + nu[0] * total) / (model.xi * total + model.circuit)
-        settled = not target > previous * (1 + 0.01 * gap) or bound < previous * (1 + 1e-9)
+        if model.ceiling.max_min:  # The target only says whose floors count.
+            target = bound
+            settled = not bound > 0 or math.isclose(bound, previous, rel_tol=0.01 * gap)
+        else:
+            target = float(offset[0] + nu[0] * total) / (model.xi * total + model.circuit)
+            settled = not target > previous * (1 + 0.01 * gap) or bound < previous * (1 + 1e-9)
         if settled or time.monotonic() > deadline:
             return
 
 
 def most_useful_power(free: Relaxation, ee: float, deadline: float) -> float:
     """A total power beyond which EE is below `ee`, even with no interference."""
-    if not ee > 0:
+    if not (ee > 0 and free.xi > 0):
         return free.most_power
     found, offset = _solve(free, root_box(free, free.xi * ee), ee / 2, deadline)
     steeper = free.xi * ee - found.boxes.prices[-1, 0]

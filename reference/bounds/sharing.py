@@ -16,19 +16,19 @@ _LEAST_SHARE = 1 / 20  # for the tree that looks worse, since a forecast can be 
 _CLEARLY = 0.6  # Slabs cannot finish, so they must promise this share of the boxes' gap.
 
 
-def forecast(tree: Tree, ee: float, work: float) -> float:
+def forecast(tree: Tree, lower: float, work: float) -> float:
     """The gap after this much work, if each doubling shrinks it as the last one did."""
     half = max(bisect.bisect(tree.progress, (tree.work / 2, math.inf)) - 1, 0)
     earlier, before = tree.progress[half]
-    gap = max(tree.upper - ee, 0.0)
-    if not (earlier < tree.work and before > ee):
+    gap = max(tree.upper - lower, 0.0)
+    if not (earlier < tree.work and before > lower):
         return gap
     doublings = math.log(work / tree.work) / math.log(tree.work / earlier)
-    return gap * min(gap / (before - ee), 1.0) ** doublings
+    return gap * min(gap / (before - lower), 1.0) ** doublings
 
 
-def next_tree(trees: dict[str, Tree], ee: float) -> Tree | None:
-    """The tree to work on, if any is worth it. `ee` is the lower bound."""
+def next_tree(trees: dict[str, Tree], lower: float) -> Tree | None:
+    """The tree to work on, if any is worth it. `lower` is the incumbent's value."""
     live = [tree for tree in trees.values() if tree.live]
     if len(live) < 2:
         return live[0] if live else None
@@ -37,5 +37,5 @@ def next_tree(trees: dict[str, Tree], ee: float) -> Tree | None:
     behind = min(live, key=lambda tree: tree.work)
     if behind.work < max(TRIAL, _LEAST_SHARE * total):
         return behind
-    of_boxes, of_slabs = (forecast(tree, ee, _HORIZON * total) for tree in (boxes, slabs))
+    of_boxes, of_slabs = (forecast(tree, lower, _HORIZON * total) for tree in (boxes, slabs))
     return slabs if of_slabs < _CLEARLY * of_boxes else boxes

@@ -3,21 +3,56 @@
 A high y_km helps, since it raises the other users' prices. So the best y_km is the highest that
 keeps the two vertices on beam m below their user's level, and one level at each end fixes all M
 of them. A `sweep` finds how far each vertex lies above a typical one of its end. With those
-distances held fixed, `descend` needs to move only the 2K levels and ν.
+distances held fixed, `descend` needs to move only the 2K levels, ν, and any α and β.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numba import njit
 
-from beamee.model.inputs import Array
+from beamee.model.inputs import Array, Indices, Mask
 from beamee.workers.code_cache import cached_njit
 
 F = TypeVar("F", bound=Callable[..., Any])
 _NEWTON_STEPS = 30
+
+
+class Fixed(NamedTuple):
+    """What stays the same in one descent."""
+
+    gain: Array  # (K, N, M)
+    a: Array  # (K, M)
+    typical: Array  # (K, N): the signature of each user's typical vertex
+    ends: Array  # (K, 2)
+    above: Array  # (K, 2, M): how far each vertex lies above the typical one,
+    swept: Array  # (K,): at these values of w + α
+    xi: float
+    circuit: float
+    most_power: float
+    width: float  # Each maximum is rounded off over this many nats.
+    weights: Array  # (K,): w
+    priced: Indices  # the users that have an α,
+    needs: Array  # and the rates that they must reach
+    sharing: Mask  # For max-min, the α of these are scaled
+    held: float  # so that their α·needs is this. For the EE it is zero.
+    barred: Array  # (K·M,): the price of a watt on a forbidden entry
+    row: Indices  # These three are the limits' `Shares`.
+    entry: Indices
+    share: Array
+
+
+class Relaxed(NamedTuple):
+    """What a descent fills in: the multipliers at its end, and the users' free choices there."""
+
+    z: Array  # (K, 2, N): of the typical vertices
+    y: Array  # (K, M)
+    alpha: Array
+    beta: Array
+    power: Array  # (K, M)
+    shares: Array  # (K, 2): of each end
 
 
 def _compiled(function: F) -> F:
@@ -119,15 +154,15 @@ def _set_worth(gain: Array, weight: float, price: Array, worth: Array) -> None:
 
 
 @_inner
-def _set_prices(y: Array, nu: float, price: Array) -> bool:
-    """c_km = ν + Σ_{j≠k} y_jm, and whether all are positive."""
+def _set_prices(y: Array, tariff: Array, price: Array) -> bool:
+    """c_km = tariff_km + Σ_{j≠k} y_jm, and whether all are positive."""
     positive = True
     for m in range(y.shape[1]):
-        total = nu
+        total = 0.0
         for k in range(len(y)):
             total += y[k, m]
         for k in range(len(y)):
-            price[k, m] = total - y[k, m]
+            price[k, m] = tariff[k, m] + (total - y[k, m])
             positive &= price[k, m] > 0
     return positive
 
@@ -139,7 +174,7 @@ def sweep(
     signature: Array,
     totals: Array,
     y: Array,
-    nu: float,
+    tariff: Array,
     z: Array,
     warm: bool,
     tolerance: float,
@@ -151,7 +186,7 @@ def sweep(
     x = np.empty(beams)
     work = np.empty((modes + 4, modes))
     values = np.empty(z.shape[:3])
-    _set_prices(y, nu, price)
+    _set_prices(y, tariff, price)
     for k in range(users):
         _set_worth(gain[k], weights[k], price[k], worth)
         for t in range(z.shape[1]):
@@ -170,19 +205,82 @@ def sweep(
 
 
 @_inner
-def _smoothed_bound(point: Array, fixed: Any, slope: Array) -> float:
-    """The bound on EE times the circuit power, with each maximum rounded off over `width` nats.
+def _read_constraints(
+    point: Array, fixed: Fixed, relaxed: Relaxed, weights: Array, tariff: Array
+) -> float:
+    """Fill in α, β, w + α and ν + Aᵀβ. Returns Σβ − α·needs."""
+    alpha, beta = relaxed.alpha, relaxed.beta
+    first = 2 * len(weights) + 1
+    nu = math.exp(point[first - 1])
+    shared = value = 0.0
+    for i in range(len(alpha)):
+        k = fixed.priced[i]
+        alpha[i] = max(fixed.swept[k] * math.exp(point[first + i]) - fixed.weights[k], 0.0)
+        shared += alpha[i] * fixed.needs[i] * fixed.sharing[i]
+    for k in range(len(weights)):
+        weights[k] = fixed.weights[k]
+    for i in range(len(alpha)):
+        if fixed.sharing[i]:
+            alpha[i] *= fixed.held / shared
+        value -= alpha[i] * fixed.needs[i]
+        weights[fixed.priced[i]] += alpha[i]
+    for j in range(len(beta)):
+        beta[j] = max(point[first + len(alpha) + j], 0.0)
+        value += beta[j]
+    for i in range(len(tariff)):
+        tariff[i] = nu + fixed.barred[i]
+    for i in range(len(fixed.row)):
+        tariff[fixed.entry[i]] += fixed.share[i] * beta[fixed.row[i]]
+    return value
 
-    `point` holds each end's level above its typical vertex, then log ν. This fills in y, the
-    relaxed optimum's `power`, each end's share of that optimum, and the gradient `slope`.
+
+@_inner
+def _constraint_slopes(
+    point: Array, fixed: Fixed, relaxed: Relaxed, rates: Array, slope: Array
+) -> None:
+    """The slope in each α and β: by how much the free choices meet its floor or its limit.
+
+    It is zero where the multiplier is zero and cannot fall.
     """
-    gain, weights, a, typical, ends, above, xi, circuit, most_power, width = fixed[:10]
-    z, y, power, shares = fixed[10:]
+    alpha, power = relaxed.alpha, relaxed.power.reshape(-1)
+    first = 2 * len(rates) + 1
+    reached = 0.0  # the share of their needs that the sharing users reach, on average
+    for i in range(len(alpha)):
+        if fixed.sharing[i]:
+            reached += alpha[i] * rates[fixed.priced[i]] / fixed.held
+    for i in range(len(alpha)):
+        k = fixed.priced[i]
+        spare = rates[k] - fixed.needs[i] * (reached if fixed.sharing[i] else 1.0)
+        stuck = alpha[i] == 0 and (point[first + i] < 0 or spare > 0)
+        slope[first + i] = 0.0 if stuck else (fixed.weights[k] + alpha[i]) * spare
+    for j in range(first + len(alpha), len(slope)):
+        slope[j] = 1.0
+    for i in range(len(fixed.row)):
+        slope[first + len(alpha) + fixed.row[i]] -= fixed.share[i] * power[fixed.entry[i]]
+    for i in range(first + len(alpha), len(slope)):
+        if point[i] < 0 or (point[i] == 0 and slope[i] > 0):
+            slope[i] = 0.0
+
+
+@_inner
+def _smoothed_bound(point: Array, fixed: Fixed, relaxed: Relaxed, slope: Array) -> float:
+    """The bound on EE times the circuit power, or on the least rate, with its maxima rounded off.
+
+    `point` holds each end's level above its typical vertex, then log ν, the log of each priced
+    user's growth in w + α, and β. A user's levels grow with it. This fills in `relaxed` and the
+    gradient `slope`.
+    """
+    gain, a, typical, ends, above, swept, xi, circuit, most_power, width = fixed[:10]
+    z, y, _, _, power, shares = relaxed
     users, modes, beams = gain.shape
-    nu = math.exp(point[-1])
+    nu = math.exp(point[2 * users])
+    weights = np.empty(users)
+    tariff = np.empty((users, beams))
+    value = _read_constraints(point, fixed, relaxed, weights, tariff.reshape(-1))
     at_low = np.zeros((users, beams))
     for k in range(users):
         low, high = ends[k, 0], ends[k, 1]
+        growth = weights[k] / swept[k]
         for m in range(beams):
             most = (point[2 * k + 1] - above[k, 1, m]) / high if high > 0 else 0.0
             if low > 0:
@@ -190,25 +288,28 @@ def _smoothed_bound(point: Array, fixed: Any, slope: Array) -> float:
                 spread = math.sqrt(apart**2 + (width / high) ** 2)
                 most = most - (apart + spread) / 2
                 at_low[k, m] = (1 + apart / spread) / 2
-            y[k, m] = a[k, m] * most
+            y[k, m] = a[k, m] * most * growth
     price = np.empty((users, beams))
     worth = np.empty((modes, beams))
     x = np.empty((2, beams))
-    if not _set_prices(y, nu, price):
+    if not _set_prices(y, tariff, price):
         return math.inf
     work = np.empty((modes + 4, modes))
     pair = np.empty(2)
     sent = np.zeros(beams)
-    value = slope[-1] = 0.0
+    rates = np.empty(users)
+    spent = 0.0
     for k in range(users):
+        growth = weights[k] / swept[k]
         _set_worth(gain[k], weights[k], price[k], worth)
         for t in range(2):
             found = _surplus(worth, typical[k], ends[k, t], z[k, t], 1e-7, x[t], work)
-            pair[t] = weights[k] * found + (point[2 * k + t] if ends[k, t] > 0 else 0.0)
+            pair[t] = weights[k] * found + (growth * point[2 * k + t] if ends[k, t] > 0 else 0.0)
         spread = math.sqrt((pair[1] - pair[0]) ** 2 + width**2)
         value += (pair[0] + pair[1] + spread) / 2
         shares[k, 1] = (1 + (pair[1] - pair[0]) / spread) / 2
         shares[k, 0] = 1 - shares[k, 1]
+        rates[k] = shares[k, 0] * pair[0] + shares[k, 1] * pair[1]
         for m in range(beams):
             dry = shares[k, 0] / max(x[0, m], 1.0) + shares[k, 1] / max(x[1, m], 1.0)
             power[k, m] = max(1 - dry, 0.0) * weights[k] / price[k, m]
@@ -219,9 +320,15 @@ def _smoothed_bound(point: Array, fixed: Any, slope: Array) -> float:
             heard = a[k, m] * (sent[m] - power[k, m])
             pair[0] += heard * at_low[k, m]
             pair[1] += heard * (1 - at_low[k, m])
-            slope[-1] -= nu * power[k, m]
+            spent += power[k, m]
+            # Without what the user pays and is paid, its bracket is its weighted rate.
+            rates[k] += price[k, m] * power[k, m] - y[k, m] * (sent[m] - power[k, m])
+        rates[k] /= weights[k]
         for t in range(2):
-            slope[2 * k + t] = shares[k, t] - pair[t] / ends[k, t] if ends[k, t] > 0 else 0.0
+            unused = shares[k, t] - pair[t] / ends[k, t] if ends[k, t] > 0 else 0.0
+            slope[2 * k + t] = unused * weights[k] / swept[k]
+    slope[2 * users] = -nu * spent
+    _constraint_slopes(point, fixed, relaxed, rates, slope)
     # So far this is the bound at no power. At the most power it is higher by `more`.
     lever = most_power / (xi * most_power + circuit)
     more = lever * (nu * circuit - xi * value)
@@ -229,15 +336,24 @@ def _smoothed_bound(point: Array, fixed: Any, slope: Array) -> float:
     lever *= (1 + more / spread) / 2
     for i in range(len(slope)):
         slope[i] *= 1 - lever * xi
-    slope[-1] += lever * nu * circuit
-    return value + (more + spread) / 2
+    slope[2 * users] += lever * nu * circuit
+    return value + (more + spread) / 2 + fixed.held
 
 
 @_compiled
-def descend(point: Array, inverse: Array, steps: int, enough: float, fixed: Any) -> float:
+def descend(
+    point: Array,
+    inverse: Array,
+    steps: int,
+    enough: float,
+    least: float,
+    fixed: Fixed,
+    relaxed: Relaxed,
+) -> float:
     """BFGS on `_smoothed_bound`, which moves `point`. `inverse` is the first guess at H⁻¹.
 
     The line search bisects for the weak Wolfe conditions, which suits a function with near-kinks.
+    The descent ends below `least`, since with no feasible point it would never end.
     """
     size = len(point)
     slope = np.zeros(size)
@@ -245,7 +361,7 @@ def descend(point: Array, inverse: Array, steps: int, enough: float, fixed: Any)
     new = np.zeros(size)
     step = np.empty(size)
     image = np.empty(size)
-    value = _smoothed_bound(point, fixed, slope)
+    value = _smoothed_bound(point, fixed, relaxed, slope)
     idle = 0
     for _ in range(steps if value < math.inf else 0):
         descent = 0.0
@@ -262,13 +378,13 @@ def descend(point: Array, inverse: Array, steps: int, enough: float, fixed: Any)
         for _ in range(20):
             for i in range(size):
                 trial[i] = point[i] + length * step[i]
-            reached = _smoothed_bound(trial, fixed, new)
+            reached = _smoothed_bound(trial, fixed, relaxed, new)
             curvature = -descent
             for i in range(size):
                 curvature += step[i] * new[i]
             if not reached <= value + 1e-4 * length * descent:
                 long = length
-            elif curvature < -0.1 * descent:
+            elif curvature < -0.1 * descent and reached > least:
                 short = length
             else:
                 break
@@ -291,6 +407,6 @@ def descend(point: Array, inverse: Array, steps: int, enough: float, fixed: Any)
                 ) / curvature
         idle = idle + 1 if value - reached < enough else 0
         value = reached
-        if idle == 3:
+        if idle == 3 or value <= least:
             break
-    return _smoothed_bound(point, fixed, slope)
+    return _smoothed_bound(point, fixed, relaxed, slope)

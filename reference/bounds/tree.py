@@ -1,6 +1,6 @@
-"""The open nodes of a branch and bound. EE is in nats/J here.
+"""The open nodes of a branch and bound. Rates are in nats here.
 
-At every moment, each feasible allocation lies in an open node or has an EE of at most `closed`.
+At every moment, each feasible allocation lies in an open node or has a value of at most `closed`.
 Children are added before their parents are removed, so that this survives Ctrl-C.
 """
 
@@ -19,7 +19,7 @@ _OVERHEAD = 600  # bytes that Python needs for a node, beside its numbers
 class Nodes(NamedTuple):
     """B regions of interference, each with ranges from `low` to `high`."""
 
-    bound: Array  # (B,): on the EE within each
+    bound: Array  # (B,): on the objective within each
     low: Array  # (B, D)
     high: Array  # (B, D)
     warm: Any  # (B, W): where to start the search for multipliers. No bound rests on it.
@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
     """What became of some nodes."""
 
     children: Nodes
-    closed: float  # the most that EE can be in the parts that were left out
+    closed: float  # the most that the objective can be in the parts that were left out
     powers: Sequence[Array]  # allocations that may lead to a better incumbent
 
 

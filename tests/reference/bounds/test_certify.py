@@ -97,9 +97,11 @@ def test_a_box_keeps_each_allocation_that_is_above_the_target(seed):
     careless = tuned._replace(prices=tuned.prices * rng.lognormal(0, 0.02, tuned.prices.shape))
     for multipliers in (tuned, careless):
         values = model.corner_values(multipliers)
-        offset, nu = values.max(axis=1).sum(axis=0), multipliers.prices[-1]
-        assert model.efficiency(offset, nu).min() >= ee
-        cut = cut_hopeless_ends(model, multipliers, values, offset - model.allowance(nu, target[0]))
+        offset, prices = values.max(axis=1).sum(axis=0), multipliers.prices
+        assert model.bound(offset, prices).min() >= ee
+        cut = cut_hopeless_ends(
+            model, multipliers, values, offset - model.allowance(prices, target[0])
+        )
         cut, inhabited = link_modes(model, cut)
         assert inhabited.all() and np.all(cut.low <= kappa) and np.all(kappa <= cut.high)
     assert (cut.high - cut.low).sum() < (boxes.high - boxes.low).sum()
@@ -142,7 +144,7 @@ def test_one_user_at_low_snr_closes_from_a_poor_start():
 
 
 def test_a_bound_below_the_incumbent_is_never_a_certificate(monkeypatch):
-    monkeypatch.setattr(Relaxation, "efficiency", lambda self, offset, nu: 0 * offset)
+    monkeypatch.setattr(Relaxation, "bound", lambda self, offset, prices: 0 * offset)
     with pytest.raises(ArithmeticError, match="below the feasible"):
         beamee.certify(TRAP)
 

@@ -22,6 +22,24 @@ def test_the_stored_sample_resumes(tmp_path):
     assert np.all(np.diff(found.history[:, :2], axis=0) >= 0)
 
 
+@pytest.mark.parametrize(
+    ("name", "version", "objective"),
+    [("checkpoint-v1-floors", 1, "ee"), ("checkpoint-v2", 2, "max_min")],
+)
+def test_a_stored_sample_with_floors_and_limits_resumes(tmp_path, name, version, objective):
+    problem = beamee.load(SAMPLE.parent / name / "problem.json")
+    stored = dict(np.load(path := shutil.copy(SAMPLE.parent / name / "nodes.npz", tmp_path)))
+    assert stored["format_version"] == version and len(stored["slabs_bound"])
+    options = {"checkpoint": path, "objective": objective, "time_limit": 1e6, "jobs": 1}
+    found = beamee.certify(problem, max_nodes=500, **options)
+    _, _, lower, upper = stored["history"][-1]
+    assert lower * (1 - 1e-12) <= found.lower < found.upper < upper
+    with np.load(path) as written:
+        assert written["format_version"] == 2
+        assert written["slabs_bound"].max() < stored["slabs_bound"].max()
+    assert beamee.certify(problem, max_nodes=1, **options).upper <= found.upper
+
+
 def test_ctrl_c_and_resuming_change_nothing(tmp_path):
     def press(nodes, *_):
         if nodes > 100:
@@ -54,6 +72,7 @@ def test_a_killed_run_resumes(tmp_path):
     [
         (lambda data: data, {"problem": PROBLEM.replace(p_max=2.0)}, "another p_max"),
         (lambda data: data, {"problem": PROBLEM.replace(user_max=1.0)}, "another user_max"),
+        (lambda data: data, {"objective": "max_min"}, "for the objective ee"),
         (lambda data: data, {"gap": 1e-6}, "within a gap of 0.0001"),
         (lambda data: data[:-500], {}, "damaged"),
         (lambda data: data[:9000] + bytes(50) + data[9050:], {}, "damaged"),

@@ -3,9 +3,10 @@ import pytest
 from helpers import random_problem
 
 import beamee
-from beamee.reference.bounds import branch_and_bound, sharing, slabs
+from beamee.reference.bounds import branch_and_bound, sharing, slab_tuning
 from beamee.reference.bounds.incumbent import Incumbent
-from beamee.reference.bounds.slab_bound import Slab, SlabRelaxation
+from beamee.reference.bounds.slab_bound import Multipliers, Slab, SlabRelaxation
+from beamee.reference.bounds.slab_tuning import SlabTuner
 from beamee.reference.bounds.slabs import SlabBrancher
 from beamee.reference.bounds.tree import Tree
 from beamee.validation.suites import global_optimum
@@ -17,12 +18,13 @@ def totals(model, power):
 
 def at_vertices(problem, model, slab):
     """The hardest allocations: all of a user's interference on one beam, and its best reply."""
-    price = slab.nu + slab.y.sum(axis=0) - slab.y
+    y, nu, *_ = slab.multipliers
+    price, weights = nu + y.sum(axis=0) - y, model.ceiling.weights
     for k, end, m in np.ndindex(3, 2, 3):
         if model.a[k, m] > 0 and (price > 0).all():
             power, total = np.zeros((3, 3)), slab.ends[k, end]
             gamma = slab.z[k, end, m] / (1 + total * model.signature[k, m]) @ model.gain[k]
-            power[k] = np.maximum(model.weights[k] / price[k] - 1 / np.maximum(gamma, 1e-300), 0)
+            power[k] = np.maximum(weights[k] / price[k] - 1 / np.maximum(gamma, 1e-300), 0)
             power[k - 1, m] = total / model.a[k, m]
             yield model, slab, power, beamee.evaluate(problem, power)
 
@@ -39,16 +41,17 @@ def trials(seed):
         ends = totals(model, power)[:, None] * widths ** [-1, 1]
         found = beamee.evaluate(problem, power)
         ee = found.value * np.log(2)
-        tuned = Slab(ends, np.zeros((3, 3)), problem.xi * ee, None)
+        tuned = Multipliers(np.zeros((3, 3)), problem.xi * ee, np.empty(0), np.empty(0))
         for _ in range(3):
-            tuned = SlabBrancher(model).improve(ends, tuned.y, tuned.nu, ee).slab
+            _, tuned, tuned_z = SlabTuner(model).improve(ends, tuned, ee, 0.0).slab
         for spread in (0, 0.02, 2):
-            y, nu, z = (part * rng.lognormal(0, spread, np.shape(part)) for part in tuned[1:])
-            yield model, Slab(ends, y, nu, z), power, found
-        if trial == 1:
-            yield from at_vertices(
-                problem, model, tuned._replace(y=tuned.y * rng.lognormal(0, 0.3, (3, 3)))
+            y, nu, z = (
+                part * rng.lognormal(0, spread, np.shape(part)) for part in (*tuned[:2], tuned_z)
             )
+            yield model, Slab(ends, tuned._replace(y=y, nu=nu), z), power, found
+        if trial == 1:
+            careless = tuned._replace(y=tuned.y * rng.lognormal(0, 0.3, (3, 3)))
+            yield from at_vertices(problem, model, Slab(ends, careless, tuned_z))
 
 
 @pytest.fixture(scope="module")
@@ -62,14 +65,14 @@ def excess(model, slab, power, found):
 
 def sound(model, slab, power, found, factors=(1, 1)):
     """Whether the bound is above the EE, and each user's best vertex above its own bracket."""
-    y = slab.y * (model.a > 0)
-    price, others = slab.nu + y.sum(axis=0) - y, (1 - np.eye(3)) @ power
-    brackets = model.weights * found.rates * np.log(2) + (y * others - price * power).sum(axis=1)
+    y, weights = slab.multipliers.y * (model.a > 0), model.ceiling.weights
+    price, others = slab.multipliers.nu + y.sum(axis=0) - y, (1 - np.eye(3)) @ power
+    brackets = weights * found.rates * np.log(2) + (y * others - price * power).sum(axis=1)
     low, high = (slab.ends * [1 - 1e-14, 1 + 1e-14]).T
     slab = slab._replace(ends=slab.ends * factors)
     peaks = model.vertex_values(slab).max(axis=(1, 2))
     inside = (low <= totals(model, power)) & (totals(model, power) <= high)
-    whole = inside.all() and power.sum() <= model.most_power * (1 + 1e-14)
+    whole = inside.all() and power.sum() <= model.ceiling.most_power * (1 + 1e-14)
     return np.all((brackets <= peaks)[inside]) and (
         not whole or excess(model, slab, power, found) >= 0
     )
@@ -120,11 +123,11 @@ def test_a_tree_of_slabs_keeps_the_optimum(seed):
 
 @pytest.mark.parametrize("junk", [np.nan, -1.0, 0.0, np.inf])
 def test_a_fault_in_the_compiled_search_costs_only_tightness(monkeypatch, junk):
-    def failing(point, inverse, steps, enough, fixed):
-        fixed[-3][:] = junk
+    def failing(point, inverse, steps, enough, least, fixed, relaxed):
+        relaxed.y[:] = junk
         return 0.0
 
-    monkeypatch.setattr(slabs, "descend", failing)
+    monkeypatch.setattr(slab_tuning, "descend", failing)
     monkeypatch.setattr(branch_and_bound, "TRIAL", 1)
     monkeypatch.setattr(Incumbent, "climb_from", lambda *_: None)
     problem = random_problem(0, (4, 3, 12), p_max=10.0)
