@@ -46,6 +46,12 @@ def recheck(
         run = _within_own_constraints(run, posed.own)
     if posed.own is not None or name not in BUILT_IN:
         run, given = _assessed_apart(run, posed, problem, tolerance)
+    elif run.converged and posed.goal.floors.any() and not posed.goal.weights.all():
+        # Floors can squeeze such an objective to nothing, where a solver's own measure fails.
+        stationarity = assess(problem, posed.goal, None, run.power)[0].stationarity
+        run = _confirmed(run, stationarity, tolerance)
+    if run.status is Status.STALLED:
+        run = _remarked(run, explain_no_room(problem, run.power))
     if name == "ee" and not posed.extended:
         ee = run.value
     else:
@@ -87,8 +93,6 @@ def _within_constraints(run: Run, problem: Problem) -> Run:
     if run.status is Status.NO_FEASIBLE_POINT and short:
         remark, proved = explain_shortfall(problem, run.rates)
         return _remarked(run, remark, Status.INFEASIBLE if proved else None)
-    if run.status is Status.STALLED:
-        return _remarked(run, explain_no_room(problem, run.power))
     rows = problem.rows
     if run.converged and (short or (rows.load(run.power) > rows.bound * (1 + FEASIBLE)).any()):
         return _remarked(run, "The last point misses a floor or a limit.", Status.STALLED)
@@ -119,6 +123,14 @@ def _within_own_constraints(run: Run, own: "OwnConstraints") -> Run:
     return run
 
 
+def _confirmed(run: Run, stationarity: float, tolerance: float) -> Run:
+    """`run` with a `stationarity` that was measured apart. It stalls if that is too high."""
+    if run.converged and not stationarity <= _LEEWAY * tolerance + _ROUNDING:
+        remark = f"The solver's own stationarity, {run.stationarity:.1e}, was not confirmed."
+        run = _remarked(run, remark, Status.STALLED)
+    return replace(run, stationarity=stationarity)
+
+
 def _assessed_apart(
     run: Run, posed: Posed, problem: Problem, tolerance: float
 ) -> tuple[Run, dict[str, Any]]:
@@ -128,13 +140,11 @@ def _assessed_apart(
     unknown = unknown_multipliers(problem, None if posed.own is None else posed.own.count)
     if run.stationarity == float("inf"):  # The point is not feasible, or has no rate.
         return run, {"given_multipliers": unknown}
-    if run.converged and not model.stationarity <= _LEEWAY * tolerance + _ROUNDING:
-        remark = f"The solver's own stationarity, {run.stationarity:.1e}, was not confirmed."
-        run = _remarked(run, remark, Status.STALLED)
+    run = _confirmed(run, model.stationarity, tolerance)
     costs = costs_at(problem, posed.goal, posed.own, run.power, verdict)
     given: dict[str, Any] = {"given_multipliers": costs.multipliers}
     if any_marked(costs.one_of_many):
         given["given_one_of_many"] = costs.one_of_many
     if posed.own is not None and run.converged:  # A result does not keep these constraints.
         given["given_saddle"] = find_saddle(problem, posed.goal, posed.own, run.power, verdict)
-    return replace(run, stationarity=model.stationarity), given
+    return run, given

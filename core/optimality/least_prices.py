@@ -17,6 +17,7 @@ from beamee.model.inputs import Array, Mask
 from beamee.model.problem import Problem
 from beamee.model.rates import Slopes
 from beamee.objectives.goal import Goal
+from beamee.optimality.linear_program import most_iterations
 from beamee.optimality.linear_step import Verdict, all_multipliers, program_at
 from beamee.workers.threads import preload
 
@@ -152,5 +153,6 @@ class _Polyhedron:
         from scipy import optimize
 
         cost = cost / np.abs(cost).max()
-        found = optimize.linprog(cost, self._matrix, self._bound, bounds=np.array(self._ends).T)
+        bounds, options = np.array(self._ends).T, {"maxiter": most_iterations(self._matrix)}
+        found = optimize.linprog(cost, self._matrix, self._bound, bounds=bounds, options=options)
         return found.x if found.success else np.zeros(len(cost))

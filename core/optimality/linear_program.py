@@ -39,6 +39,11 @@ class LinearProgram(NamedTuple):
     sizes: Array
 
 
+def most_iterations(matrix: Any) -> int:
+    """A limit for HiGHS, which can cycle for ever on a degenerate program, deaf to Ctrl-C."""
+    return 1000 + 20 * int(sum(matrix.shape))
+
+
 def multipliers(program: LinearProgram, scale: float) -> Array | None:
     """The (J,) multipliers, or None if HiGHS fails. `scale` is the size of the objective."""
     preload("scipy.optimize")
@@ -60,7 +65,7 @@ def multipliers(program: LinearProgram, scale: float) -> Array | None:
             program.slack / sizes,
             bounds=np.column_stack([-program.power[free] / unit, np.full(len(free), np.inf)]),
             method=method,
-            options=_TOLERANCES | {"presolve": presolve},
+            options=_TOLERANCES | {"presolve": presolve, "maxiter": most_iterations(matrix)},
         )
 
     for method, presolve in _ATTEMPTS:

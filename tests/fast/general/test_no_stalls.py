@@ -114,3 +114,15 @@ def test_no_room_is_claimed_only_on_evidence():
     assert not explain_no_room(
         problem.replace(min_rates=beamee.evaluate(problem, half).rates), half
     )
+
+
+@pytest.mark.filterwarnings("ignore:the linear program for the multipliers failed")
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("index", [29, 89, 209, 233, 437], ids=str)
+def test_max_min_squeezed_to_nothing_converges_only_if_check_agrees(index, method):
+    """Without a limit on its iterations, HiGHS never ends on some of these."""
+    case = draw_feasible_case(5, index)
+    problem = case.problem.replace(min_rates=beamee.evaluate(case.problem, case.witness).rates)
+    result = beamee.solve(problem, method, case.witness, objective="max_min")
+    report = beamee.check(problem, result.power, 1.01e-6, objective="max_min")
+    assert report.ok if result.converged else "no room" in result.message
