@@ -26,6 +26,8 @@ _STIFFNESS = (0.3, 30.0, 3000.0)
 # The penalty and the steps of each attempt at an MM step. Beside a weak user the minorants are
 # sharply curved, and a penalty makes a narrow valley of each. A far softer one keeps that wide.
 _MM_ATTEMPTS = ((0.3, _MOST_STEPS), (1e-4, 1000), (30.0, 1000), (3000.0, _MOST_STEPS))
+# If all fail: the shares of the way to the last one's end to begin at, and the penalties from each.
+_RETREATS, _STAGES = (1.0, 1e-3, 1e-6), (0.3, 1e-4, 0.3, 1e-4)
 _STEP_TOLERANCE, _USABLE_STEP = 1e-11, 1e-7  # on the residual of one MM step
 _RESCUE_STEPS = 30  # of MM, to bring Newton's method to a better start
 _MANY_ENTRIES = 400  # With more in use, it pays to solve a second problem for a sparse guess.
@@ -84,6 +86,24 @@ def _step_from_inside(runner: Runner, formula: Formula, kind: int, guess: Array)
     return _is_solved(runner)
 
 
+def _step_in_stages(runner: Runner, formula: Formula, kind: int, failed: Array) -> bool:
+    """Solve F5 from where an attempt `failed`, and then again from each end.
+
+    The penalties are sized for the anchor and the guess. If the anchor has next to no power, the
+    solution's rates can be a million times its own, and only an attempt shows how large they are.
+    """
+    anchor = runner.power.copy()
+    for share in _RETREATS:
+        guess = anchor + share * (failed - anchor)
+        for stiffness in _STAGES:
+            runner.run(formula, kind, 2 * _MOST_STEPS, _STEP_TOLERANCE, stiffness, guess=guess)
+            if _is_solved(runner):
+                return True
+            guess = runner.power.copy()
+            runner.restart(anchor)
+    return False
+
+
 def mm_step(runner: Runner, frozen: bool, gain: float) -> bool:
     """Move to the solution of F5 at the runner's point, and say whether it was found."""
     anchor = runner.power.copy()
@@ -94,11 +114,12 @@ def mm_step(runner: Runner, frozen: bool, gain: float) -> bool:
         runner.run(formula, kind, steps, _STEP_TOLERANCE, stiffness, guess=guess)
         if _is_solved(runner):
             return True
+        failed = runner.power.copy()
         runner.restart(anchor)
     if _step_from_inside(runner, formula, kind, guess):
         return True
     runner.restart(anchor)
-    return False
+    return _step_in_stages(runner, formula, kind, failed)
 
 
 def climb_by_mm(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Run:

@@ -65,6 +65,11 @@ def maximise(
             filled = water_filled(true, task, point, aim.total)
             size = max(size, standing_at(true, task, goal, filled, y).size)
             sparse = aim.guess if len(aim.guess) > 0 else filled.power
+            if aim.kind != TRUE and (len(aim.guess) > 0 or point.total == 0):
+                # The step may end far from its anchor, where the minorants have larger terms.
+                ahead = minorant_sizes(evaluate(true, sparse, filled.gamma_tilde))
+                for k in range(users):
+                    anchor_sizes[k] = max(anchor_sizes[k], ahead[k])
             point = first_point(objective, task, aim.formula, point, sparse, aim.total)
         point, steps, residual = climb(objective, task, aim, point, size, anchor_sizes, y, log)
         if aim.kind != TRUE:
