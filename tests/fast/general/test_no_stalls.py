@@ -130,7 +130,8 @@ def test_max_min_squeezed_to_nothing_converges_only_if_check_agrees(index, metho
 
 @pytest.mark.parametrize(("seed", "index"), [(11, 447), (13, 861), (77, 105), (77, 438), (77, 24)])
 def test_max_min_from_no_power_with_users_far_apart(seed, index):
-    problem = Campaign(seed, "small", constraints=True).case(index).problem.replace(min_rates=None)
+    problem = constrain(draw_case(seed, index, "small"), seed, index).problem
+    problem = problem.replace(min_rates=None)
     start = 0 * problem.default_start()
     result = beamee.solve(problem, "waterfill", start, objective="max_min", max_iterations=4)
     assert result.status in ("converged", "iteration_limit") and (np.diff(result.history) > 0).all()
