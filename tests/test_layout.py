@@ -39,6 +39,7 @@ ALLOWED = {
         *CHECKS,
         *FRONT_DOOR,
         "reference.f6.surrogate",
+        "reading.given",
         "channels",
         "plots",
     ],
@@ -54,6 +55,7 @@ ALLOWED = {
     ],
     "core/channels/*.py": ["channels", "model"],
     "core/reading/*.py": ["reading", "channels", "io", "model"],
+    "core/reading/given/*.py": ["reading.given", "io", "model"],
     "core/plots/*.py": ["plots", *LAYERS],
     "core/io/*.py": ["io", *LAYERS],
 }

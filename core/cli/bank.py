@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json, progress
+from beamee.cli.given import start_in
 from beamee.cli.objective import (
     ConstraintsText,
     ObjectiveText,
@@ -17,7 +18,6 @@ from beamee.cli.reading import Reading
 from beamee.cli.system import System
 from beamee.io.atomic import prepare_folder
 from beamee.io.paths import data_files, expand
-from beamee.io.stored import read_start
 from beamee.model.inputs import Array, InputError, choice
 from beamee.model.problem import Problem, allocation
 from beamee.model.units import format_power
@@ -88,7 +88,7 @@ def _start_of(drop: Path, start: Path | None, problem: Problem) -> Array | None:
         start = matches[0]
     if start is None:
         return None
-    power = allocation(problem, read_start(start, problem), f"the start in {start}")
+    power = allocation(problem, start_in(start, problem), f"the start in {start}")
     if power.sum() > problem.p_max * (1 + 1e-9):
         note(f"note: the start in {start} is scaled down to {format_power(problem.p_max)}")
     return power / max(1.0, power.sum() / problem.p_max)

@@ -8,14 +8,14 @@ import typer
 import beamee
 from beamee.cli.console import compilation_note, note, print_field, print_json, progress
 from beamee.cli.display import print_problem
+from beamee.cli.given import start_in
 from beamee.cli.options import Files, Force, Jobs, Json, MaxMin, Seed, grouped, share_option
 from beamee.cli.reading import Reading, problem_on
 from beamee.cli.recalled import Recalled, of_channel, warn_of_constraints
 from beamee.cli.system import System
-from beamee.io.files import read_file
 from beamee.io.pictures import require_picture, write_plot
 from beamee.io.records import require_output
-from beamee.io.stored import certificate_fields, read_power
+from beamee.io.stored import certificate_fields
 from beamee.model.inputs import InputError
 from beamee.objectives.only_ee import require_certifiable
 from beamee.objectives.titles import title, unit
@@ -84,7 +84,7 @@ def certify(
     name = _objective(objective, max_min, stored)
     warn_of_constraints([stored])
     problem = problem_on(channel, system)
-    power = None if start is None else read_power(read_file(start), problem)
+    power = None if start is None else start_in(start, problem, known=True)
     with progress() as update, compilation_note():
 
         def show(nodes: int, lower: float, upper: float) -> None:

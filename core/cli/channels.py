@@ -11,6 +11,7 @@ from beamee.channels.suburban import generate_omega
 from beamee.cli.console import note, print_json, print_table, progress
 from beamee.cli.options import Force, Json, Seed, grouped
 from beamee.cli.reading import Reading, parse_path_loss
+from beamee.cli.system import System
 from beamee.io.atomic import prepare_folder
 from beamee.io.files import read_file
 from beamee.io.records import require_output
@@ -103,6 +104,7 @@ def estimate(
     else:
         axes = reading.axes or ("MMK" if read_file(files[0]).matlab else "KMM")
         channel = reading.channel(files, var=transmit, axes=axes, receive=receive)
+    System().warn_of_unused(channel.notes)
     users = list(channel.users)
     if channel.fit is None:
         raise InputError(f"{files[0]} holds Ω already")

@@ -10,6 +10,7 @@ import typer
 import beamee
 from beamee.cli.console import note, print_field, print_json
 from beamee.cli.display import objective_name, print_costs, print_problem
+from beamee.cli.given import power_in
 from beamee.cli.objective import (
     ConstraintsText,
     ObjectiveText,
@@ -29,13 +30,14 @@ from beamee.cli.options import (
 from beamee.cli.reading import Reading, problem_on
 from beamee.cli.recalled import of_answer, of_channel, require_constraints
 from beamee.cli.system import System
-from beamee.io.files import read_file
 from beamee.io.records import stored_kind
-from beamee.io.stored import multiplier_fields, read_power, saddle_fields, stored_parameters
+from beamee.io.stored import multiplier_fields, saddle_fields, stored_parameters
 from beamee.model.inputs import InputError
 from beamee.model.units import format_share
 from beamee.optimality.costs import Costs
 from beamee.reading.finding import unused_parameters
+from beamee.reading.given.beside import notes_on_constraints
+from beamee.reading.given.reader import holds_power, open_file
 from beamee.validation.checking import TOLERANCE, Report
 from beamee.validation.judge.report import wrapped
 
@@ -72,12 +74,14 @@ def check(
 ) -> None:
     """Judge an allocation in watts: is it feasible and stationary, and if not, why?"""
     wanted = None if accuracy is None else share("--accuracy", accuracy)
-    answer = read_file(files[-1])
-    both = answer.named(reading.var or "omega") and answer.named(power_var or "power", "lambda")
+    answer = open_file(files[-1])
+    both = answer.named(reading.var or "omega") and (power_var or holds_power(answer))
     if len(files) == 1 and not both:
         raise InputError(f"{files[0]} does not hold both omega and power: give two files")
-    if len(files) > 1 and not stored_kind(answer) and (unused := unused_parameters(answer)):
-        note(f"warning: parameters in {files[-1]} are not used: {', '.join(unused[:20])}")
+    if len(files) > 1 and not stored_kind(answer):
+        system.warn_of_unused(notes_on_constraints(answer))
+        if unused := unused_parameters(answer):
+            note(f"warning: parameters in {files[-1]} are not used: {', '.join(unused[:20])}")
     solved_for = stored_parameters(answer) if stored_kind(answer) in ("result", "summary") else {}
     channel = reading.channel(files[:-1] or files)
     problem = problem_on(channel, system, solved_for)
@@ -88,7 +92,7 @@ def check(
     own = chosen_constraints(constraints)
     if own is None:
         require_constraints(sources)
-    power = read_power(answer, problem, power_var)
+    power = power_in(answer, problem, power_var)
     report = beamee.check(
         problem,
         power,

@@ -8,6 +8,7 @@ import numpy as np
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json
+from beamee.cli.given import power_in
 from beamee.cli.objective import OnlyEE
 from beamee.cli.options import Json, grouped, share_option
 from beamee.cli.reading import Reading, problem_on
@@ -15,7 +16,6 @@ from beamee.cli.recalled import of_channel, require_ee_in
 from beamee.cli.system import System
 from beamee.io.files import Contents, read_file
 from beamee.io.records import scalar_field, stored_kind
-from beamee.io.stored import read_power
 from beamee.model.inputs import InputError
 from beamee.model.problem import Problem
 from beamee.validation.judge import diagnosis
@@ -75,9 +75,9 @@ def diagnose(
     require_ee_in("diagnose", objective, [of_channel(channel, files[:-1] or files)])
     problem = problem_on(channel, system)
     if power_var or yours.named("power", "lambda"):
-        power = read_power(yours, problem, power_var)
+        power = power_in(yours, problem, power_var)
     elif stored_kind(case := read_file(files[0])) == "case" and case.named("probe_power"):
-        power = read_power(case, problem, "probe_power")
+        power = power_in(case, problem, "probe_power")
         note(f"Taking your values to be at the probe point of {files[0]}.")
     else:
         raise InputError(

@@ -8,6 +8,7 @@ import typer
 
 from beamee.cli.bank import Bank, app, posed_cases
 from beamee.cli.console import compilation_note, note, print_json, progress
+from beamee.cli.given import tell_of_answers
 from beamee.cli.objective import ConstraintsText, ObjectiveText
 from beamee.cli.options import Accuracy, Force, Json, RejectSaddles, Tolerance, share
 from beamee.io.atomic import prepare_folder, require_junit, write_text
@@ -15,11 +16,13 @@ from beamee.io.paths import data_files
 from beamee.io.pictures import require_picture, write_picture
 from beamee.model.inputs import InputError
 from beamee.objectives.named import is_users_own
-from beamee.validation import compare_runs, compare_solvers, judge_answers, load_bank, load_run
+from beamee.reading.given.reader import Given
+from beamee.validation import compare_runs, compare_solvers, load_bank, load_run
 from beamee.validation.checking import TOLERANCE
 from beamee.validation.judge.aim import version_of
 from beamee.validation.judge.bank import BankCase
 from beamee.validation.judge.comparison import Comparison, file_names
+from beamee.validation.judge.conformance import answers_in, checked_limits, judge_cases
 from beamee.validation.judge.report import require_run_path
 
 
@@ -72,17 +75,16 @@ def judge(
     if accuracy is not None:
         wanted = share("--accuracy", accuracy)
     harmless = 0.0 if earlier is None else share("--margin", margin)
-    data_files(answers)  # A wrong folder is refused before any answers are worked out.
+    readings: list[Given] = []
+    # A wrong folder or limit is refused before any answers are worked out.
+    read = answers_in(answers, readings.append)
+    tolerance, wanted = checked_limits(tolerance, wanted)
     cases = posed_cases(cases, objective, constraints)
     with progress(len(cases)) as update, compilation_note():
-        report = judge_answers(
-            answers,
-            cases,
-            tolerance=tolerance,
-            accuracy=wanted,
-            reject_saddles=reject_saddles,
-            progress=lambda done, _: update("cases", done),
+        report = judge_cases(
+            read, cases, tolerance, wanted, lambda done, _: update("cases", done), reject_saddles
         )
+    tell_of_answers(readings)
     if bank is None and all(verdict.kind == "missing" for verdict in report.verdicts):
         note("warning: no file is named after a shipped case; name your bank with --bank")
     changes = None if earlier is None else compare_runs(earlier, report, margin=harmless)

@@ -20,6 +20,7 @@ from beamee.model.inputs import Array, InputError, dimensions
 from beamee.model.problem import ABSURD_SNR_DB, Problem
 from beamee.model.units import format_power, split_quantity
 from beamee.reading.channel import Channel, Geometry, Options
+from beamee.reading.given.beside import TOPICS
 from beamee.reading.pipeline import read_channel, scaled
 
 # Plausible SNRs of the strongest user for one watt, in dB. The paper's is 15.
@@ -78,7 +79,8 @@ def _stated(problem: Problem, name: str) -> str:
 
 def problem_on(channel: Channel, system: System, stored: dict[str, Any] | None = None) -> Problem:
     """Options override the channel's own parameters; those override the `stored` ones."""
-    given = system.given()
+    given = system.given((len(channel.users), channel.users[0].shape[1]))
+    system.warn_of_unused(channel.notes)
     parameters = dict(channel.parameters or stored or {})
     problem = Problem(channel.users, **(parameters | given))
     if kept := [name for name in parameters if name not in given]:
@@ -140,7 +142,8 @@ class Reading:
         else:
             channel = scaled(Channel(tuple(generate_omega(seed=seed))), options)
         for remark in channel.notes:
-            note(str(remark))
+            if remark.topic not in TOPICS:  # Those wait for the options that may use them.
+                note(str(remark))
         channel.geometry.require_fit(channel.users[0].shape[1])
         sizes = dimensions([len(user) for user in channel.users], channel.users[0].shape[1])
         if files:

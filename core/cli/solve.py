@@ -11,6 +11,7 @@ import beamee
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.display import print_result
 from beamee.cli.fading import under_fading
+from beamee.cli.given import start_in
 from beamee.cli.objective import (
     ConstraintsText,
     ObjectiveText,
@@ -24,7 +25,7 @@ from beamee.cli.recalled import of_channel, warn_of_constraints
 from beamee.cli.system import System
 from beamee.io.pictures import require_picture, write_picture
 from beamee.io.records import new_record, provenance, require_output
-from beamee.io.stored import parameter_fields, precoder_fields, read_start, result_fields
+from beamee.io.stored import parameter_fields, precoder_fields, result_fields
 from beamee.model.inputs import InputError, count
 from beamee.model.problem import Problem
 from beamee.objectives.named import NAMES
@@ -154,7 +155,7 @@ def solve(
     channel = reading.channel(files, count("--seed", seed, least=0), keep_samples=True)
     problem = problem_on(channel, system)
     if local.start is not None:
-        options["start"] = read_start(local.start, problem)
+        options["start"] = start_in(local.start, problem)
     basis = channel.geometry.basis(problem.n_beams) if precoders else None
     if precoders and problem.limits and not channel.geometry.given:
         note(

@@ -1,7 +1,8 @@
 """The options that state a problem, apart from its channel."""
 
-import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,12 +10,15 @@ import numpy as np
 import typer
 
 from beamee.cli.console import note
+from beamee.cli.given import file_and_variable, told
 from beamee.cli.options import watts
-from beamee.io.files import read_file
-from beamee.model.inputs import Array, InputError, real_array
-from beamee.model.units import split_quantity
-
-_RATE_UNIT = re.compile(r"\s*(bit|b)(/s|ps)/Hz\s*$", re.IGNORECASE)
+from beamee.io.notes import Note
+from beamee.model.inputs import Array, InputError
+from beamee.reading.given.amounts import converted
+from beamee.reading.given.beside import TOPICS
+from beamee.reading.given.cells import number_in, split_value
+from beamee.reading.given.quantities import PER_ITEM, Quantity
+from beamee.reading.given.reader import open_file, read_parameter
 
 
 def _system(text: str, default: str, metavar: str = "POWER") -> Any:
@@ -25,49 +29,25 @@ def _constraint(text: str, metavar: str = "LIST|FILE") -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="Weights and constraints")
 
 
-def _item(name: str, flag: str, text: str) -> float:
-    if name in ("beam_max", "user_max") and text.strip().lower() == "inf":
-        return np.inf
-    if name in ("weights", "min_rates"):
-        try:
-            return float(_RATE_UNIT.sub("", text) if name == "min_rates" else text)
-        except ValueError:
-            raise InputError(f"{flag}: {text!r} is neither a number nor a file") from None
-    if split_quantity(text) is None:
-        raise InputError(f"{flag}: {text!r} is neither a power, such as 30dBm or 1W, nor a file")
-    return watts(flag, text)
+def _item(quantity: Quantity, text: str) -> float:
+    """One value of a list. A power needs its unit, unless it is infinite."""
+    digits, unit = split_value(text.strip().replace("−", "-")) or ("", "")
+    number = number_in(digits) if digits else None
+    if not isinstance(number, float):
+        kind = "a power, such as 30dBm or 1W," if quantity.measure == "power" else "a number"
+        raise InputError(f"{quantity.flag}: {text!r} is neither {kind} nor a file")
+    if quantity.measure == "power" and np.isfinite(number):
+        return watts(quantity.flag, text)
+    try:
+        return float(converted(number, unit, quantity.measure))
+    except InputError as error:
+        raise InputError(f"{quantity.flag}: {error}") from None
 
 
-def _vector(name: str, text: str) -> Array | float:
-    """One value, a list with commas, or a file of numbers in watts or bit/s/Hz."""
-    flag = "--" + name.replace("_", "-")
-    if len(text) < 255 and Path(text).is_file():
-        contents = read_file(text)
-        for remark in contents.notes:
-            note(f"{remark} ({text})")
-        found = contents.find(None, name, remedy=f"name it {name}")
-        return real_array(f"{found} in {text}", contents.get(found))
-    values = [_item(name, flag, item) for item in text.split(",")]
+def _listed(quantity: Quantity, text: str) -> Array | float:
+    """One value, or a list with commas."""
+    values = [_item(quantity, item) for item in text.split(",")]
     return values[0] if len(values) == 1 else np.array(values)
-
-
-def _limits(path: Path) -> list[tuple[Array, float]]:
-    """`a`, with one allocation's shape or a stack of them, and `b`."""
-    contents = read_file(path)
-    names = [contents.named(name, f"limit_{name}") for name in "ab"]
-    if [len(found) for found in names] != [1, 1]:
-        raise InputError(f"--limits: {path} must hold a and b, which mean sum(a * power) <= b")
-    a, b = (contents.get(found[0]) for found in names)
-    b = real_array(f"b in {path}", b).ravel()
-    if isinstance(a, list):
-        pages = [real_array(f"a in {path}", page).T if contents.matlab else page for page in a]
-    else:
-        a = real_array(f"a in {path}", a).T if contents.matlab else real_array(f"a in {path}", a)
-        pages = [a] if len(b) == 1 and a.ndim < 3 else list(np.atleast_1d(a))
-    if len(pages) != len(b):
-        form = "a(M, K, J)" if contents.matlab else "a with the shape (J, K, M)"
-        raise InputError(f"--limits: {path} has J = {len(b)} numbers in b, so it needs {form}")
-    return list(zip(pages, b, strict=True))
 
 
 @dataclass
@@ -87,20 +67,45 @@ class System:
     user_max: Annotated[str | None, _constraint("Most power for a user, as in 0.2W.")] = None
     limits: Annotated[Path | None, _constraint("a and b, for sum(a * power) <= b.", "FILE")] = None
 
-    def given(self) -> dict[str, Any]:
-        """The options that were given, as arguments of Problem."""
+    @cached_property
+    def _by_shape(self) -> dict[tuple[str, tuple[int, int]], Any]:
+        """What files gave, so that many drops of one size need one reading and one line on it."""
+        return {}
+
+    def _from_file(self, name: str, path: Path, var: str | None, shape: tuple[int, int]) -> Any:
+        if (name, shape) not in self._by_shape:
+            try:
+                given = read_parameter(open_file(path), name, shape, var)
+            except InputError as error:
+                raise InputError(f"--{name.replace('_', '-')}: {error}") from None
+            self._by_shape[name, shape] = told(given)
+        return self._by_shape[name, shape]
+
+    def given(self, shape: tuple[int, int] | None = None) -> dict[str, Any]:
+        """The options that were given, as arguments of a Problem with this (K, M).
+
+        Without a shape, files are only opened, and left out.
+        """
         found: dict[str, Any] = {}
-        for name, value in vars(self).items():
-            if value is None:
+        for name in (field.name for field in fields(self)):
+            if (value := getattr(self, name)) is None:
                 continue
-            if name in ("p_max", "p_c", "p_s"):
+            if name == "xi":
+                found[name] = value
+            elif name in ("p_max", "p_c", "p_s"):
                 found[name] = watts("--" + name.replace("_", "-"), value)
             else:
-                found[name] = (
-                    value
-                    if name == "xi"
-                    else _limits(value)
-                    if name == "limits"
-                    else _vector(name, value)
-                )
+                path, var = (value, None) if name == "limits" else file_and_variable(value)
+                if path is None:
+                    found[name] = _listed(PER_ITEM[name], value)
+                elif shape is None:
+                    open_file(path)
+                else:
+                    found[name] = self._from_file(name, path, var, shape)
         return found
+
+    def warn_of_unused(self, notes: Iterable[Note]) -> None:
+        """Pass on the notes about constraints in a file, unless an option gives that constraint."""
+        for remark in notes:
+            if remark.topic in TOPICS and getattr(self, remark.topic) is None:
+                note(str(remark))

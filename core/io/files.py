@@ -12,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from beamee.io.atomic import PathLike
-from beamee.io.json_files import convert, parse, read_json
+from beamee.io.csv_text import is_record, read_record
+from beamee.io.json_files import read_json
 from beamee.io.mat4 import is_mat4, read_mat4
 from beamee.io.notes import Note
 from beamee.io.numpy_files import read_npy, read_npz
 from beamee.io.octave_text import is_octave_text, read_octave_text
 from beamee.io.paths import SUFFIXES
 from beamee.io.pytorch_files import refuse_pytorch
-from beamee.io.tables import Blocks, read_numbers, read_tables
+from beamee.io.tables import Blocks, read_tables
 from beamee.io.tree import describe, flatten, is_path, path_to_one_row, select
 from beamee.io.values import MAX_TEXT_BYTES, Grid, Unreadable, Variables
 from beamee.model.inputs import InputError
@@ -54,6 +55,7 @@ class Contents:
         matlab: its arrays have MATLAB's axis order, and may lack trailing axes of length 1.
         by_scipy: it is a .mat file that Python wrote, so they may have NumPy's order after all.
         blocks: for text, how the rows of its one table are grouped.
+        text: a table that was left as text, in place of a `tree`.
     """
 
     path: Path
@@ -62,6 +64,7 @@ class Contents:
     notes: tuple[Note, ...] = ()
     by_scipy: bool = False
     blocks: Blocks | None = None
+    text: str | None = None
 
     @cached_property
     def variables(self) -> Variables:
@@ -175,7 +178,7 @@ def _json_in_any_code_page(path: Path, text: str) -> Variables:
         raise
 
 
-def _read_text(path: Path) -> Contents:
+def _read_text(path: Path, as_text: bool) -> Contents:
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise InputError(f"it is too large: the size limit for text is {MAX_TEXT_BYTES >> 20} MiB")
     text = decoded(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
@@ -183,16 +186,16 @@ def _read_text(path: Path) -> Contents:
         return Contents(path, read_octave_text(text), True)
     if path.suffix.lower() == ".json" or re.match(r"\s*(\{|\[\s*\[)", text):
         return Contents(path, _json_in_any_code_page(path, text), False)
-    if text.startswith('# format = "beamee.'):
-        fields = re.findall(r"^# (\w+) = (.*)$", text, re.MULTILINE)
-        variables = {name: convert(parse(value)) for name, value in fields}
-        return Contents(path, variables | {"power": read_numbers(text)}, False)
+    if is_record(text):
+        return Contents(path, read_record(text), False)
+    if as_text:
+        return Contents(path, {}, text=text)
     notes: list[Note] = []
     table, blocks = read_tables(text, notes)
     return Contents(path, {"table": table}, False, tuple(notes), blocks=blocks)
 
 
-def _read(path: Path) -> Contents:
+def _read(path: Path, as_text: bool) -> Contents:
     with path.open("rb") as file:
         head = file.read(520)
     if not head:
@@ -222,17 +225,17 @@ def _read(path: Path) -> Contents:
         raise EOFError("it ends inside its header")
     if path.suffix.lower() in (".npy", ".npz"):
         raise InputError("it is not a NumPy file")
-    return _read_text(path)
+    return _read_text(path, as_text)
 
 
-def read_file(path: PathLike) -> Contents:
-    """Read every variable of a file that lies within the size limit."""
+def read_file(path: PathLike, *, as_text: bool = False) -> Contents:
+    """Read every variable within the size limit. `as_text` leaves a plain table unparsed."""
     path = Path(path)
     if not path.is_file():
         reason = "it is not a regular file" if path.exists() else "no such file"
         raise InputError(f"cannot read {path}: {reason}")
     try:
-        contents = _read(path)
+        contents = _read(path, as_text)
         contents.variables  # noqa: B018 (A fault in the tree is a fault of the file.)
     except (InputError, PermissionError) as error:
         raise InputError(f"cannot read {path}: {error}") from None

@@ -39,7 +39,9 @@ def convert(value: Any) -> Any:
         return np.array(value, dtype=float)
     items = [convert(item) for item in value]
     if any(isinstance(item, str | bool) for item in value):
-        return Unreadable("it holds text or booleans where numbers belong")
+        flat = not any(isinstance(item, list | dict) for item in value)
+        cells = tuple("" if item is None else str(item) for item in value) if flat else None
+        return Unreadable("it holds text or booleans where numbers belong", cells)
     if all(isinstance(item, np.ndarray) and item.shape == items[0].shape for item in items):
         return np.array(items)
     return items

@@ -8,7 +8,7 @@ class Note(NamedTuple):
 
     Attributes:
         topic: what it is about: "text", "variable", "axes", "users", "scale", "geometry" or
-            "parameters".
+            "parameters"; or an argument of Problem, such as "min_rates", that the file holds.
         doubt: the reading may be wrong, and `text` names the option that settles it.
     """
 

@@ -24,7 +24,7 @@ from beamee.io.records import (
 )
 from beamee.model import precoding
 from beamee.model.constraints import EXTRAS
-from beamee.model.inputs import Array, InputError, OmegaLike, choice, pad_users, real_array
+from beamee.model.inputs import Array, InputError, OmegaLike, choice, pad_users
 from beamee.model.problem import PARAMETERS, Problem, allocation, shaped_power
 from beamee.objectives.named import BUILT_IN, is_users_own
 from beamee.objectives.only_ee import CERTIFIABLE
@@ -316,34 +316,3 @@ def load(path: PathLike) -> Problem | Result | Certificate:
         given_one_of_many=_stored_marks(contents, objective, multipliers),
         given_saddle=_stored_saddle(contents, problem, objective),
     )
-
-
-def read_power(contents: Contents, problem: Problem, var: str | None = None) -> Array:
-    """An allocation from anyone's file, as (K, M).
-
-    Either orientation is taken. If K = M, MATLAB's files are (M, K) and the others (K, M).
-    """
-    stored_kind(contents)
-    name = contents.find(var, "power", "lambda", remedy="name it power, or use check --power-var")
-    value = contents.get(name)
-    power = real_array(f"{name} in {contents.path}", value)
-    shape = (problem.n_users, problem.n_beams)
-    by_column = contents.matlab and not isinstance(value, list)
-    if power.ndim == 3:  # K vectors, or the K matrices Λ_k
-        power = np.moveaxis(power, -1, 0) if by_column else power
-        if 1 in power.shape[1:]:
-            return shaped_power(problem, power.reshape(len(power), -1), name)
-        diagonals = np.diagonal(power, axis1=1, axis2=2)
-        if np.count_nonzero(power) != np.count_nonzero(diagonals):
-            raise InputError(f"{name} in {contents.path} holds matrices that are not diagonal")
-        return shaped_power(problem, diagonals, name)
-    power = np.atleast_2d(power.T if by_column else power)
-    return shaped_power(
-        problem, power.T if power.shape != shape == power.shape[::-1] else power, name
-    )
-
-
-def read_start(path: Path, problem: Problem) -> Array:
-    """Powers to begin with, from anyone's file: its `start` if it has one, else its allocation."""
-    contents = read_file(path)
-    return read_power(contents, problem, "start" if contents.named("start") else None)

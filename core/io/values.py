@@ -21,9 +21,13 @@ _BYTES_A_USER = 500
 
 @dataclass(frozen=True)
 class Unreadable:
-    """Stands for a variable that was not loaded. It is an error only if it is the one wanted."""
+    """Stands for a variable that was not loaded. It is an error only if it is the one wanted.
+
+    A list with text in it is no array of numbers, but may be labels: `cells` keeps its items.
+    """
 
     reason: str
+    cells: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from beamee.io.files import Contents
 from beamee.io.notes import Note
 from beamee.io.tree import complex_pairs
 from beamee.reading.channel import Options
+from beamee.reading.given.beside import constraints_in, notes_on_constraints
 
 SAMPLE_NAMES = ("h", "coeff", "fr", "hfr", "h_freq", "channel", "channels")
 CORRELATION_NAMES = ("r", "rt", "rtx", "r_t", "r_tx", "r_bs", "rbs")
@@ -73,9 +74,11 @@ def holds_samples(contents: Contents) -> bool:
 
 def unused_parameters(contents: Contents) -> list[str]:
     """The variables that look like system parameters, or are scalars beside the matrices."""
+    noted = [name for names in constraints_in(contents).values() for name in names]
     return [
         name
         for name, value in contents.variables.items()
+        if name not in noted
         if _PARAMETER.fullmatch(leaf := name.lower().rpartition(".")[2])
         or (
             isinstance(value, np.ndarray)
@@ -123,6 +126,7 @@ def find(contents: Contents, options: Options) -> Variable:
                 "parameters", f"parameters in the file are not used: {', '.join(unused[:20])}", True
             )
         )
+    notes += notes_on_constraints(contents, name)
     why = (
         "it was asked for"
         if options.var

@@ -54,7 +54,10 @@ CONTENTS = {
     ],
     "Measurements": ["docs/validation", "docs/performance", "docs/claims"],
     "Reference": [
-        *(f"docs/{name}" for name in ("api", "site/docstrings", "cli", "input-files", "formats")),
+        *(
+            f"docs/{name}"
+            for name in ("api", "site/docstrings", "cli", "input-files", "tables", "formats")
+        ),
         "CONTRIBUTING",
     ],
     "Solutions": ["examples/solutions/*"],

@@ -4,21 +4,19 @@ import inspect
 import math
 import time
 import traceback
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from beamee.io.atomic import PathLike
-from beamee.io.files import read_file
 from beamee.io.paths import data_files
 from beamee.io.records import stored_kind, text_field
-from beamee.io.stored import read_power
 from beamee.model.inputs import InputError, number
 from beamee.objectives.named import Objective
+from beamee.reading.given.reader import Given, open_file, read_power
 from beamee.validation.accuracy import checked_accuracy
 from beamee.validation.checking import TOLERANCE
 from beamee.validation.judge.aim import Constraints
@@ -30,6 +28,7 @@ from beamee.validation.judge.verdicts import Verdict, judge
 
 Solver = Callable[..., Any]
 Progress = Callable[[int, int], object]
+Tell = Callable[[Given], object]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,35 +68,36 @@ def run_solver(solver: Solver, case: BankCase) -> _Attempt:
     return _Attempt(answer, time.perf_counter() - began)
 
 
-def _read(folder: Path, files: list[Path], case: BankCase) -> _Attempt:
+def _warn_of_doubts(given: Given) -> None:
+    for warning in given.warnings:
+        warnings.warn(warning, stacklevel=2)
+
+
+def _read(folder: Path, files: list[Path], tell: Tell, case: BankCase) -> _Attempt:
     paths = [path for path in files if path.stem == case.name]
     if not paths:
         return _Attempt(failure=f"{folder} has no file of that name", missing=True)
     if len(paths) > 1:
         raise InputError(f"there are several answers: {', '.join(path.name for path in paths)}")
-    contents = read_file(paths[0])
+    contents = open_file(paths[0])
     if stored_kind(contents) == "case" and not contents.named("power"):
         raise InputError(f"{paths[0]} is the case itself, not an answer to it")
     if failure := text_field(contents, "failure"):
         return _Attempt(failure=failure, traceback=text_field(contents, "traceback"))
-
-    def stated(name: str) -> float | None:
-        keys = contents.named(name)
-        return float(np.asarray(contents.get(keys[0])).item()) if keys else None
-
+    given = read_power(contents, (case.problem.n_users, case.problem.n_beams))
+    tell(given)
     answer = _Answer(
-        read_power(contents, case.problem),
-        stated("ee"),
-        None if case.objective == "ee" else stated("value"),
+        given.value,
+        given.claims.get("ee"),
+        None if case.objective == "ee" else given.claims.get("value"),
         text_field(contents, "objective") or None,
     )
-    seconds = stated("seconds")
-    return _Attempt(answer, math.nan if seconds is None else seconds)
+    return _Attempt(answer, given.claims.get("seconds", math.nan))
 
 
-def answers_in(folder: PathLike) -> Callable[[BankCase], _Attempt]:
-    """The function that reads a case's answer from this folder."""
-    return partial(_read, Path(folder), data_files(Path(folder)))
+def answers_in(folder: PathLike, tell: Tell = _warn_of_doubts) -> Callable[[BankCase], _Attempt]:
+    """The function that reads a case's answer from this folder, and `tell`s how it did."""
+    return partial(_read, Path(folder), data_files(Path(folder)), tell)
 
 
 def checked_limits(tolerance: float, accuracy: float | None) -> tuple[float, float | None]:
