@@ -1,6 +1,7 @@
 """What one cell of a table holds: a number with perhaps a unit, a gap, or words."""
 
 import re
+from functools import lru_cache
 
 from beamee.model.inputs import InputError
 
@@ -21,6 +22,7 @@ class Question(InputError):
     """A file can be read in two ways. The message says how to settle it."""
 
 
+@lru_cache(maxsize=4096)
 def split_value(cell: str) -> tuple[str, str] | None:
     """Split "151 mW" into ("151", "mW"). Returns None if the cell holds no number."""
     if match := _VALUE.fullmatch(cell):
@@ -51,6 +53,7 @@ def number_in(digits: str) -> complex:
     return float(re.sub("[dD]", "e", digits))
 
 
+@lru_cache(maxsize=4096)
 def whole_number(cell: str) -> int | None:
     """The whole number that a cell holds, such as 2 in "2.0e+00"; else None."""
     value = split_value(cell)

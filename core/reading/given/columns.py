@@ -75,14 +75,14 @@ class Column:
         """Whether it is an array with at most one axis longer than 1."""
         return isinstance(self.value, np.ndarray) and sum(n > 1 for n in self.value.shape) <= 1
 
-    @property
+    @cached_property
     def is_text(self) -> bool:
         """Whether it holds words and no numbers."""
         if not (isinstance(self.value, np.ndarray) and self.value.dtype.kind == "U"):
             return False
         return any(map(is_words, self.value.flat)) and not any(map(is_value, self.value.flat))
 
-    @property
+    @cached_property
     def is_blank(self) -> bool:
         """Whether it holds nothing at all."""
         if not isinstance(self.value, np.ndarray):
@@ -101,14 +101,14 @@ class Column:
             return False
         return len(self.head) > 1 or self.is_text or self.is_whole  # n and m have other uses.
 
-    @property
+    @cached_property
     def is_whole(self) -> bool:
         """Whether it is a vector of whole numbers."""
         if not self.is_vector or self.value.dtype.kind not in "iufU":
             return False
         return all(whole_number(cell) is not None for cell in self.cells)
 
-    @property
+    @cached_property
     def cells(self) -> list[str]:
         """Its values as text."""
         return [_text(item) for item in self.value.flat]
@@ -128,7 +128,7 @@ def _size(value: Any) -> int:
 def _text(value: Any) -> str:
     """A single value as a cell."""
     if isinstance(value, str):
-        return value.strip()
+        return str(value).strip()
     return str(np.asarray(value).item() + 0).removesuffix(".0") if np.size(value) else ""
 
 

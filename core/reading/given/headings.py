@@ -63,6 +63,21 @@ def _begins_a_table(cells: list[str], width: int) -> bool:
     )
 
 
+def _with_labels_joined(rows: list[Row]) -> list[Row]:
+    """If each row of numbers has a title such as "user 2", that becomes its label."""
+    titles, numbers = rows[::2], rows[1::2]
+    if len(titles) != len(numbers) or len(numbers) < 2:
+        return rows
+    labels = []
+    for title, row in zip(titles, numbers, strict=True):
+        labels.append(" ".join(title.cells))
+        name = parse_name(labels[-1])
+        is_title = name.known and len(name.numbered) == len(name.numbers) == 1
+        if not is_title or row.comment or not all(map(is_value, row.cells)):
+            return rows
+    return [Row(row.line, [label, *row.cells]) for label, row in zip(labels, numbers, strict=True)]
+
+
 def _with_titles_whole(rows: list[Row]) -> list[Row]:
     """A title may hold a number, as "Drop 3" does. It becomes a comment, so that it is no data."""
     numeric = [row for row in rows if not row.comment and any(map(is_value, row.cells))]
@@ -199,7 +214,7 @@ def tables_in(rows: list[Row]) -> list[Table]:
         row if row.comment or any(row.cells[:margin]) else row._replace(cells=row.cells[margin:])
         for row in rows
     ]
-    tables = [_table(block) for block in _blocks(_with_titles_whole(rows))]
+    tables = [_table(block) for block in _blocks(_with_titles_whole(_with_labels_joined(rows)))]
     if not any(table.heads or any(map(is_value, chain(*table.rows))) for table in tables):
         raise InputError("it holds no rows of numbers")
     titles = tables[0].titles if len(tables) > 1 and not tables[0].heads else ()

@@ -1,5 +1,6 @@
 """Whether a row of a sheet belongs to a user or beam, holds a named quantity, or gives units."""
 
+from functools import lru_cache
 from itertools import zip_longest
 
 from beamee.reading.given.cells import is_gap, is_value
@@ -12,6 +13,7 @@ def is_label(cell: str) -> bool:
     return is_value(cell) or bool(parse_name(cell).numbered)
 
 
+@lru_cache(maxsize=4096)
 def is_name(cell: str) -> bool:
     """Whether a cell that begins a row names the row's numbers, as "Rmin" and "Total" do."""
     ideas = parse_name(cell).ideas

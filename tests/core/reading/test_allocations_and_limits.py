@@ -25,6 +25,7 @@ ANSWERS = {
     "titled": "My answer at 30 dBm\n\n" + csv_of(POWER, " "),
     "complex text": csv_of([[f"({p:e}+1e-19j)" for p in row] for row in POWER]),
     "pandas": csv_of([["", 0, 1, 2, 3], [0, *POWER[0]], [1, *POWER[1]]]),
+    "a title for each user": csv_of([["user 2"], POWER[1], [], ["# user 1"], POWER[0]]),
     "pandas twice": csv_of([["Unnamed: 0", 0, 1, 2, 3], [0, *POWER[0]], [1, *POWER[1]]]),
     "pandas with no index": csv_of([range(4), *POWER]),
     "numbered rows": csv_of([[2, *POWER[1]], [1, *POWER[0]]]),
