@@ -17,20 +17,24 @@ from beamee.io.pictures import require_picture, write_picture
 from beamee.model.inputs import InputError
 from beamee.objectives.named import is_users_own
 from beamee.reading.given.reader import Given
-from beamee.validation import compare_runs, compare_solvers, load_bank, load_run
+from beamee.validation import compare_runs, load_bank, load_run
 from beamee.validation.checking import TOLERANCE
 from beamee.validation.judge.aim import version_of
 from beamee.validation.judge.bank import BankCase
+from beamee.validation.judge.comparing import compare_on
 from beamee.validation.judge.comparison import Comparison, file_names
 from beamee.validation.judge.conformance import answers_in, checked_limits, judge_cases
 from beamee.validation.judge.report import require_run_path
 
 
-def _compare(folders: dict[str, Path], cases: list[BankCase]) -> Comparison:
+def _compare(folders: dict[str, Path], cases: list[BankCase]) -> tuple[Comparison, list[Given]]:
+    """The comparison, and how each answer was read."""
+    readings: list[Given] = []
     with progress() as update, compilation_note():
-        return compare_solvers(
-            folders, cases, progress=lambda done, all_: update("solvers", done, all_)
+        comparison = compare_on(
+            folders, cases, lambda done, all_: update("solvers", done, all_), readings.append
         )
+    return comparison, readings
 
 
 @app.command()
@@ -101,7 +105,7 @@ def judge(
     else:
         print(text)
     if plot is not None:
-        comparison = _compare({"your solver": answers}, cases)
+        comparison, _ = _compare({"your solver": answers}, cases)
         write_picture(comparison.figure(), plot, force)
         if not as_json:
             print(f"\n{comparison}")
@@ -133,7 +137,8 @@ def compare(
     aim = cases[0].aim
     if out is not None:
         prepare_folder(out, file_names(aim), force)
-    comparison = _compare(folders, cases)
+    comparison, readings = _compare(folders, cases)
+    tell_of_answers(readings)
     if as_json:
         print_json(
             {

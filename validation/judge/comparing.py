@@ -18,7 +18,14 @@ from beamee.validation.judge.bank import BankCase, cases_of, fingerprint
 from beamee.validation.judge.baselines import baselines_for
 from beamee.validation.judge.building import make_bank
 from beamee.validation.judge.comparison import Comparison
-from beamee.validation.judge.conformance import Solver, answers_in, judge_cases, run_solver
+from beamee.validation.judge.conformance import (
+    Solver,
+    Tell,
+    answers_in,
+    judge_cases,
+    run_solver,
+    warn_of_doubts,
+)
 from beamee.validation.judge.opening import cases_for
 from beamee.workers.progress_bar import progress_bar
 
@@ -109,7 +116,16 @@ def compare_solvers(
     for name, solver in solvers.items():
         if not (callable(solver) or isinstance(solver, str | os.PathLike)):
             raise InputError(f"{name} must be a function of a Problem, or a folder of answers")
-    cases = _cases(problems, p_max, objective, constraints)
+    return compare_on(solvers, _cases(problems, p_max, objective, constraints), progress)
+
+
+def compare_on(
+    solvers: Mapping[str, Solver | PathLike],
+    cases: list[BankCase],
+    progress: Callable[[int, int], object] | None,
+    tell: Tell = warn_of_doubts,
+) -> Comparison:
+    """`compare_solvers` for cases that are ready. `tell` hears how each file was read."""
     aim = cases[0].aim
     _require_free(solvers, aim)
     everyone = {**solvers, **_ours(aim), **baselines_for(aim)}
@@ -119,7 +135,7 @@ def compare_solvers(
     for name, solver in everyone.items():
         if callable(solver):
             run_solver(solver, cases[0])
-        attempt = partial(run_solver, solver) if callable(solver) else answers_in(solver)
+        attempt = partial(run_solver, solver) if callable(solver) else answers_in(solver, tell)
         # Only feasibility and the value count here, so no stationarity is too large.
         verdicts = judge_cases(attempt, cases, tolerance=1e300).verdicts
         answered = [v.feasible and math.isfinite(v.value) for v in verdicts]

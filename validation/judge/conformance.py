@@ -68,7 +68,8 @@ def run_solver(solver: Solver, case: BankCase) -> _Attempt:
     return _Attempt(answer, time.perf_counter() - began)
 
 
-def _warn_of_doubts(given: Given) -> None:
+def warn_of_doubts(given: Given) -> None:
+    """What a caller in Python hears of how a file was read."""
     for warning in given.warnings:
         warnings.warn(warning, stacklevel=2)
 
@@ -95,7 +96,7 @@ def _read(folder: Path, files: list[Path], tell: Tell, case: BankCase) -> _Attem
     return _Attempt(answer, given.claims.get("seconds", math.nan))
 
 
-def answers_in(folder: PathLike, tell: Tell = _warn_of_doubts) -> Callable[[BankCase], _Attempt]:
+def answers_in(folder: PathLike, tell: Tell = warn_of_doubts) -> Callable[[BankCase], _Attempt]:
     """The function that reads a case's answer from this folder, and `tell`s how it did."""
     return partial(_read, Path(folder), data_files(Path(folder)), tell)
 

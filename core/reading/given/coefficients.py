@@ -94,6 +94,12 @@ def _unlabelled(
         return columns
     if (pages := _in_any_order(a, count, shape)) is not None:
         return pages, "entry"
+    if a.shape == (count,) and _spread(matrix, shape) is None:  # Else it may be one limit's row.
+        doubts.append(
+            f"each number of {name} is read as a limit's coefficient for the total power. To "
+            "limit single beams, give each limit a row"
+        )
+        return np.broadcast_to(a[:, None, None], (count, *shape)), "limit"
     raise InputError(
         f"it has the shape {a.shape}. With J = {count} numbers in b it needs J rows, and a column "
         f"for each of the {shape[1]} beams or of the K·M = {shape[0] * shape[1]} entries"

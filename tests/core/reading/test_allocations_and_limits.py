@@ -209,6 +209,11 @@ def test_a_square_matrix_has_a_row_for_each_limit_or_is_questioned(tmp_path):
     assert "'Aeq'" in limits_in(tmp_path, (".npz", {"A": ROWS, "b": B, "Aeq": ROWS}))[2]
 
 
+def test_one_coefficient_for_each_limit_weighs_the_total_power(tmp_path):
+    a, _, doubts = limits_in(tmp_path, (".npz", {"a": [1.0, 2.0, 3.0], "b": B}))
+    assert a.shape == (3, *SHAPE) and (a[1] == 2).all() and "total power" in doubts
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

@@ -151,3 +151,4 @@ def test_make_and_compare_on_the_command_line(cli, tmp_path):
     run = cli("bank", "compare", tmp_path / "mine", "--bank", tmp_path / "bank", "--json")
     mine = json.loads(run.out)["solvers"][0]
     assert (mine["solver"], mine["solved"], mine["median_seconds"]) == ("mine", 2, 2.0)
+    assert "and 1 more: the variable 'power', in W" in run.err
