@@ -36,6 +36,7 @@ class Minorants:
         self.rates = cp.multiply(size, self._shares)
 
         self._weak = size < 1
+        self._tangent_at: Surrogate | None = None
         self._below: list[tuple[Group, cp.Constraint]] = []
         self.constraints: list[cp.Constraint] = []
         if not self._weak.all():
@@ -67,7 +68,8 @@ class Minorants:
     def move_to(self, surrogate: Surrogate) -> None:
         """Put the tangent of R⁻ = Σ log κ at the anchor of `surrogate`."""
         ordinary = ~self._weak
-        if ordinary.any():
+        if ordinary.any() and surrogate is not self._tangent_at:
+            self._tangent_at = surrogate
             self._slope.value = (self.surrogate.kappa / surrogate.kappa)[ordinary].ravel()
             self._constant.value = (np.log(surrogate.kappa[ordinary]) - 1).sum(axis=1)
 

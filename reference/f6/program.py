@@ -26,6 +26,7 @@ class Program:
         self._constraints = [constraint for term in terms for constraint in term.constraints]
         objective = cp.Maximize(sum(term.gain for term in terms) / scales.objective)
         self.problem = cp.Problem(objective, [*self.model.constraints, *self._constraints])
+        self._sample: Sample | None = None
 
     def serves(self, f5: F5, entries: Mask, scales: Scales) -> bool:
         """Whether this program covers `entries` without waste, and its scaling still fits."""
@@ -49,6 +50,7 @@ class Program:
     def move_to(self, f5: F5) -> None:
         """Get ready to solve an F6 of `f5`."""
         self.model.move_to(f5.surrogate)
+        self._sample = None
         for part in f5.parts:
             part.scale = self.scales.objective
 
@@ -60,10 +62,13 @@ class Program:
 
     def sample(self, f5: F5) -> Sample:
         """The surrogate of `f5` at that answer, once it is brought within the limits."""
-        power = self.power()
-        if not np.isfinite(power).all():
-            raise ConicFailure("its powers are not finite")
-        return f5.surrogate.at(f5.surrogate.problem.rows.scaled_inside(np.maximum(power, 0)))
+        if self._sample is None:
+            power = self.power()
+            if not np.isfinite(power).all():
+                raise ConicFailure("its powers are not finite")
+            inside = f5.surrogate.problem.rows.scaled_inside(np.maximum(power, 0))
+            self._sample = f5.surrogate.at(inside)
+        return self._sample
 
     def value(self) -> float:
         """The solver's own figure for F6's optimum, in nats."""
