@@ -63,8 +63,8 @@ class F6Solver:
             for part in f5.parts:
                 entries |= part.needed_entries(near)
         for part in f5.parts:
-            unserved = np.flatnonzero(part.needy & ~entries.any(axis=1))
-            entries[unserved] = _best_beams(near, useful, 1)[unserved]
+            unserved = np.flatnonzero(part.needy & ~(entries & (near.de.gamma > 0)).any(axis=1))
+            entries[unserved] |= _best_beams(near, useful, 1)[unserved]
         return entries & useful
 
     def _solve_on_enough(
@@ -116,7 +116,7 @@ class F6Solver:
         try:
             program = self._run(f5, entries, scales, options, large)
         except ConicFailure:
-            if (scales.rates == 1).all():
+            if (scales.rates == 1).all() and scales.objective == f5.weight:
                 raise
             program = self._run(f5, entries, scales_at(f5, None), options, large)
         for _ in range(_MOST_RESCALINGS):
@@ -124,7 +124,11 @@ class F6Solver:
             if fit(program.scales, f5, near):
                 break
             self._program, scales = None, scales_at(f5, near, program.scales)
-            program = self._run(f5, entries, scales, options, large)
+            try:
+                program = self._run(f5, entries, scales, options, large)
+            except ConicFailure:
+                # No unit fits an optimum of zero, as on a working set that is still too small.
+                return self._run(f5, entries, scales_at(f5, None), options, large)
         return program
 
     def _run(self, f5: F5, entries: Mask, scales: Scales, options: Options, large: bool) -> Program:

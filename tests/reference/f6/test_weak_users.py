@@ -66,3 +66,12 @@ def test_an_answer_that_is_all_dust_is_cleared():
     case = Campaign(2501, "small").case(91)  # Its frozen F5 is best with no power at all.
     step = conic.step(case.problem, case.start, frozen=True, solver=None)
     assert not step.fast.any() and not step.conic.any()
+
+
+@pytest.mark.parametrize("changes", [{"min_rates": [0, 0.8]}, {"weights": [0, 1]}])
+def test_a_start_whose_power_reaches_nobody(changes):
+    omega = 1e-12 * np.array([[[0, 0, 1.3]], [[0, 4.9, 0]]])
+    problem = beamee.Problem(omega, p_max=2.0, **changes)
+    result = beamee.solve(problem, "reference", [[0, 0, 0], [0, 0, 0.6]])
+    assert result.converged
+    assert result.value == pytest.approx(beamee.solve(problem, "newton").value, rel=1e-7)
