@@ -2,6 +2,7 @@
 
 import multiprocessing
 import signal
+import time
 from collections.abc import Callable
 from concurrent.futures import wait
 from importlib import import_module
@@ -13,7 +14,7 @@ from beamee.workers.threads import POLL_SECONDS, Value, aside_if, poll
 _IDLE_SECONDS = 60
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _QUIET = {"PYTHONWARNINGS": "ignore::UserWarning"}  # The caller gives those, under its own filters.
-_idle: SimpleQueue[Any] = SimpleQueue()  # executors with one process each
+_idle: SimpleQueue[tuple[Any, float]] = SimpleQueue()  # executors of one process, and since when
 
 
 def apart(function: Callable[..., Value], *arguments: Any) -> Value:
@@ -23,14 +24,28 @@ def apart(function: Callable[..., Value], *arguments: Any) -> Value:
     return aside_if(True, _call, function, arguments)
 
 
+def _executor() -> Any:
+    """An idle executor whose process cannot have timed out yet, or else a new one.
+
+    An executor would replace such a process by itself, but would not notice if the new one died.
+    """
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    while True:
+        try:
+            executor, since = _idle.get_nowait()
+        except Empty:
+            return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD | _QUIET)
+        if time.monotonic() - since < _IDLE_SECONDS / 2:
+            return executor
+        executor.shutdown(kill_workers=True)
+
+
 def _call(function: Callable[..., Value], arguments: tuple[Any, ...]) -> Value:
-    from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+    from joblib.externals.loky import BrokenProcessPool
     from joblib.externals.loky.backend import resource_tracker
 
-    try:
-        executor = _idle.get_nowait()
-    except Empty:
-        executor = ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD | _QUIET)
+    executor = _executor()
     if hasattr(signal, "pthread_sigmask"):
         # Starting these two helper processes would unblock the signal again.
         resource_tracker.ensure_running()
@@ -46,5 +61,5 @@ def _call(function: Callable[..., Value], arguments: tuple[Any, ...]) -> Value:
         raise
     if isinstance(future.exception(), BrokenProcessPool):
         raise ChildProcessError("a worker process died, perhaps for lack of memory")
-    _idle.put(executor)
+    _idle.put((executor, time.monotonic()))
     return future.result()

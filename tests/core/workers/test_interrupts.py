@@ -1,6 +1,7 @@
 """Real signals, at many moments. `make bench-interrupts` times the same on a huge problem."""
 
 import time
+from queue import SimpleQueue
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from helpers import random_problem
 from interrupts import CALLS, interrupt_calls, interrupt_command
 
 import beamee
-from beamee.workers import threads
+from beamee.workers import processes, threads
 from beamee.workers.processes import apart
 
 
@@ -86,3 +87,14 @@ def test_a_dead_worker_is_reported():
     with pytest.raises(ChildProcessError, match="died"):
         apart(os._exit, 1)
     assert apart(abs, -2) == 2
+
+
+def test_a_worker_that_dies_after_an_idle_spell_is_reported(monkeypatch):
+    import os
+
+    monkeypatch.setattr(processes, "_IDLE_SECONDS", 0.2)
+    monkeypatch.setattr(processes, "_idle", SimpleQueue())
+    assert apart(abs, -2) == 2
+    time.sleep(1)
+    with pytest.raises(ChildProcessError, match="died"):
+        apart(os._exit, 1)
