@@ -4,9 +4,11 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
 from helpers import ROOT
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_source_file_and_runs_outside_the_checkout(tmp_path):
     source, folders = tmp_path / "source", ("core", "fast", "reference", "validation")
     for name in folders:

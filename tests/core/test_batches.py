@@ -14,6 +14,7 @@ from beamee.cli import sweep
 from beamee.workers import threads
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["newton", "waterfill", "reference"])
 def test_one_bad_problem_does_not_lose_the_batch(method):
     problem = random_problem(p_max=0.01)

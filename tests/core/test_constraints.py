@@ -62,6 +62,7 @@ def test_weighted_and_capped_water_filling_in_closed_form(method):
     assert result.multipliers["p_max"] == pytest.approx(mu / np.log(2), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["ee", "max_min"])
 @pytest.mark.parametrize("name", EXTRAS)
 def test_all_methods_converge_and_mm_has_the_same_iterates(name, objective):
@@ -103,6 +104,7 @@ def test_idle_extras_and_a_noise_for_each_user_change_nothing(method):
     assert idle.value == pytest.approx(2 * plain.ee, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXTRAS)
 def test_slsqp_finds_nothing_better_nearby(name):
     problem = random_problem(**EXTRAS[name])
@@ -133,6 +135,7 @@ def test_slsqp_finds_nothing_better_nearby(name):
     assert -found.fun == pytest.approx(result.value, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_grid_on_a_tiny_case(seed):
     plain = random_problem(seed, (2, 1, 2))

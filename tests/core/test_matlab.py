@@ -34,6 +34,7 @@ def matlab(cli, octave, tmp_path, monkeypatch):
     assert list((tmp_path / "scratch").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_solve_check_and_diagnose(matlab):
     out = matlab("""
         r = beamee.solve(Omega, 'p_max', 0.1, 'xi', 2);

@@ -76,6 +76,7 @@ def test_both_pass_through_the_same_iterates(de, p_max):
     np.testing.assert_allclose(fast.history, reference.history, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zero_start", [False, True])
 @pytest.mark.parametrize("name", HARD)
 def test_edge_cases_solve_and_agree(name, zero_start):

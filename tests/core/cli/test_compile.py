@@ -17,6 +17,7 @@ def run(*arguments, **environment):
     return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_every_entry_point_is_warm_for_every_use():
     """If this fails for a new compiled function, reach it from a step in core/compiling.py."""
     done = run(Path(__file__).with_name("after_compiling.py"))

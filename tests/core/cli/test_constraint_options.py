@@ -28,6 +28,7 @@ def drop(tmp_path, monkeypatch):
     return "drop.npy"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", ["limits.mat", "limits.npz"])
 def test_values_with_units_and_files(cli, drop, limits):
     scipy.io.savemat("limits.mat", {"a": A.T, "b": [0, 0.2]})

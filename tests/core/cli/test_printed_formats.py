@@ -38,6 +38,7 @@ def assert_kept(old, new):
         assert new == (pytest.approx(old, rel=1e-6, abs=1e-9) if isinstance(old, float) else old)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PRINTED)
 def test_json_output(cli, name):
     old = json.loads((V1 / f"printed/{name}.json").read_text())

@@ -107,6 +107,7 @@ def test_a_random_constraint_gives_the_same_answer_in_any_unit(kind):
     assert_same_in(case(kind, 0)[2], kind, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-15, 1e15])
 @pytest.mark.parametrize("kind", ["max", "sum_squares", "variable"])
 def test_the_ends_of_the_range(kind, unit):

@@ -145,6 +145,7 @@ def test_a_bad_objective_is_refused_by_its_part(objective, words):
         beamee.solve(PROBLEM, "reference", objective=objective)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", [objectives.fair_ee(), lambda m: cp.sum(cp.log(m.rates))])
 def test_an_infinite_slope_is_no_start_and_no_answer(objective):
     power = beamee.solve(PROBLEM.replace(user_max=[1, 0, 1]), "reference").power

@@ -68,6 +68,7 @@ def best_linear_gain(terms, power):
     return -linprog(cost, rows, [*(now - now.min()) / size, room], bounds=bounds).fun, now.min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["reference", "waterfill", "newton", "search"])
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_converged_means_stationary_by_finite_differences(name, method):
@@ -90,6 +91,7 @@ def test_the_mm_methods_climb_through_the_same_values(name):
     assert solved(name, "search").value >= fast[-1] - 1e-9 * abs(fast[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1.0, 2e7], ids=["as it is", "times a bandwidth"])
 def test_the_papers_ee_as_a_function_gives_the_papers_iterates(factor):
     def ee(m):
@@ -124,6 +126,7 @@ def test_the_least_power_that_meets_floors(method):
     assert result.multipliers["min_rates"][0] == pytest.approx(gain, rel=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["reference", "waterfill", "newton"])
 def test_reaching_one_users_floor_does_not_starve_the_others(method):
     result = beamee.solve(PROBLEM.replace(min_rates=[0, 0, 6]), method, objective="fair_ee")
@@ -161,6 +164,7 @@ def my_constraints(loosened=(0, 0, 0, 0)):
     return constraints
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["ee", "resource_efficiency:beta=2"])
 def test_multipliers_are_the_gain_from_moving_each_constraint(objective):
     options = {"objective": objective}
@@ -177,6 +181,7 @@ def test_multipliers_are_the_gain_from_moving_each_constraint(objective):
         assert multiplier == pytest.approx((moved.value - result.value) / step, rel=1e-2)
 
 
+@pytest.mark.slow
 def test_check_and_evaluate_take_constraints():
     options = {"objective": objectives.fair_ee(), "constraints": my_constraints()}
     result = beamee.solve(PROBLEM, "reference", **options)
@@ -190,6 +195,7 @@ def test_check_and_evaluate_take_constraints():
     assert beamee.check(PROBLEM, early, accuracy=1e-2, **options).near_optimal
 
 
+@pytest.mark.slow
 def test_the_search_finds_a_better_optimum_within_own_constraints():
     problem, shown = beamee.Problem(1e-12 * np.array([[[1.0]], [[0.8]]])), []
 
@@ -205,6 +211,7 @@ def test_the_search_finds_a_better_optimum_within_own_constraints():
     assert found.multipliers["constraints"] == [0]
 
 
+@pytest.mark.slow
 def test_batches_take_an_objective_and_constraints():
     def mine(m):
         return cp.min(m.rates) / drawn(m.power)

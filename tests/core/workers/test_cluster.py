@@ -25,6 +25,7 @@ def address():
         yield running.scheduler_address
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["newton", "waterfill", "search", "reference"])
 def test_a_cluster_gives_the_same_bits_and_keeps_errors_in_place(address, method, monkeypatch):
     monkeypatch.setattr(cluster, "_IN_FLIGHT", 2)
@@ -71,6 +72,7 @@ def test_what_cannot_reach_a_cluster_gets_a_clear_error(address, cli):
     assert run.code == 2 and "cannot reach" in run.err
 
 
+@pytest.mark.slow
 def test_a_problem_that_kills_its_worker_does_not_lose_the_batch():
     import dask
 

@@ -21,6 +21,7 @@ def assert_clean(size, calls, folder, **environment):
     ] * len(calls)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(8, 4, 128), (24, 8, 256)], ids=["direct", "aside"])
 def test_the_compiled_solvers(tmp_path, size):
     names = ["waterfill", "newton", "search", "search on threads", "sweep"]

@@ -85,6 +85,7 @@ SMOOTH = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SMOOTH)
 def test_value_slopes_and_curvature(name):
     operation, constant, function = SMOOTH[name]

@@ -53,6 +53,7 @@ def test_newton_converges_in_few_steps_whatever_the_unit(name):
     assert scaled.converged and scaled.value == pytest.approx(2e7 * result.value, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_waterfill_takes_the_steps_of_the_reference(name):
     options = {"objective": OBJECTIVES[name], "max_iterations": 2}
@@ -101,6 +102,7 @@ def test_the_least_power_for_a_floor_and_for_none(method):
     assert least.converged and most.sum_rate == pytest.approx(2.0, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_kink_with_more_rows_than_are_independent():
     problem = beamee.Problem(beamee.generate_omega(8, 2, 32, seed=1), p_max=10.0)
 

@@ -70,6 +70,7 @@ def test_restarts_that_agree_need_no_second_pass():
     assert (plain.passes, plain.trials_at_best, plain.agreed, plain.doubt) == (None,) * 3 + ("",)
 
 
+@pytest.mark.slow
 def test_later_passes_find_what_the_first_missed_on_any_number_of_threads(monkeypatch):
     problem, shown = CROWDED, []
     result = beamee.search(problem, progress=lambda *step: shown.append(step[:2]))

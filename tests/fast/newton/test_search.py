@@ -93,6 +93,7 @@ MANY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MANY)
 def test_many_users_are_searched_by_breeding_with_the_same_promises(name):
     problem = MANY[name]
@@ -110,6 +111,7 @@ def test_breeding_finds_what_many_plain_restarts_do():
     assert beamee.search(problem).ee >= best * (1 - 1e-8) > beamee.solve(problem, "newton").ee
 
 
+@pytest.mark.slow
 def test_64_users_reach_an_optimum_that_no_single_move_leads_to(monkeypatch):
     monkeypatch.setattr("beamee.fast.newton.search._MOST_PASSES", 1)  # One pass must do it.
     problem = beamee.Problem(beamee.generate_omega(64, 4, 1024, seed=2), p_max=100.0)

@@ -120,6 +120,7 @@ def test_a_failed_solve_closes_no_box(monkeypatch, junk):
     assert not found.closed and beamee.search(TRAP).ee < found.upper < np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
 def test_edge_cases_close(name):
     omega, parameters = HARD[name]
@@ -129,6 +130,7 @@ def test_edge_cases_close(name):
     assert found.closed and beamee.search(problem).ee <= found.upper
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zero", [0.0, -0.0])
 @pytest.mark.parametrize("seed", range(16))
 def test_sparse_gains_from_a_poor_start(seed, zero):

@@ -244,6 +244,7 @@ def test_slabs_without_a_feasible_point_are_pruned(objective):
     assert tree.upper == -np.inf and not tree.waiting
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_no_sample_and_no_search_beats_a_certificate(seed):
     objective, rng = OBJECTIVES[seed % 2], np.random.default_rng(seed)

@@ -78,6 +78,7 @@ def sound(model, slab, power, found, factors=(1, 1)):
     )
 
 
+@pytest.mark.slow
 def test_the_bound_lies_above_each_allocation_in_a_slab(drawn):
     assert all(sound(*trial) for trial in drawn)
     assert sum(0 <= excess(*trial) < 0.01 for trial in drawn) > 30
@@ -121,6 +122,7 @@ def test_a_tree_of_slabs_keeps_the_optimum(seed):
     assert tree.upper - ee < 0.5 * max(uppers[0] - ee, 0.02 * ee)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("junk", [np.nan, -1.0, 0.0, np.inf])
 def test_a_fault_in_the_compiled_search_costs_only_tightness(monkeypatch, junk):
     def failing(point, inverse, steps, enough, least, fixed, relaxed):

@@ -16,6 +16,7 @@ def solve(constraints, problem=PROBLEM, **options):
     return beamee.solve(problem, "reference", constraints=constraints, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("constraints", "built_in"),
     [
@@ -47,6 +48,7 @@ def test_a_second_order_cone_at_the_papers_size():
     assert beamee.check(problem.replace(limits=[(beams, beams @ beams)]), result.power, 1e-3).ok
 
 
+@pytest.mark.slow
 def test_own_variables_equalities_and_built_in_constraints_together(tmp_path):
     def constraints(m):
         each = cp.Variable()
@@ -65,6 +67,7 @@ def test_own_variables_equalities_and_built_in_constraints_together(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_constraints_that_cannot_be_met():
     assert solve(lambda m: [cp.sum(m.power) >= 2]).status == "infeasible"
     result = solve(lambda m: [m.rates >= 25])
@@ -105,6 +108,7 @@ def test_a_large_least_power_is_not_called_infeasible():
     assert result.converged and result.total_power == pytest.approx(1e8)
 
 
+@pytest.mark.slow
 def test_the_logarithm_of_a_sum_of_squares():
     result = solve(lambda m: [cp.log(0.02 - cp.sum_squares(m.power)) >= np.log(0.01)])
     assert result.converged and (result.power**2).sum() == pytest.approx(0.01)

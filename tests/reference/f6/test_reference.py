@@ -54,6 +54,7 @@ def test_log_det_equals_exponential_cones():
     np.testing.assert_allclose(matrices.history, cones.history, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "options"),
     [

@@ -52,9 +52,10 @@ def test_a_tiny_floor_is_met_and_costs_no_more_than_it_must():
     assert result.value == pytest.approx(beamee.solve(problem, "newton", start).value, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "index",
-    [465, pytest.param(753, marks=pytest.mark.slow), 906, 924],
+    [465, 753, 906, 924],
     ids=["a user starved by the first phase", "a loud idle user", "a zero start", "an idle user"],
 )
 def test_users_far_apart_are_compared(index):

@@ -30,6 +30,7 @@ def test_a_bank_holds_algorithm_1_the_best_and_a_certificate(tmp_path):
     assert not assert_solver(lambda problem: beamee.solve(problem), bank).all_match
 
 
+@pytest.mark.slow
 def test_an_interrupted_build_resumes(tmp_path, monkeypatch):
     def interrupt(done, _):
         if done == 2:

@@ -41,12 +41,14 @@ def test_a_seeded_slice_agrees(cli, tmp_path, seed):
     assert len(ElementTree.parse(junit).findall("testsuite/testcase")) == 27
 
 
+@pytest.mark.slow
 def test_a_folder_of_drops(cli, tmp_path):
     np.save(tmp_path / "a.npy", random_omega(1, (2, 1, 3)))
     run = cli("validate", tmp_path, "--cases", 2)
     assert run.code == 0 and "a.npy" in run.out and "2 agree" in run.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("difference", "tie"), [(1.0, True), (1.01, False)])
 def test_only_identical_users_may_part_ways(monkeypatch, difference, tie):
     problem = beamee.Problem([[[1e-12]], [[difference * 1e-12]]], p_max=10.0)
@@ -62,6 +64,7 @@ def test_only_identical_users_may_part_ways(monkeypatch, difference, tie):
     assert findings.tie == tie and bool(findings.failures) != tie
 
 
+@pytest.mark.slow
 def test_a_failure_prints_a_command_that_replays_it(cli, monkeypatch, tmp_path):
     def boastful(*arguments, **options):
         result = beamee.solve(*arguments, **options)

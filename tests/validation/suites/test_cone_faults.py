@@ -75,6 +75,7 @@ def test_the_fault_is_caught(monkeypatch, fault, factor):
     assert run_case(0, CASE, None)["failures"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", WEAK_FAULTS)
 def test_a_fault_in_the_form_for_weak_users_is_caught(monkeypatch, fault):
     plant(monkeypatch, *WEAK_FAULTS[fault], 1.001)

@@ -11,6 +11,7 @@ from beamee.validation.suites.campaign import Campaign, run_campaign
 CAMPAIGN = Campaign(0, "tiny", objectives=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [1, 4, 5, 6, 9, 14, 15, 19, 20])  # those of few MM steps
 def test_a_seeded_case_agrees(cli, index):
     run = cli("validate", "--objectives", "--largest=tiny", f"--case={index}", "--json")
