@@ -25,7 +25,7 @@ from beamee.model.rates import NATS_PER_BIT
 from beamee.objectives.concavity import has_quotient, is_quotient
 from beamee.objectives.custom import Custom
 from beamee.objectives.goal import Goal
-from beamee.objectives.tangent import importances, on_inputs, values_of
+from beamee.objectives.tangent import importances, on_inputs, tangent_at, values_of
 from beamee.reference.extensions.constraints import inverse_unit_for
 from beamee.reference.extensions.objectives import nats_for
 from beamee.reference.f6.minorants import Minorants
@@ -34,6 +34,7 @@ from beamee.reference.f6.surrogate import Sample
 
 _IDLE_SHARE = 0.01  # of the total power and the mean rate: what scaling allows an idle one
 _MATTERS = 1e-3  # A user whose rate carries this share of the objective must be accurate.
+_FAR_BELOW = 0.01
 _STEEPEST = 1e7  # times the denominator, for all the power: a tangent to a root at zero
 
 
@@ -67,8 +68,12 @@ class CustomObjective(Part):
         carried = by_rate * np.abs(anchor.parts)
         self._size = max(carried.sum(), float(np.vdot(np.abs(self._by_power), anchor.power))) or 1.0
         self.weight = self._size / (np.abs(anchor.parts).sum() or 1.0)
-        self._nats = nats_for(self._size, by_rate)
         self.needy = (carried > _MATTERS * self._size) & (by_rate > 2 * self.weight)
+        # Above, every term of a least value counts. A weak user's may be far below the others.
+        least = tangent_at(formula, anchor.parts, anchor.power).size
+        if 0 < least < _FAR_BELOW * self._size:
+            self._size = least
+        self._nats = nats_for(self._size, by_rate)
 
     def _transformed(self, node: cp.Expression) -> cp.Expression:
         """`node`, with every quotient replaced by a concave function that touches it from below."""

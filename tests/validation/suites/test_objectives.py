@@ -36,3 +36,8 @@ def test_an_error_in_the_quadratic_transform_is_caught(monkeypatch, planted):
     monkeypatch.setattr(constrained_levels, "_MOST_STEPS", 5)  # A wrong step may never settle.
     failures = run_campaign(CAMPAIGN, [19])[0]["failures"]
     assert any(failure.startswith("lockstep") for failure in failures)
+
+
+def test_a_least_value_whose_terms_are_far_apart():
+    outcome = run_campaign(Campaign(0, "small", objectives=True), [123])[0]
+    assert outcome["failures"] == [] and outcome["errors"]["lockstep_ee"] < 1e-6
