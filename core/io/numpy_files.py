@@ -39,6 +39,7 @@ def read_npz(path: Path) -> Variables:
             if member.filename.endswith(".npy"):
                 with archive.open(member) as file:
                     variables[member.filename[:-4]] = or_unreadable(_array, file, allowance)
+                allowance.note_format(variables.get("format"))
     if not variables:
         raise ValueError("it is a zip archive with no NumPy arrays; export spreadsheets as CSV")
     return variables

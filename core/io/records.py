@@ -32,6 +32,9 @@ _CONSTRAINED_FIELDS = {"weights", "min_rates", "beam_max", "user_max", "limit_b"
 # ones that are not unique, or with a saddle
 OBJECTIVE_VERSION = 3
 _VERSION_3_FIELDS = {"multiplier_constraints", "one_of_many_p_max", "saddle"}
+# Files of many drops have a version of their own; see stacks.py.
+STACK_VERSION = 1
+STACKS = ("drops", "labels")
 Record = dict[str, Any]
 _NUMBERS_AT_ONCE = 2**14  # They take milliseconds to write.
 _PACKAGES = ("beamee", "numpy", "scipy", "numba", "cvxpy", "clarabel", "scs")
@@ -188,8 +191,14 @@ def stored_kind(contents: Contents) -> str | None:
     name = contents.variables.get("format")
     if not (isinstance(name, str) and name.startswith("beamee.")):
         return None
-    require_known_version(contents.path, int(scalar_field(contents, "format_version")))
-    return name.removeprefix("beamee.")
+    kind, version = name.removeprefix("beamee."), int(scalar_field(contents, "format_version"))
+    if kind in STACKS and version != STACK_VERSION:
+        raise InputError(
+            f"{contents.path} has format version {version}, but this beamee reads {kind} only "
+            f"in version {STACK_VERSION}: upgrade beamee"
+        )
+    require_known_version(contents.path, version)
+    return kind
 
 
 def _field(contents: Contents, name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -74,6 +75,15 @@ def saddle_fields(saddle: Saddle) -> Record:
     return {"saddle": True} | better
 
 
+def trace_fields(trace: Trace) -> Record:
+    """The path of a solve as fields."""
+    fields = {"iterates": trace.iterates}
+    for name, sequences in (("eta", trace.eta), ("mu", trace.mu)):
+        fields[name] = np.concatenate([np.empty(0), *sequences])
+        fields[f"{name}_counts"] = np.array([len(sequence) for sequence in sequences])
+    return fields
+
+
 def result_fields(result: Result) -> Record:
     """A result as fields, without its problem."""
     fields: Record = {"status": str(result.status)}
@@ -89,12 +99,7 @@ def result_fields(result: Result) -> Record:
             fields |= multiplier_fields(result.one_of_many, "one_of_many")
     if result.saddle:
         fields |= saddle_fields(result.saddle)
-    if result.trace is not None:
-        fields["iterates"] = result.trace.iterates
-        for name, sequences in (("eta", result.trace.eta), ("mu", result.trace.mu)):
-            fields[name] = np.concatenate([np.empty(0), *sequences])
-            fields[f"{name}_counts"] = np.array([len(sequence) for sequence in sequences])
-    return fields
+    return fields if result.trace is None else fields | trace_fields(result.trace)
 
 
 def certificate_fields(found: Certificate) -> Record:
@@ -115,7 +120,7 @@ def precoder_fields(power: Array, basis: ArrayLike | None) -> Record:
 
 
 def save(
-    item: Problem | Result | Certificate,
+    item: Problem | Result | Certificate | Sequence[Result | Exception],
     path: PathLike,
     *,
     force: bool = False,
@@ -125,11 +130,31 @@ def save(
 ) -> None:
     """Store a problem, result or certificate as .mat, .npz or .json; the last two also as .csv.
 
+    A list of results, such as `solve_many` returns, becomes one .npz or .mat file of stacked
+    arrays. They must have the same K and M. An exception in the list keeps its place, with the
+    status "error".
+
     Args:
         force: overwrite an existing file.
         precoders: add a result's precoders, in the unitary `basis` (default: the DFT).
         settings: anything JSON can hold, to keep in the file's provenance.
+
+    Examples:
+        >>> import beamee, numpy, pathlib, tempfile
+        >>> problems = [beamee.Problem(beamee.generate_omega(2, 1, 4, seed=s)) for s in range(3)]
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "labels.npz")
+        ...     beamee.save(beamee.solve_many(problems), path)
+        ...     with numpy.load(path) as labels:
+        ...         print(labels["power"].shape, len(beamee.load(path)))
+        (3, 2, 4) 3
     """
+    if isinstance(item, list | tuple):
+        from beamee.io.labels import save_labels  # It builds on this module.
+
+        if precoders:
+            raise InputError("precoders are stored with one result, and not with a list of them")
+        return save_labels(item, Path(path), force, settings or {})
     if isinstance(item, Result):
         kind = "result"
         fields = result_fields(item) | problem_fields(item.problem)
@@ -142,7 +167,9 @@ def save(
         kind = "problem"
         fields = problem_fields(item)
     else:
-        raise InputError("save takes a Result, or a Problem or Certificate without precoders")
+        raise InputError(
+            "save takes a Result, a list of them, or a Problem or Certificate without precoders"
+        )
     write_record(Path(path), new_record(kind, fields, provenance(**(settings or {}))), force)
 
 
@@ -268,10 +295,27 @@ def _optional_count(contents: Contents, name: str) -> int | None:
     return int(scalar_field(contents, name)) if name in contents.variables else None
 
 
-def load(path: PathLike) -> Problem | Result | Certificate:
-    """Open a problem, result or certificate that beamee stored."""
+def stored_extras(contents: Contents, problem: Problem, objective: str) -> dict[str, Any]:
+    """The trace, multipliers and saddle of a stored result, as arguments of Result."""
+    multipliers = _stored_multipliers(contents, objective, "multiplier")
+    return {
+        "trace": _stored_trace(contents),
+        "given_multipliers": multipliers,
+        "given_one_of_many": _stored_marks(contents, objective, multipliers),
+        "given_saddle": _stored_saddle(contents, problem, objective),
+    }
+
+
+def load(path: PathLike) -> Problem | Result | Certificate | list[Result | Exception]:
+    """Open a problem, result, certificate or list of results that beamee stored."""
     contents = read_file(path)
     kind = stored_kind(contents)
+    if kind == "labels":
+        from beamee.io.loading_labels import load_labels  # It builds on this module.
+
+        return load_labels(contents)
+    if kind == "drops":
+        raise InputError(f"{path} holds drops, but no problems or results; see load_drops")
     if kind in (None, "channel"):
         raise InputError(f"{path} holds no problem or result stored by beamee; see load_omega")
     if kind == "summary":
@@ -292,7 +336,6 @@ def load(path: PathLike) -> Problem | Result | Certificate:
         return problem
     stationarity = scalar_field(contents, "stationarity")
     objective = text_field(contents, "objective") or "ee"
-    multipliers = _stored_multipliers(contents, objective, "multiplier")
     return Result(
         problem,
         allocation(problem, array_field(contents, "power"), f"power in {path}"),
@@ -306,13 +349,10 @@ def load(path: PathLike) -> Problem | Result | Certificate:
         objective,
         text_field(contents, "solver") or None,
         text_field(contents, "detail"),
-        _stored_trace(contents),
-        stored_provenance(contents)["settings"],
-        vector_field(contents, "optima") if "optima" in contents.variables else None,
-        multipliers,
-        _optional_count(contents, "restarts"),
-        _optional_count(contents, "restarts_at_best"),
-        None if objective in BUILT_IN else scalar_field(contents, "value"),
-        given_one_of_many=_stored_marks(contents, objective, multipliers),
-        given_saddle=_stored_saddle(contents, problem, objective),
+        settings=stored_provenance(contents)["settings"],
+        optima=vector_field(contents, "optima") if "optima" in contents.variables else None,
+        restarts=_optional_count(contents, "restarts"),
+        restarts_at_best=_optional_count(contents, "restarts_at_best"),
+        given_value=None if objective in BUILT_IN else scalar_field(contents, "value"),
+        **stored_extras(contents, problem, objective),
     )

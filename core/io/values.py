@@ -17,6 +17,7 @@ MAX_NESTING = 16
 # matrices of the users, who lie along the first or the last axis
 _BYTES_A_NUMBER = 40
 _BYTES_A_USER = 500
+_BYTES_A_STACKED_NUMBER = 16  # Our own stacks are taken apart drop by drop, and not copied.
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,12 @@ class Allowance:
     def __init__(self) -> None:
         self.left = MAX_NUMBERS
         self._bytes = 0
+        self._bytes_a_number = _BYTES_A_NUMBER
+
+    def note_format(self, name: Any) -> None:
+        """Take the file's field `format` into account, if that has been read by now."""
+        if isinstance(name, str) and name in ("beamee.drops", "beamee.labels"):
+            self._bytes_a_number = _BYTES_A_STACKED_NUMBER
 
     def take(self, shape: Iterable[int], weight: int = 1) -> None:
         """Reserve room for an array. `weight` is an element's size, in numbers."""
@@ -64,7 +71,7 @@ class Allowance:
                 f"it is too large (shape {tuple(sizes)}): "
                 f"the size limit is {MAX_NUMBERS:,} numbers in a file"
             )
-        need = self._bytes + _BYTES_A_NUMBER * numbers
+        need = self._bytes + self._bytes_a_number * numbers
         need += _BYTES_A_USER * max(sizes[0], sizes[-1]) if len(sizes) > 2 else 0
         if reason := shortage(need):
             raise Refused(f"with its shape {tuple(sizes)}, reading it {reason}")

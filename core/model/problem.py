@@ -239,6 +239,19 @@ def _noise(noise: Any, users: int) -> Any:
     return least if least == powers.max() else powers
 
 
+def share_omega(problem: Problem, array: Any) -> None:
+    """Let `problem` give up its own copy of Ω for `array`, if that is the same, bit for bit.
+
+    So thousands of problems take no more memory than the stack that they came from. Nothing may
+    write to that stack afterwards.
+    """
+    own = problem.omega
+    alike = isinstance(array, np.ndarray) and (array.shape, array.dtype) == (own.shape, own.dtype)
+    if alike and array.flags.c_contiguous and array.tobytes() == own.tobytes():
+        vars(problem)["omega"] = array.view()
+        problem.omega.flags.writeable = False
+
+
 def shaped_power(problem: Problem, power: ArrayLike, name: str = "power") -> Array:
     """Return a (K, M) float copy of `power`, whatever its values."""
     require_problem(problem)
