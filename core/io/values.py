@@ -17,6 +17,7 @@ MAX_NESTING = 16
 # matrices of the users, who lie along the first or the last axis
 _BYTES_A_NUMBER = 40
 _BYTES_A_USER = 500
+_BYTES_UNASKED = 2**20  # Asking the system takes too long to do it for each of many small cells.
 _BYTES_A_STACKED_NUMBER = 16  # Our own stacks are taken apart drop by drop, and not copied.
 
 
@@ -53,6 +54,7 @@ class Allowance:
     def __init__(self) -> None:
         self.left = MAX_NUMBERS
         self._bytes = 0
+        self._bytes_asked_for = 0
         self._bytes_a_number = _BYTES_A_NUMBER
 
     def note_format(self, name: Any) -> None:
@@ -73,8 +75,10 @@ class Allowance:
             )
         need = self._bytes + self._bytes_a_number * numbers
         need += _BYTES_A_USER * max(sizes[0], sizes[-1]) if len(sizes) > 2 else 0
-        if reason := shortage(need):
-            raise Refused(f"with its shape {tuple(sizes)}, reading it {reason}")
+        if need - self._bytes_asked_for > _BYTES_UNASKED:
+            if reason := shortage(need):
+                raise Refused(f"with its shape {tuple(sizes)}, reading it {reason}")
+            self._bytes_asked_for = need
         self.left -= numbers
         self._bytes = need
 
