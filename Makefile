@@ -17,7 +17,7 @@ $(PIP) --editable '.$(1)' --config-settings editable_mode=strict
 @tar -xf $(VENV)/compiled.tar && rm -f $(VENV)/compiled.tar $(VENV)/linked-*
 endef
 
-.PHONY: run docs lessons lesson-outputs compile test test-quick test-oldest lint expected bench bench-search bench-certify bench-constrained bench-objectives bench-stalls bench-interrupts check-sionna setup setup-all clean
+.PHONY: run docs lessons lesson-outputs compile test test-quick test-oldest lint expected bench bench-search bench-certify bench-constrained bench-objectives bench-stalls bench-batch bench-interrupts check-sionna setup setup-all clean
 
 run: setup
 	$(BIN)/beamee compare
@@ -86,6 +86,9 @@ bench-objectives: setup
 
 bench-stalls: setup
 	$(BIN)/python benchmarks/stalls.py $(ARGS)
+
+bench-batch: setup
+	$(BIN)/python benchmarks/batch.py $(ARGS)
 
 # Sionna brings TensorFlow, so this has an environment of its own and is no part of CI.
 check-sionna:

@@ -51,6 +51,7 @@ CALLS = {
     "certify": "beamee.certify(problem) # newton",
     "certify from a start": "beamee.certify(problem, start=problem.default_start()) # newton",
     "check": "beamee.check(problem, problem.default_start()) # newton",
+    "evaluate a batch": "beamee.evaluate(50 * [problem], 50 * [problem.default_start()]) # newton",
     "monte_carlo": "beamee.monte_carlo(problem, problem.default_start()) # newton",
     "covariances": "beamee.covariances(problem.default_start()) # newton",
     "generate_omega": "beamee.generate_omega(*problem.omega.shape) # newton",

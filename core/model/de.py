@@ -9,6 +9,9 @@ the noise 1. With κ = 1 + interference, the fixed point for each user is
 
 It is the minimiser of Σ log(1 + power * gamma) + Σ (κu − log u − 1), which is convex in log u
 and whose minimum is R⁺.
+
+The shapes below are those of one drop. Every array may also have a leading axis of drops, which is
+why axes are counted from the end.
 """
 
 from dataclasses import dataclass
@@ -39,24 +42,24 @@ def sum_of_others(values: Array) -> Array:
     Subtracting a row from the total would lose a weak user beside a strong one.
     """
     others = np.zeros_like(values)
-    others[1:] = np.cumsum(values[:-1], axis=0)
-    others[:-1] += np.cumsum(values[:0:-1], axis=0)[::-1]
+    others[..., 1:, :] = np.cumsum(values[..., :-1, :], axis=-2)
+    others[..., :-1, :] += np.cumsum(values[..., :0:-1, :], axis=-2)[..., ::-1, :]
     return others
 
 
 def _product(left: Array, right: Array) -> Array:
     """`left @ right`, for one pair of matrices a user."""
-    return aside_if(left.size * right.shape[2] > _QUICK, np.matmul, left, right)
+    return aside_if(left.size * right.shape[-1] > _QUICK, np.matmul, left, right)
 
 
 def to_receiver(gain: Array, per_beam: Array) -> Array:
     """The paper's Π_k for all users: (K, M) to (K, N)."""
-    return _product(gain, per_beam[:, :, None])[:, :, 0]
+    return _product(gain, per_beam[..., None])[..., 0]
 
 
 def to_beams(gain: Array, per_mode: Array) -> Array:
     """The paper's Ξ_k for all users: (K, N) to (K, M)."""
-    return _product(per_mode[:, None, :], gain)[:, 0, :]
+    return _product(per_mode[..., None, :], gain)[..., 0, :]
 
 
 def interference_at(gain: Array, power: Array) -> Array:
@@ -90,12 +93,12 @@ def log_u_hessian(gain: Array, power: Array, de: Equivalent) -> Array:
     would lose its smallest eigenvalue at high SNR.
     """
     slack = 1 / (1 + de.gamma * power)
-    share = de.u[:, :, None] * gain * (power * slack)[:, None, :]
-    hessian = _product(-share, share.transpose(0, 2, 1))
-    modes = np.arange(gain.shape[1])
-    hessian[:, modes, modes] = 0
+    share = de.u[..., None] * gain * (power * slack)[..., None, :]
+    hessian = _product(-share, share.mT)
+    modes = np.arange(gain.shape[-2])
+    hessian[..., modes, modes] = 0
     excess = (1 + de.interference) * de.u + to_receiver(share, slack)
-    hessian[:, modes, modes] = excess - (1 + 1e-14) * hessian.sum(axis=2)
+    hessian[..., modes, modes] = excess - (1 + 1e-14) * hessian.sum(axis=-1)
     return hessian
 
 
@@ -114,11 +117,11 @@ def equivalent(gain: Array, power: Array, guess: Array | None = None) -> Equival
             u = 1 / (kappa + de.gamma_tilde)
             continue
         hessian = log_u_hessian(gain, power, de)
-        large = hessian.size * gain.shape[1] > _QUICK
-        step = aside_if(large, np.linalg.solve, hessian, residual[:, :, None])[:, :, 0]
+        large = hessian.size * gain.shape[-2] > _QUICK
+        step = aside_if(large, np.linalg.solve, hessian, residual[..., None])[..., 0]
         # Along a step the third derivative is at most `reach` times the second, so this
         # damping always descends. It fades as the step shrinks.
-        reach = 2 * np.abs(step).max(axis=1, keepdims=True) + 1e-300
+        reach = 2 * np.abs(step).max(axis=-1, keepdims=True) + 1e-300
         u = u * np.exp(step * np.log1p(reach) / reach)
         if reach.max() <= 1e-8 or worst <= 1e-13:
             return Equivalent(interference, u, *_auxiliaries(gain, power, u))

@@ -15,13 +15,7 @@ NATS_PER_BIT = math.log(2)
 def rates_in_nats(power: Array, de: Equivalent) -> Array:
     """(K,) R⁺ − R⁻, in a form that keeps its digits at low SNR."""
     unused = (1 + de.interference) * de.u
-    return np.log1p(de.gamma * power).sum(axis=1) + (unused - 1 - np.log(unused)).sum(axis=1)
-
-
-def interference_price(gain: Array, de: Equivalent) -> Array:
-    """(K, M) nats that the other users lose per watt on each entry."""
-    # 1/κ − u, written without the subtraction
-    return sum_of_others(to_beams(gain, de.gamma_tilde * de.u / (1 + de.interference)))
+    return np.log1p(de.gamma * power).sum(axis=-1) + (unused - 1 - np.log(unused)).sum(axis=-1)
 
 
 def linear_gap(gradient: Array, power: Array, p_max: float) -> float:
@@ -43,12 +37,17 @@ class Slopes(NamedTuple):
 
     def weighted(self, weights: Array) -> Array:
         """The (K, M) gradient of Σ weights·R."""
-        return weights[:, None] * self.own - sum_of_others(weights[:, None] * self.harm)
+        return weights[..., None] * self.own - sum_of_others(weights[..., None] * self.harm)
 
 
 def slopes_at(problem: Problem, power: Array) -> Slopes:
     """Evaluate the DE at (K, M) `power`."""
-    gain = problem.gain
+    return slopes_for(problem.gain, power)
+
+
+def slopes_for(gain: Array, power: Array) -> Slopes:
+    """The same from the (K, N, M) `gain`. Both arrays may have a leading axis of drops."""
     de = equivalent(gain, power)
+    # 1/κ − u, written without the subtraction
     harm = to_beams(gain, de.gamma_tilde * de.u / (1 + de.interference))
     return Slopes(rates_in_nats(power, de), de.gamma / (1 + de.gamma * power), harm)

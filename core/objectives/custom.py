@@ -103,10 +103,19 @@ def read_objective(problem: Problem, function: Callable[[Model], Any]) -> Custom
         return _read(problem, function)
 
 
+def as_stated(
+    problem: Problem, function: Callable[[Model], Any]
+) -> tuple[cp.Variable, cp.Variable, Any]:
+    """New placeholders for the rates and the powers, and what `function` makes of them."""
+    with _ONE_AT_A_TIME:
+        rates = cp.Variable(problem.n_users, name="rates")
+        power = cp.Variable((problem.n_users, problem.n_beams), name="power", nonneg=True)
+        return rates, power, called(function, Model(power, rates, problem), "the objective")
+
+
 def _read(problem: Problem, function: Callable[[Model], Any]) -> Custom:
-    rates = cp.Variable(problem.n_users, name="rates")
-    power = cp.Variable((problem.n_users, problem.n_beams), name="power", nonneg=True)
-    original = _scalar(called(function, Model(power, rates, problem), "the objective"))
+    rates, power, found = as_stated(problem, function)
+    original = _scalar(found)
     expression = scaled(NATS_PER_BIT, Reader(rates, power).read(original, CONCAVE, original))
 
     # At the typical point every user has the mean rate, since a weak one may yet be served.
