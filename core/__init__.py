@@ -22,6 +22,7 @@ from beamee.model.precoding import covariances, dft_basis, precoders
 from beamee.model.problem import Problem
 from beamee.model.units import parse_power
 from beamee.optimality.evaluation import evaluate
+from beamee.reading.drops import load_drops
 from beamee.reading.pipeline import load_omega
 from beamee.runs.result import Result
 from beamee.runs.status import Status
@@ -64,6 +65,7 @@ __all__ = [
     "evaluate",
     "generate_omega",
     "load",
+    "load_drops",
     "load_omega",
     "monte_carlo",
     "objectives",

@@ -76,7 +76,8 @@ def parse_axes(axes: Any) -> str:
     ):
         raise InputError(
             "axes must name each axis by K, N, M, S (averaged), P (added) or C (real and imaginary "
-            f"parts), such as NMK, KM or NMSK, or MMK for correlations; got {axes!r}"
+            f"parts), such as NMK, KM or NMSK, or MMK for correlations; got {axes!r}. "
+            "In a file with a stack of drops, one axis is D"
         )
     return order
 

@@ -28,6 +28,7 @@ from beamee.workers.threads import wait_for_helpers
 _COMMANDS = {
     "solve": "solve",
     "sweep": "sweep",
+    "label": "label",
     "trade-off": "trade_off",
     "compare": "compare",
     "generate": "channels",

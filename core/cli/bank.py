@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json, progress
+from beamee.cli.drops import read_one_file
 from beamee.cli.given import start_in
 from beamee.cli.objective import (
     ConstraintsText,
@@ -77,14 +78,12 @@ def export(
         _told(export_bank(folder, format, bank=cases, force=force), folder, as_json)
 
 
-def _start_of(drop: Path, start: Path | None, problem: Problem) -> Array | None:
+def _start_of(drop: str, start: Path | None, problem: Problem) -> Array | None:
     """The start for a drop, scaled down to the budget if it is above it."""
     if start is not None and start.is_dir():
-        matches = [path for path in data_files(start) if path.stem == drop.stem]
+        matches = [path for path in data_files(start) if path.stem == drop]
         if len(matches) != 1:
-            raise InputError(
-                f"{start} must hold one start named {drop.stem}, but has {len(matches)}"
-            )
+            raise InputError(f"{start} must hold one start named {drop}, but has {len(matches)}")
         start = matches[0]
     if start is None:
         return None
@@ -99,7 +98,9 @@ def _start_of(drop: Path, start: Path | None, problem: Problem) -> Array | None:
 def make(
     reading: Reading,
     system: System,
-    files: Annotated[list[Path], typer.Argument(help="Files or folders, with one drop a file.")],
+    files: Annotated[
+        list[Path], typer.Argument(help="Files or folders; a file is one drop or a stack.")
+    ],
     out: Annotated[Path, typer.Option(help="The bank's folder. The same command resumes.")],
     start: Annotated[
         Path | None,
@@ -128,12 +129,14 @@ def make(
     if any(out.resolve() == path.resolve().parent for path in paths):
         raise InputError(f"{out} holds the channels; a bank needs a folder of its own")
     require_distinct([path.stem for path in paths])
-    for path in paths:
-        drop = reading.problem([path], system)
+    drops = [drop for path in paths for drop in read_one_file(reading, system, path)]
+    stems = [drop.named(drop.path.stem, "{}_{}") for drop in drops]
+    require_distinct(stems)
+    for stem, drop in zip(stems, (drop.problem for drop in drops), strict=True):
         for label in labels:
-            name = f"{path.stem}_{label.replace(' ', '')}" if label else path.stem
+            name = f"{stem}_{label.replace(' ', '')}" if label else stem
             problems[name] = drop.replace(p_max=watts("--p-max", label)) if label else drop
-            starts[name] = _start_of(path, start, problems[name])
+            starts[name] = _start_of(stem, start, problems[name])
     found = sum((out / f"{name}.{format}").exists() for name in problems)
     if found and not force:
         note(f"{found} of the {len(problems)} cases are already in {out}, and are not made again.")

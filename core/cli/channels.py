@@ -1,9 +1,11 @@
 """`beamee generate` and `beamee estimate`."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from beamee.channels import concentration
@@ -14,7 +16,8 @@ from beamee.cli.reading import Reading, parse_path_loss
 from beamee.cli.system import System
 from beamee.io.atomic import prepare_folder
 from beamee.io.files import read_file
-from beamee.io.records import require_output
+from beamee.io.records import provenance, require_output
+from beamee.io.stacks import SUFFIXES, Pages, write_stack
 from beamee.io.stored import save_channel
 from beamee.model.inputs import Array, InputError, choice, count, dimensions
 
@@ -44,7 +47,10 @@ def print_users(users: list[Array], fit: Array | None = None) -> None:
 
 
 def generate(
-    out: Annotated[Path, typer.Option(help=f"A {_FORMATS} file, or with --drops a folder.")],
+    out: Annotated[
+        Path,
+        typer.Option(help=f"A {_FORMATS} file; with --drops, a .npz or .mat file, or a folder."),
+    ],
     users: Annotated[int, typer.Option("--users", "-K", help="Users.")] = 8,
     rx: Annotated[int, typer.Option("--rx", "-N", help="Antennas of each user.")] = 4,
     beams: Annotated[int, typer.Option("--beams", "-M", help="Base-station antennas.")] = 128,
@@ -53,7 +59,9 @@ def generate(
     drops: Annotated[
         int | None, typer.Option(help="Write this many, with seeds counting up.")
     ] = None,
-    format: Annotated[str, typer.Option(help="With --drops: mat, npz or json.")] = "npz",
+    format: Annotated[
+        str, typer.Option(help="Of the files in a folder: mat, npz or json.")
+    ] = "npz",
     seed: Seed = 0,
     force: Force = False,
     as_json: Json = False,
@@ -62,17 +70,31 @@ def generate(
     decibels = None if path_loss == "real" else parse_path_loss(path_loss)
     settings: dict[str, Any] = {"los": los, "path_loss": decibels}
     first = generate_omega(users, rx, beams, seed=seed, **settings)
+    total = 1 if drops is None else count("--drops", drops)
+    stacked = drops is not None and out.suffix.lower() in SUFFIXES and not out.is_dir()
     paths = [out]
     if drops is not None:
         choice("format", format, ("mat", "npz", "json"))
-        names = [f"drop{seed + i}.{format}" for i in range(count("--drops", drops))]
+    if drops is not None and not stacked:
+        names = [f"drop{seed + i}.{format}" for i in range(total)]
         prepare_folder(out, names, force)
         paths = [out / name for name in names]
-    with progress(len(paths)) as update:
-        for i, path in enumerate(paths):
-            omega = generate_omega(users, rx, beams, seed=seed + i, **settings) if i else first
-            save_channel(omega, path, force, settings | {"seed": seed + i})
-            update("drops", i + 1)
+    with progress(total) as update:
+
+        def omegas() -> Iterator[Array]:
+            for i in range(total):
+                yield generate_omega(users, rx, beams, seed=seed + i, **settings) if i else first
+                update("drops", i + 1)
+
+        if stacked:
+            fields = {
+                "omega": Pages((total, users, rx, beams), omegas()),
+                "n_rx": np.broadcast_to(rx, (total, users)),
+            }
+            write_stack(out, "drops", fields, provenance(**settings, seed=seed), force)
+        else:
+            for i, omega in enumerate(omegas()):
+                save_channel(omega, paths[i], force, settings | {"seed": seed + i})
     if as_json:
         print_json({"files": [str(path) for path in paths]})
     elif drops is None:

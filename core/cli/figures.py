@@ -8,6 +8,7 @@ import typer
 
 from beamee.batches import cores
 from beamee.cli.console import compilation_note, note, print_json, print_table, progress
+from beamee.cli.drops import named_channels
 from beamee.cli.options import Folder, Force, Jobs, Json, Seed, grouped
 from beamee.cli.reading import Reading
 from beamee.io.atomic import prepare_folder, write_text
@@ -31,7 +32,7 @@ def figures(
         bool, typer.Option("--quick", help="Fewer drops, starts and budgets.")
     ] = False,
     drops: Annotated[
-        int | None, typer.Option(help="Drops to use.", show_default="12, or all files")
+        int | None, typer.Option(help="Drops to use.", show_default="12, or all that are given")
     ] = None,
     starts: Annotated[
         int | None, typer.Option(help="Starts for each drop.", show_default="4")
@@ -54,7 +55,7 @@ def figures(
     if folder is None:
         chosen = generated(most or 12, seed, (32, 64, 128, 256))
     else:
-        chosen = from_files([users for _, users in reading.folder(folder)], most)
+        chosen = from_files([users for _, users in named_channels(reading, folder)], most)
     if not any(user.any() for drop in chosen.by_size[chosen.main] for user in drop):
         raise InputError("every gain in these drops is zero, so there is nothing to draw")
     names = [name + suffix for name in charts.NAMES for suffix in (".png", ".pdf", ".csv")]

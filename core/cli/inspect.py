@@ -1,5 +1,7 @@
 """`beamee inspect`."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,29 +13,45 @@ from beamee.cli.channels import print_users
 from beamee.cli.console import note, print_json, print_table
 from beamee.cli.options import Force, Json, grouped
 from beamee.cli.reading import Reading
-from beamee.io.files import read_file
+from beamee.io.files import Contents, read_file
 from beamee.io.paths import expand
 from beamee.io.pictures import require_picture, write_plot
 from beamee.io.tree import describe
 from beamee.model.inputs import InputError
-from beamee.reading.channel import Channel
+from beamee.reading.channel import Channel, Options
+from beamee.reading.drops import stack_in
 from beamee.reading.pipeline import read_channel, read_contents, scaled
+from beamee.reading.splitting import ManyDrops
 from beamee.validation.judge.report import wrapped
 
 _MOST_LISTED = 60
 
 
-def _as_json(channel: Channel) -> dict[str, Any]:
+def _as_json(channel: Channel, drops: int) -> dict[str, Any]:
     with np.errstate(divide="ignore"):
         gains = [10 * np.log10(user.mean()) for user in channel.users]
     return {
         "how": channel.how,
         "notes": [remark._asdict() for remark in channel.notes],
+        "drops": drops,
         "n_rx": [len(user) for user in channel.users],
         "n_beams": channel.users[0].shape[1],
         "gains_db": gains,
         "fit": channel.fit,
     }
+
+
+def _first_drop(contents: Contents, options: Options) -> tuple[Channel, int]:
+    """The first drop in a file, with the notes on all of them, and how many there are."""
+    try:
+        return scaled(read_contents(contents, options), options), 1
+    except ManyDrops:
+        stack = stack_in(contents, options)
+    first = stack.drops[0].read()
+    notes = {re.sub(r"\d", "", n.text): n for drop in stack.drops[::-1] for n in drop.read().notes}
+    shown = f"it is a stack of {len(stack.drops)} drops, of which the first is shown"
+    how = (shown, *stack.how, *first.how)
+    return replace(first, how=how, notes=(*stack.notes, *notes.values())), len(stack.drops)
 
 
 @grouped
@@ -59,16 +77,18 @@ def inspect(
         prefix = f"{path.name}: " if len(paths) > 1 else ""
         variables |= {prefix + name: describe(value) for name, value in contents.variables.items()}
     channel = refusal = None
+    drops = 1
     try:
         if len(paths) > 1:
             channel = read_channel(paths, options)
         else:
-            channel = scaled(read_contents(contents, options), options)
+            channel, drops = _first_drop(contents, options)
     except InputError as error:
         refusal = str(error)
     if as_json:
         print_json(
-            {"variables": variables, "refusal": refusal} | (_as_json(channel) if channel else {})
+            {"variables": variables, "refusal": refusal}
+            | (_as_json(channel, drops) if channel else {})
         )
     else:
         rows = list(variables.items())[:_MOST_LISTED]

@@ -35,7 +35,8 @@ Scheduler = Annotated[
     str | None, typer.Option(help="Run on the Dask cluster at this address.", metavar="ADDRESS")
 ]
 Folder = Annotated[
-    Path | None, typer.Argument(help="A folder with one drop a file.", show_default="generated")
+    Path | None,
+    typer.Argument(help="A folder of drops, or a stacked file.", show_default="generated"),
 ]
 Files = Annotated[
     list[Path] | None,

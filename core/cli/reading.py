@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,9 +15,8 @@ from beamee.channels.layouts import LAYOUTS
 from beamee.channels.suburban import generate_omega
 from beamee.cli.console import note
 from beamee.cli.system import System
-from beamee.io.files import NoArrays, read_file
-from beamee.io.paths import data_files
-from beamee.model.inputs import Array, InputError, dimensions
+from beamee.io.files import read_file
+from beamee.model.inputs import InputError, dimensions
 from beamee.model.problem import ABSURD_SNR_DB, Problem
 from beamee.model.units import format_power, split_quantity
 from beamee.reading.channel import Channel, Geometry, Options
@@ -50,10 +50,10 @@ def _parse_array(text: str) -> Geometry:
     )
 
 
-def _warn_of_absurd_snr(problem: Problem, guessed: bool) -> None:
+def _warn_of_absurd_snr(problem: Problem, guessed: bool, tell: Callable[[str], None]) -> None:
     gain = max(float(matrix.mean()) for matrix in problem.users)
     if gain == 0:
-        note("warning: every gain is zero, so no user can be served")
+        tell("warning: every gain is zero, so no user can be served")
     elif (
         not _PLAUSIBLE_SNR[0]
         < (snr := 10 * math.log10(gain / np.min(problem.noise)))
@@ -64,7 +64,7 @@ def _warn_of_absurd_snr(problem: Problem, guessed: bool) -> None:
         advice = (
             "This may be the wrong variable: see beamee inspect, and --var." if guessed else advice
         )
-        note(
+        tell(
             f"warning: a mean gain of {10 * math.log10(gain):.0f} dB "
             f"implies an SNR of {snr:.0f} dB at 1 W, which is implausible. {advice}"
         )
@@ -77,15 +77,20 @@ def _stated(problem: Problem, name: str) -> str:
     return f"{name} = {value:g}" if name == "xi" else f"{name} = {format_power(value)}"
 
 
-def problem_on(channel: Channel, system: System, stored: dict[str, Any] | None = None) -> Problem:
+def problem_on(
+    channel: Channel,
+    system: System,
+    stored: dict[str, Any] | None = None,
+    tell: Callable[[str], None] = note,
+) -> Problem:
     """Options override the channel's own parameters; those override the `stored` ones."""
     given = system.given((len(channel.users), channel.users[0].shape[1]))
     system.warn_of_unused(channel.notes)
     parameters = dict(channel.parameters or stored or {})
     problem = Problem(channel.users, **(parameters | given))
     if kept := [name for name in parameters if name not in given]:
-        note(f"Using the stored {', '.join(_stated(problem, name) for name in kept)}.")
-    _warn_of_absurd_snr(problem, channel.guessed)
+        tell(f"Using the stored {', '.join(_stated(problem, name) for name in kept)}.")
+    _warn_of_absurd_snr(problem, channel.guessed, tell)
     return problem
 
 
@@ -162,15 +167,3 @@ class Reading:
     ) -> Problem:
         """The problem in `files`, or the built-in example; see `problem_on`."""
         return problem_on(self.channel(files, seed), system, stored)
-
-    def folder(self, folder: Path) -> list[tuple[str, list[Array]]]:
-        """The name and coupling matrices of each drop in a folder."""
-        drops = []
-        for path in data_files(folder):
-            try:
-                drops.append((path.name, self.problem([path], System()).users))
-            except NoArrays:
-                note(f"warning: skipping {path}, which holds no arrays")
-        if not drops:
-            raise InputError(f"{folder} holds no coupling matrices")
-        return drops

@@ -10,6 +10,7 @@ import typer
 
 from beamee.batches import METHODS, Outcome, solve_into
 from beamee.cli.console import compilation_note, note, print_json, progress
+from beamee.cli.drops import Found, read_one_file
 from beamee.cli.objective import (
     ConstraintsText,
     ObjectiveText,
@@ -146,24 +147,22 @@ def _read_drops(
     reading: Reading, system: System, files: list[Path] | None, each: bool, seed: int
 ) -> tuple[list[Drop], list[Recalled]]:
     """The drops, and what their files say of the objective."""
-    sources = []
-
-    def read(paths: list[Path] | None) -> Problem:
-        channel = reading.channel(paths, seed)
-        sources.append(of_channel(channel, paths))
-        return problem_on(channel, system)
-
-    drops: list[Drop] = []
     if each and files:
+        found: list[Found] = []
         for path in expand(files):
             try:
-                drops.append((str(path), read([path])))
+                found += read_one_file(reading, system, path)
             except InputError as error:
-                note(f"error: {error}")
-                drops.append((str(path), error))
-        return drops, sources
+                found.append(Found(path, None, error))
+        for drop in found:
+            if isinstance(drop.outcome, InputError):
+                note(f"error: {drop.outcome}")
+        sources = list(dict.fromkeys(drop.source for drop in found))
+        return [(drop.named(drop.path), drop.outcome) for drop in found], sources
     try:
-        return [(str(files[0]) if files else "example", read(files))], sources
+        channel = reading.channel(files, seed)
+        name = str(files[0]) if files else "example"
+        return [(name, problem_on(channel, system))], [of_channel(channel, files)]
     except InputError as error:
         if files and len(expand(files)) > 1:
             raise InputError(f"{error}. If each file is a drop, pass --each") from None
@@ -197,7 +196,9 @@ def sweep(
     points: Annotated[
         int | None, typer.Option(help="Budgets, evenly in dB.", show_default="11")
     ] = None,
-    each: Annotated[bool, typer.Option("--each", help="Each file is a drop, not a user.")] = False,
+    each: Annotated[
+        bool, typer.Option("--each", help="Each file is a drop or a stack of drops, not a user.")
+    ] = False,
     method: Annotated[str, typer.Option(help=f"{', '.join(METHODS)}.")] = "waterfill",
     sum_rate: SumRate = False,
     max_min: MaxMin = False,

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from beamee.cli.console import compilation_note, print_json, print_table, progress
+from beamee.cli.drops import named_channels
 from beamee.cli.options import Folder, Json, Seed, grouped
 from beamee.cli.reading import Reading
 from beamee.model.inputs import count
@@ -28,7 +29,7 @@ def theory(
     quick: Annotated[bool, typer.Option("--quick", help="Fewer drops and samples.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Measure the DE's accuracy and cost, and test Proposition 1. On a folder: the accuracy."""
+    """Measure the DE's accuracy and cost, and test Proposition 1. On your drops: the accuracy."""
     preload("beamee.validation.theory")
     from beamee.validation import theory as checks
     from beamee.validation.families import FAMILIES
@@ -37,7 +38,7 @@ def theory(
     drops, draws, samples = (1, 2000, 8) if quick else (5, 20_000, 100)
     tasks: dict[tuple[str, str], Callable[[], dict[str, Any]]] = {}
     if folder is not None:
-        for name, omega in reading.folder(folder):
+        for name, omega in named_channels(reading, folder):
             tasks["de_accuracy", name] = partial(checks.de_accuracy, [omega], draws, seed)
     else:
         for name in FAMILIES:

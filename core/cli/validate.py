@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from beamee.cli.console import compilation_note, note, print_json, print_table, print_text, progress
+from beamee.cli.drops import named_channels
 from beamee.cli.options import Folder, Force, Json, Scheduler, Seed, Solver, grouped
 from beamee.cli.reading import Reading
 from beamee.io.atomic import require_junit, write_text
@@ -75,7 +76,7 @@ def validate(
     reading: Reading,
     folder: Folder = None,
     cases: Annotated[
-        int | None, typer.Option(help="Cases to run.", show_default="45, or one a file")
+        int | None, typer.Option(help="Cases to run.", show_default="45, or one a drop")
     ] = None,
     seed: Seed = 0,
     jobs: Annotated[int, typer.Option(help="Processes to use.")] = 1,
@@ -108,11 +109,11 @@ def validate(
     if folder is None:
         channels, arguments = [], []
     else:
-        channels, arguments = reading.folder(folder), [str(folder), *reading.flags()]
+        channels, arguments = named_channels(reading, folder), [str(folder), *reading.flags()]
     campaign = Campaign(seed, largest, channels, arguments, solver, constraints, objectives)
     cases = max(45, len(campaign.channels)) if cases is None else count("--cases", cases)
     if cases < len(campaign.channels):
-        note(f"warning: only the first {cases} of {len(campaign.channels)} files are tested")
+        note(f"warning: only the first {cases} of {len(campaign.channels)} drops are tested")
     indices = range(cases) if case is None else [count("--case", case, least=0)]
     if junit is not None:
         require_junit(junit, force)

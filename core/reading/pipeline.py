@@ -15,15 +15,17 @@ from beamee.io.atomic import PathLike
 from beamee.io.files import Contents, read_file
 from beamee.io.notes import Note
 from beamee.io.paths import expand
-from beamee.io.records import stored_kind, stored_provenance
+from beamee.io.records import STACKS, stored_kind, stored_provenance
+from beamee.io.stacks import Omegas
 from beamee.io.stored import stored_parameters, stored_users
 from beamee.model.inputs import InputError, Omega, coupling_matrices, stacked
 from beamee.reading.channel import Channel, Geometry, Options, Samples
-from beamee.reading.finding import SAMPLE_NAMES, find
+from beamee.reading.finding import SAMPLE_NAMES, Variable, find
 from beamee.reading.interpreting import interpret
 from beamee.reading.quadriga_lib import gathered
 from beamee.reading.reducing import reduce
 from beamee.reading.samples import with_samples_beside
+from beamee.reading.splitting import UNNAMED, first_of, many_drops, split
 
 _KINDS = {"omega": "Ω", "samples": "channel samples", "correlations": "transmit correlations"}
 
@@ -53,17 +55,43 @@ def _stored(contents: Contents, kind: str, options: Options) -> Channel:
     )
 
 
-def read_contents(contents: Contents, options: Options) -> Channel:
-    """Find, interpret and reduce."""
+def as_stored(contents: Contents, options: Options) -> str | None:
+    """The kind of a file that beamee stored, unless the options ask for something else in it."""
     kind = stored_kind(contents)
-    if (
-        kind is not None
-        and not (options.samples or options.layout)
-        and options.var in (None, "omega")
-    ):
+    looks_past = options.samples or options.layout or options.var not in (None, "omega")
+    return None if looks_past else kind
+
+
+def _may_be_samples(variable: Variable, contents: Contents, options: Options) -> bool:
+    """Whether a stack has neither a name nor an option to tell it from one drop's samples."""
+    from_python = contents.by_scipy or not contents.matlab
+    unasked = options.axes is None and not options.db and not isinstance(variable.value, list)
+    return variable.leaf in UNNAMED and from_python and unasked
+
+
+def read_contents(contents: Contents, options: Options) -> Channel:
+    """Find, interpret and reduce one drop."""
+    kind = as_stored(contents, options)
+    if as_stored(contents, replace(options, samples=False)) in STACKS:
+        pick = "omega" + first_of(4, 3 if contents.matlab else 0, contents.matlab)
+        raise many_drops(contents, len(Omegas(contents).padded), pick, options)
+    if kind is not None:
         return _stored(contents, kind, options)
     contents, options = gathered(contents, options)
     variable = find(contents, options)
+    if stack := split(variable, contents, options):
+        if not _may_be_samples(variable, contents, options):
+            raise many_drops(contents, len(stack.parts), variable.name + stack.first, options)
+        text = (
+            "it was read as the samples of one drop. If it is a stack of drops of Ω, "
+            "give --axes DKNM, or save it under the name omega"
+        )
+        variable = variable._replace(notes=(*variable.notes, Note("axes", text, True)))
+    return read_variable(variable, contents, options)
+
+
+def read_variable(variable: Variable, contents: Contents, options: Options) -> Channel:
+    """Interpret and reduce."""
     try:
         meaning = interpret(variable, contents, options)
         channel = reduce(meaning, variable.leaf, contents, options)
