@@ -17,7 +17,7 @@ $(PIP) --editable '.$(1)' --config-settings editable_mode=strict
 @tar -xf $(VENV)/compiled.tar && rm -f $(VENV)/compiled.tar $(VENV)/linked-*
 endef
 
-.PHONY: run docs lessons lesson-outputs compile test test-quick test-oldest lint expected bench bench-search bench-certify bench-constrained bench-objectives bench-stalls bench-batch bench-interrupts check-sionna setup setup-all clean
+.PHONY: run docs lessons lesson-outputs compile test test-quick test-oldest lint expected bench bench-search bench-certify bench-constrained bench-objectives bench-stalls bench-batch bench-labels bench-interrupts check-sionna setup setup-all clean
 
 run: setup
 	$(BIN)/beamee compare
@@ -89,6 +89,10 @@ bench-stalls: setup
 
 bench-batch: setup
 	$(BIN)/python benchmarks/batch.py $(ARGS)
+
+# ARGS is the number of drops. The default, 10,000, takes about a quarter of an hour.
+bench-labels: setup
+	$(BIN)/python benchmarks/labels.py $(ARGS)
 
 # Sionna brings TensorFlow, so this has an environment of its own and is no part of CI.
 check-sionna:
