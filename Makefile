@@ -41,8 +41,9 @@ lessons: $(VENV)/extra-lessons setup
 	$(BIN)/jupyter-notebook examples $(ARGS)
 
 # Run the lessons and solutions again, and store their results in them.
+BOOKS ?= examples/*.ipynb examples/solutions/*.ipynb
 lesson-outputs: $(VENV)/extra-dev setup
-	$(BIN)/jupyter-execute --inplace --NbClientApp.timeout=300 examples/*.ipynb examples/solutions/*.ipynb
+	$(BIN)/python docs/site/lesson_outputs.py $(BOOKS)
 
 # Both solvers on the lowest version of every dependency that pyproject.toml allows.
 OLDEST := .venv-oldest
