@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 
 @contextmanager
@@ -12,7 +13,10 @@ def progress_bar(text: str, total: int, shown: bool = True) -> Iterator[Callable
     from rich.progress import Progress
 
     console = Console(stderr=True)
-    watched = console.is_jupyter or (sys.stderr is not None and sys.stderr.isatty())
+    if console.is_jupyter:
+        watched = find_spec("ipywidgets") is not None  # Without it, Rich shows only a warning.
+    else:
+        watched = sys.stderr is not None and sys.stderr.isatty()
     with Progress(console=console, transient=True, disable=not (shown and watched)) as bars:
         task = bars.add_task(text, total=total)
         yield lambda: bars.advance(task)
