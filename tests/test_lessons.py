@@ -53,9 +53,7 @@ def test_the_lesson_ends_by_asserting_what_its_text_says(lesson):
 def test_a_formula_comes_before_each_cell_and_words_come_after_it(path):
     cells = nbformat.read(path, as_version=4).cells
     cells = cells[:-3] if path in LESSONS else cells[2:]  # without the checks, or the %run
-    assert [cell.cell_type for cell in cells] == ["markdown", "code"] * (len(cells) // 2) + [
-        "markdown"
-    ]
+    assert re.fullmatch("(markdown code )+markdown", " ".join(cell.cell_type for cell in cells))
     assert [cell.source[-80:] for cell in cells[:-1:2] if "\n$$\n" not in cell.source] == []
 
 

@@ -39,7 +39,7 @@ def blemishes(book: NotebookNode) -> list[str]:
 
 
 def executed(path: Path) -> NotebookNode:
-    """The notebook with new results, and with no metadata but the names of its kernel and language."""
+    """The notebook with new results. Its metadata name only the kernel and the language."""
     book = nbformat.read(path, as_version=4)
     NotebookClient(
         book,
