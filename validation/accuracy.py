@@ -16,6 +16,7 @@ from beamee.solving import solve
 
 FAR_OFF = 1e-2  # A larger loss is no matter of convergence.
 _CLOSE_ENOUGH_TO_TELL = 1e-6
+_FIRST_STEPS = 2
 _CANCELLED = 0.1  # A value below this share of its terms is no measure of their size.
 
 
@@ -84,13 +85,28 @@ def loss(
     return max(below, 0.0)
 
 
-def explain(lost: float, accuracy: float | None) -> str:
+def is_clearly_below(
+    problem: Problem, power: Array, value: float, share: float, objective: Objective, least: float
+) -> bool:
+    """Whether a few MM steps from `power` show that its own optimum is over `share` above it.
+
+    MM never descends, so the rest of the climb, which takes several times as long, could only
+    widen that gap.
+    """
+    with suppress(InputError):
+        start = problem.rows.scaled_inside(power)
+        early = solve(problem, start=start, objective=objective, max_iterations=_FIRST_STEPS)
+        return not early.short_users and shortfall(value, early.value, least) > share
+    return False
+
+
+def explain(lost: float, accuracy: float | None, target: str = "Algorithm 1") -> str:
     """Why an answer that gives up the share `lost` does not pass."""
     if math.isinf(lost):
         return "far off"
     if lost > max(FAR_OFF, accuracy or 0):
         return f"far off: {format_share(lost)} below an optimum"
-    how = f"within {format_share(lost)}" if lost else "as good as Algorithm 1"
+    how = f"within {format_share(lost)}" if lost else f"as good as {target}"
     if accuracy is None:
         return f"not fully converged, {how}; accuracy= (--accuracy) can accept that"
     return f"not fully converged, {how}, but the accuracy is {format_share(accuracy)}"

@@ -171,7 +171,7 @@ def check(
         reject_saddles: fail a saddle, whatever `accuracy` is.
     """
     accuracy = checked_accuracy(accuracy)
-    report = _without_a_solver(problem, power, tolerance, objective, constraints)
+    report = without_a_solver(problem, power, tolerance, objective, constraints)
     if report.saddle and reject_saddles:
         return replace(report, ok=False, reasons=(report.saddle.reason,))
     if report.ok or not report.feasible or accuracy is None:
@@ -186,9 +186,15 @@ def check(
     return replace(report, reasons=(explain(lost, accuracy), *report.reasons), loss=lost)
 
 
-def _without_a_solver(
-    problem: Problem, power: ArrayLike, tolerance: float, objective: Objective, constraints: Any
+def without_a_solver(
+    problem: Problem,
+    power: ArrayLike,
+    tolerance: float,
+    objective: Objective,
+    constraints: Any,
+    thorough: bool = True,
 ) -> Report:
+    """`check` with no accuracy. Unless `thorough`, it leaves out saddles and multipliers."""
     require_problem(problem)
     tolerance = number("tolerance", tolerance, positive=True)
     power, name = shaped_power(problem, power), name_of(objective)
@@ -222,7 +228,7 @@ def _without_a_solver(
         value=model.value,
         objective=name,
     )
-    if not report.ok:
+    if not (report.ok and thorough):
         return report
     verdict = verdict or assess(problem, goal, own, power)[1]
     multipliers, one_of_many = costs_at(problem, goal, own, power, verdict)

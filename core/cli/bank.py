@@ -31,7 +31,8 @@ Format = Annotated[str, typer.Option(help="mat, npz or json.")]
 Bank = Annotated[
     Path | None,
     typer.Option(
-        help="A bank's folder, or the shipped suite 'paper'.", show_default="the 28 shipped cases"
+        help="A bank's folder, a file of labels, or the shipped suite 'paper'.",
+        show_default="the 28 shipped cases",
     ),
 ]
 

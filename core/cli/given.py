@@ -40,15 +40,3 @@ def start_in(argument: Path, problem: Problem, known: bool = False) -> Array:
     shape = problem.n_users, problem.n_beams
     power: Array = told(read_power(open_file(path or argument), shape, var, start=not known))
     return power
-
-
-def tell_of_answers(readings: list[Given]) -> None:
-    """Say what was read from a folder of answers. Files that were read alike share a line."""
-    alike: dict[str, list[Path]] = {}
-    for given in readings:
-        alike.setdefault(given.how, []).append(given.path)
-    for how, paths in alike.items():
-        others = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
-        note(f"Read the powers from {paths[0]}{others}: {how}.")
-    for warning in (warning for given in readings for warning in given.warnings):
-        note(f"warning: {warning}")

@@ -35,6 +35,9 @@ _VERSION_3_FIELDS = {"multiplier_constraints", "one_of_many_p_max", "saddle"}
 # Files of many drops have a version of their own; see stacks.py.
 STACK_VERSION = 1
 STACKS = ("drops", "labels")
+# Likewise for a case or a judged run that measures against a label, and not against Algorithm 1
+LABEL_VERSION = 4
+_MAY_HAVE_LABELS = ("beamee.case", "beamee.judged_run")
 Record = dict[str, Any]
 _NUMBERS_AT_ONCE = 2**14  # They take milliseconds to write.
 _PACKAGES = ("beamee", "numpy", "scipy", "numba", "cvxpy", "clarabel", "scs")
@@ -177,12 +180,13 @@ def write_record(path: Path, record: Record, force: bool) -> None:
         _WRITERS[path.suffix.lower()](file, present)
 
 
-def require_known_version(path: Path, version: Any) -> None:
+def require_known_version(path: Path, version: Any, format: str = "") -> None:
     """Refuse a file from a later release."""
-    if version not in (VERSION, CONSTRAINED_VERSION, OBJECTIVE_VERSION):
+    latest = LABEL_VERSION if format in _MAY_HAVE_LABELS else OBJECTIVE_VERSION
+    if version not in range(VERSION, latest + 1):
         raise InputError(
             f"{path} has format version {version}, but this beamee reads up to "
-            f"{OBJECTIVE_VERSION}: upgrade beamee"
+            f"{latest}: upgrade beamee"
         )
 
 
@@ -197,7 +201,7 @@ def stored_kind(contents: Contents) -> str | None:
             f"{contents.path} has format version {version}, but this beamee reads {kind} only "
             f"in version {STACK_VERSION}: upgrade beamee"
         )
-    require_known_version(contents.path, version)
+    require_known_version(contents.path, version, name)
     return kind
 
 

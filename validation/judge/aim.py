@@ -46,7 +46,8 @@ class Aim:
         """The arguments for `solve`, `search` and `check`. Refuses if a function is lacking."""
         if self.objective is None:
             raise InputError(
-                f"the bank was made for {self}, and a file cannot hold a function. Give it again: "
+                f"the bank was made for {self}, and neither a file nor a result holds a function. "
+                "Give it again: "
                 "objective=f in Python, or --objective FILE.py:f"
             )
         if self.own_constraints and self.constraints is None:

@@ -1,30 +1,34 @@
-"""A bank of problems with reference answers: a folder with one file a case."""
+"""A bank of problems with reference answers: a folder with one file a case, or results."""
 
 import hashlib
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from beamee.io.atomic import PathLike
 from beamee.io.files import read_file
+from beamee.io.loading_labels import load_labels
 from beamee.io.paths import data_files
 from beamee.io.records import (
+    LABEL_VERSION,
     array_field,
     new_record,
     scalar_field,
     stored_kind,
     stored_provenance,
+    text_field,
     write_record,
 )
-from beamee.io.stored import problem_fields, stored_problem
+from beamee.io.stored import load, problem_fields, stored_problem
 from beamee.model.inputs import Array, InputError
 from beamee.model.problem import Problem, allocation
-from beamee.model.rates import slopes_at
-from beamee.validation.judge.aim import Aim, aim_fields, stored_aim, version_of
+from beamee.runs.result import Result
+from beamee.validation.judge.aim import aim_fields, stored_aim, version_of
+from beamee.validation.judge.case import BankCase, Values
+from beamee.validation.judge.labels import labelled_cases
 from beamee.validation.judge.stages import probe_fields
 
 SUITES = {
@@ -34,90 +38,16 @@ SUITES = {
 FORMATS = ("mat", "npz", "json")
 
 
-class Values(NamedTuple):
-    """The objective at a case's two answers, and the least that a shortfall is a share of."""
-
-    reference_value: float
-    best_value: float
-    least_scale: float
-
-
-@dataclass(frozen=True, eq=False)
-class BankCase:
-    """A problem, and where Algorithm 1 ends from `start`.
-
-    Attributes:
-        power: Algorithm 1's (K, M) powers, W.
-        ee: its EE, bit/Hz/J.
-        best_power, best_ee: the best allocation known, and its EE.
-        upper_ee: a proved bound on the global optimum of `value`; None if there is none. In the
-            paper suite it may lie well above `best_value`: see `certified`. There is none for
-            another objective than the EE, or with constraints of the user's own.
-        provenance: the settings and software that gave the answer.
-        own_start: the start, unless it is the problem's default one.
-        aim: what the answers maximise.
-        values: given unless that is the plain EE.
-    """
-
-    name: str
-    problem: Problem
-    power: Array = field(repr=False)
-    ee: float
-    best_power: Array = field(repr=False)
-    best_ee: float
-    upper_ee: float | None
-    provenance: dict[str, Any] = field(repr=False)
-    own_start: Array | None = field(default=None, repr=False)
-    aim: Aim = field(default=Aim(), repr=False)
-    values: Values | None = field(default=None, repr=False)
-
-    @property
-    def objective(self) -> str:
-        """The name of the objective, as in a result."""
-        return self.aim.name
-
-    @property
-    def own_constraints(self) -> bool:
-        """Whether the answers keep to constraints of the user's own."""
-        return self.aim.own_constraints
-
-    @property
-    def least_scale(self) -> float:
-        """A shortfall is a share of the value's magnitude, or of this if it is more."""
-        return 0.0 if self.values is None else self.values.least_scale
-
-    @property
-    def start(self) -> Array:
-        """The (K, M) powers that Algorithm 1 began with."""
-        return self.problem.default_start() if self.own_start is None else self.own_start.copy()
-
-    @property
-    def value(self) -> float:
-        """The objective at `power`. For the EE, it is `ee` with the problem's weights."""
-        if self.values is not None:
-            return self.values.reference_value
-        return self._weighted(self.power, self.ee)
-
-    @property
-    def best_value(self) -> float:
-        """The objective at `best_power`."""
-        if self.values is not None:
-            return self.values.best_value
-        return self._weighted(self.best_power, self.best_ee)
-
-    @property
-    def certified(self) -> bool:
-        """Whether `best_power` is proved to be globally optimal, to 1e-4."""
-        return self.upper_ee is not None and self.upper_ee <= self.best_value * (1 + 1e-4)
-
-    def _weighted(self, power: Array, ee: float) -> float:
-        if self.problem.weights is None:
-            return ee
-        rates = slopes_at(self.problem, power).rates
-        return ee * float(self.problem.weights @ rates / (rates.sum() or 1.0))
-
-
-Bank = Iterable[BankCase] | BankCase | PathLike | None
+Outcome = Result | Exception
+Bank = (
+    Iterable[BankCase]
+    | Iterable[Outcome]
+    | Mapping[str, Outcome]
+    | BankCase
+    | Result
+    | PathLike
+    | None
+)
 
 
 def fingerprint(problem: Problem, *, without: str = "") -> str:
@@ -165,6 +95,7 @@ def read_case(path: Path) -> BankCase:
         unless_default(problem, start),
         aim,
         values,
+        text_field(contents, "label"),
     )
 
 
@@ -185,32 +116,62 @@ def write_case(case: BankCase, path: Path, force: bool, probe: bool = True) -> N
         fields |= probe_fields(case.problem)
     record = new_record("case", fields, case.provenance)
     record["format_version"] = version_of(case.aim, record["format_version"])
+    if case.label:
+        record |= {"label": case.label, "format_version": LABEL_VERSION}
     write_record(path, record, force)
 
 
+def _read_labels(path: Path) -> list[BankCase]:
+    contents = read_file(path)
+    kind = stored_kind(contents)
+    if kind == "labels":
+        return cases_of(load_labels(contents))
+    if kind == "case":
+        return [read_case(path)]
+    if kind == "result" and isinstance(result := load(path), Result):
+        return cases_of(result)
+    raise InputError(
+        f"{path} holds no labels. A bank is a folder of cases, or a file of results from "
+        "`beamee label` or beamee.save"
+    )
+
+
 def read_bank(folder: PathLike | None = None) -> list[BankCase]:
-    """The cases in a folder or, if there is no such folder, in the shipped suite of that name."""
+    """The cases in a folder or a file of labels, or else in the shipped suite so named."""
     path = SUITES["default"] if folder is None else Path(folder)
     if not path.is_dir():
-        if str(folder) not in SUITES:
-            raise InputError(f"{folder} is not a folder, nor a shipped suite ({', '.join(SUITES)})")
-        path = SUITES[str(folder)]
+        if str(folder) in SUITES:
+            path = SUITES[str(folder)]
+        elif path.is_file():
+            return _read_labels(path)
+        else:
+            raise InputError(
+                f"{folder} is not a folder, nor a file of labels, nor a shipped suite "
+                f"({', '.join(SUITES)})"
+            )
     return cases_of([read_case(file) for file in data_files(path)])
 
 
 def cases_of(bank: Bank) -> list[BankCase]:
-    """The cases of whatever names a bank."""
+    """The cases of whatever names a bank. Results in a list are named case0, case1 and so on."""
     if bank is None or isinstance(bank, str | os.PathLike):
         return read_bank(bank)
-    cases = list(bank) if isinstance(bank, Iterable) else [bank]
-    if not cases:
+    named: dict[str, Any]
+    if isinstance(bank, Mapping):
+        named = {str(name): item for name, item in bank.items()}
+    else:
+        listed = bank if isinstance(bank, Iterable) else [bank]
+        named = {f"case{index}": item for index, item in enumerate(listed)}
+    items = list(named.values())
+    if not items:
         raise InputError("the bank is empty")
-    if strangers := [case for case in cases if not isinstance(case, BankCase)]:
+    kind = Outcome if isinstance(items[0], Outcome) else BankCase
+    if strangers := [item for item in items if not isinstance(item, kind)]:
         raise InputError(
-            f"a bank holds cases, not {type(strangers[0]).__name__}: "
+            f"a bank holds cases or else results, not {type(strangers[0]).__name__}: "
             "make_bank(problems) builds one, and load_bank() opens one"
         )
-    return cases
+    return items if kind is BankCase else labelled_cases(named)
 
 
 def require_distinct(names: list[str]) -> None:

@@ -20,18 +20,18 @@ from beamee.objectives.named import Objective
 from beamee.runs.result import Result
 from beamee.solving import search, solve
 from beamee.validation.accuracy import least_scale, shortfall
-from beamee.validation.checking import check
+from beamee.validation.checking import TOLERANCE, check, without_a_solver
 from beamee.validation.judge.aim import Aim, Constraints, aim_of
 from beamee.validation.judge.bank import (
     FORMATS,
     BankCase,
-    Values,
     fingerprint,
     read_case,
     require_distinct,
     unless_default,
     write_case,
 )
+from beamee.validation.judge.case import Values
 from beamee.workers.cluster import on_cluster
 from beamee.workers.processes import apart
 from beamee.workers.threads import Value, in_threads
@@ -146,7 +146,7 @@ def difference_from(case: BankCase, aim: Aim) -> str:
         answers.append((case.best_power, case.best_value))
     for power, value in answers:
         try:
-            report = check(case.problem, power, **options)
+            report = without_a_solver(case.problem, power, TOLERANCE, thorough=False, **options)
         except InputError as error:
             raise InputError(f"{case.name}: {error}") from None
         if not abs(shortfall(report.value, value, case.least_scale)) <= _SAME_VALUE:

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,22 @@ from beamee.io.atomic import PathLike
 from beamee.model.inputs import InputError
 from beamee.model.problem import Problem
 from beamee.objectives.named import Objective
+from beamee.runs.result import Result
 from beamee.solving import search, solve
 from beamee.validation.judge.aim import Aim, Constraints, aim_of
+from beamee.validation.judge.answer_files import (
+    Folder,
+    Stack,
+    answers_in,
+    require_answers,
+    tell_of_doubts,
+)
+from beamee.validation.judge.attempts import Attempt, Solver, Source, run_batch, run_solver
 from beamee.validation.judge.bank import BankCase, cases_of, fingerprint
 from beamee.validation.judge.baselines import baselines_for
 from beamee.validation.judge.building import make_bank
 from beamee.validation.judge.comparison import Comparison
-from beamee.validation.judge.conformance import (
-    Solver,
-    Tell,
-    answers_in,
-    judge_cases,
-    run_solver,
-    warn_of_doubts,
-)
+from beamee.validation.judge.conformance import judge_cases
 from beamee.validation.judge.opening import cases_for
 from beamee.workers.progress_bar import progress_bar
 
@@ -38,11 +41,12 @@ def _cases(
     objective: Objective | None,
     constraints: Constraints | None,
 ) -> list[BankCase]:
-    if isinstance(problems, Mapping):
-        problems = problems.values()
     if problems is None or isinstance(problems, str | os.PathLike | BankCase):
         problems = cases_of("paper" if problems is None else problems)
-    items = list(problems) if np.iterable(problems) else [problems]
+    listed = problems.values() if isinstance(problems, Mapping) else problems
+    items = list(listed) if np.iterable(listed) else [listed]
+    if any(isinstance(item, Result | Exception) for item in items):
+        items = cases_of(problems if isinstance(problems, Mapping) else items)
     if p_max is None and all(isinstance(item, BankCase) for item in items):
         return cases_for(items, objective, constraints)
     drops = [item.problem if isinstance(item, BankCase) else item for item in items]
@@ -95,17 +99,19 @@ def compare_solvers(
     objective: Objective | None = None,
     constraints: Constraints | None = None,
     p_max: Iterable[float] | None = None,
+    batch: bool = False,
     progress: Callable[[int, int], object] | None = None,
 ) -> Comparison:
     """Run your solvers, ours and the baselines on the same cases.
 
     Args:
-        solvers: a function as for `judge_solver`, or a dict of them by name. A folder of answers to
-            a bank may stand for a function.
+        solvers: a function as for `judge_solver`, or a dict of them by name. A folder or a stacked
+            file of answers to a bank may stand for a function.
         problems: Problems, or a bank. Default: the suite "paper".
         objective, constraints: as for `judge_solver`.
         p_max: budgets in watts, at each of which every problem is solved. Default: those of a bank,
             or of Problems that differ in it; else 1 mW to 100 W.
+        batch: your functions take all problems at once, as for `judge_solver`.
         progress: called with (solvers done, solvers in all).
 
     Each function runs once untimed, so that loading and compiling do not count.
@@ -115,17 +121,39 @@ def compare_solvers(
     _require_free(solvers, aim_of(objective, None))
     for name, solver in solvers.items():
         if not (callable(solver) or isinstance(solver, str | os.PathLike)):
-            raise InputError(f"{name} must be a function of a Problem, or a folder of answers")
-    return compare_on(solvers, _cases(problems, p_max, objective, constraints), progress)
+            raise InputError(f"{name} must be a function of a Problem, or a path to answers")
+        if not callable(solver):
+            require_answers(Path(solver))
+    cases = _cases(problems, p_max, objective, constraints)
+    files = {name: answers_in(path, cases) for name, path in solvers.items() if not callable(path)}
+    yours: dict[str, Any] = {**solvers, **files}
+    comparison = compare_on(yours, cases, progress, batch)
+    tell_of_doubts([given for answers in files.values() for given in answers.readings])
+    return comparison
+
+
+def _label_of(case: BankCase) -> Attempt:
+    return Attempt(case.power)
+
+
+def _source(solver: Solver | Folder | Stack, cases: list[BankCase], batch: bool) -> Source:
+    if isinstance(solver, Folder | Stack):
+        return solver
+    if batch:
+        run_batch(solver, cases)
+        return run_batch(solver, cases)
+    run_solver(solver, cases[0])
+    return partial(run_solver, solver)
 
 
 def compare_on(
-    solvers: Mapping[str, Solver | PathLike],
+    solvers: Mapping[str, Solver | Folder | Stack],
     cases: list[BankCase],
     progress: Callable[[int, int], object] | None,
-    tell: Tell = warn_of_doubts,
+    batch: bool = False,
+    each_case: Callable[[str, int, int], object] = lambda *_: None,
 ) -> Comparison:
-    """`compare_solvers` for cases that are ready. `tell` hears how each file was read."""
+    """`compare_solvers` for cases that are ready. `each_case` gets (solver, done, cases in all)."""
     aim = cases[0].aim
     _require_free(solvers, aim)
     everyone = {**solvers, **_ours(aim), **baselines_for(aim)}
@@ -133,11 +161,14 @@ def compare_on(
     value = {}
     seconds = {}
     for name, solver in everyone.items():
-        if callable(solver):
-            run_solver(solver, cases[0])
-        attempt = partial(run_solver, solver) if callable(solver) else answers_in(solver, tell)
+        source: Source
+        if name == "search" and all(case.label == "search" for case in cases):
+            source = _label_of  # It has been run, and is by far the slowest.
+        else:
+            source = _source(solver, cases, batch and name in solvers)
         # Only feasibility and the value count here, so no stationarity is too large.
-        verdicts = judge_cases(attempt, cases, tolerance=1e300).verdicts
+        shown = partial(each_case, name)
+        verdicts = judge_cases(source, cases, 1e300, progress=shown, saddles=False).verdicts
         answered = [v.feasible and math.isfinite(v.value) for v in verdicts]
         ee[name] = np.array([v.ee if v.feasible else math.nan for v in verdicts])
         value[name] = np.where(answered, [verdict.value for verdict in verdicts], math.nan)
@@ -145,5 +176,5 @@ def compare_on(
         if progress:
             progress(len(ee), len(everyone))
     if aim.name == "ee":
-        return Comparison(tuple(cases), value, seconds)
-    return Comparison(tuple(cases), ee, seconds, value)
+        return Comparison(tuple(cases), value, seconds, yours=tuple(solvers))
+    return Comparison(tuple(cases), ee, seconds, value, tuple(solvers))

@@ -19,10 +19,11 @@ from beamee.runs.run import SAME_OPTIMUM
 from beamee.validation.judge.aim import Aim, version_of
 from beamee.validation.judge.bank import BankCase, fingerprint
 from beamee.validation.judge.baselines import baselines_for
-from beamee.validation.judge.report import wrapped
+from beamee.validation.judge.summary import SCREEN, wrapped
 from beamee.workers.threads import preload
 
 _SOLVED = 1e-3  # the accuracy of the table's count
+_MOST_CASES = 3  # that are named for each solver
 
 
 def _plot_names(aim: Aim) -> tuple[str, str]:
@@ -49,6 +50,7 @@ class Comparison:
     ee: dict[str, Array]
     seconds: dict[str, Array]
     given_value: dict[str, Array] | None = None  # with another objective than the EE
+    yours: tuple[str, ...] = ()  # the solvers that are neither ours nor baselines
 
     @property
     def objective(self) -> str:
@@ -116,41 +118,74 @@ class Comparison:
                     "failed": int(np.isnan(self.value[name]).sum()),
                     "median_seconds": float(np.median(times)) if len(times) else math.nan,
                     "mean_value": float(counted[name].mean()),
+                    "mean_shortfall": float(below.mean()),
+                    "p95_shortfall": float(np.percentile(below, 95)),
                 }
             )
         return rows
 
-    def __str__(self) -> str:
-        line = "{:20.20}{:>10}{:>10}{:>10}{:>9}{:>8}{:>12}".format
-        aim = self.cases[0].aim
+    def _table(self) -> list[str]:
+        line = "{:19.19}{:>9}{:>7}{:>7}{:>7}{:>7}{:>7}{:>7}{:>10}".format
         mean = "Mean EE" if self.objective == "ee" else "Mean"
         under = unit(self.objective) or "value"
-        lines = [] if aim.plain else wrapped(f"Compared by {aim}")
-        lines += [
-            line("", mean, "Below the", "best:", "Within", "", "Median"),
-            line("Solver", under, "median", "worst", format_share(_SOLVED), "Failed", "time"),
+        lines = [
+            f"{'':19}{mean:>9}{'Below the best known':^28}{'Within':>7}{'Median':>17}",
+            line(
+                "Solver",
+                under,
+                "mean",
+                "median",
+                "95%",
+                "worst",
+                format_share(_SOLVED),
+                "Failed",
+                "time",
+            ),
         ]
         for row in self.summary():
-            name, _, median, worst, solved, failed, seconds, value = row.values()
-            time = (
-                "-"
-                if math.isnan(seconds)
-                else f"{1e3 * seconds:.3g} ms"
-                if seconds < 0.999
-                else f"{seconds:.3g} s"
-            )
+            shares = (row[f"{name}_shortfall"] for name in ("mean", "median", "p95", "worst"))
             lines.append(
                 line(
-                    name,
-                    f"{value:.5g}",
-                    format_share(median),
-                    format_share(worst),
-                    f"{solved}/{len(self.cases)}",
-                    failed,
-                    time,
+                    row["solver"],
+                    f"{row['mean_value']:.5g}",
+                    *map(_short_share, shares),
+                    row["solved"],
+                    row["failed"],
+                    _short_time(row["median_seconds"]),
                 )
             )
+        return lines
+
+    def _worst_cases(self, name: str, most: int | None) -> str:
+        below, failed = self.shortfall[name], np.isnan(self.value[name])
+        worst = [index for index in np.argsort(-below, kind="stable")[:most] if below[index] > 0]
+        how = ["failed" if failed[index] else _short_share(below[index]) for index in worst]
+        listed = ", ".join(f"{self.cases[i].name} ({x})" for i, x in zip(worst, how, strict=True))
+        return f"Worst for {name}: {listed}" if listed else ""
+
+    def _text(self, whole: bool) -> str:
+        aim = self.cases[0].aim
+        opening = f"{len(self.cases)} cases" + ("" if aim.plain else f". Compared by {aim}")
+        lines = wrapped(opening, most=2) + self._table()
+        if labels := sorted({case.label for case in self.cases} - {""}):
+            lines.append(f"The best known includes the labels from {' and '.join(labels)}.")
+        if place := self.cases[0].place:
+            left_out = f"Cases left out, as their labels did not converge: {len(place.left_out)}"
+            lines += [left_out] if place.left_out else []
+        if any(np.isnan(values).any() for values in self.value.values()):
+            lines.append("An infeasible, failed or missing answer counts as at least 100% below.")
+        for name in self.yours:
+            more = wrapped(self._worst_cases(name, None if whole else _MOST_CASES))
+            if whole or len(lines) + len(more) <= SCREEN:
+                lines += more
         return "\n".join(lines)
+
+    def __str__(self) -> str:
+        return self._text(whole=False)
+
+    def details(self) -> str:
+        """The table, and every case on which one of your solvers is below the best known."""
+        return self._text(whole=True)
 
     def _grid(self) -> tuple[list[float], list[list[int]]]:
         """The commonest set of budgets, and the cases of each drop that was run at all of them."""
@@ -232,6 +267,18 @@ class Comparison:
                     row |= {"value": float(self.value[name][index])} | stated
                 rows.append(row)
         return csv_table(list(rows[0]), [list(row.values()) for row in rows])
+
+
+def _short_share(share: float) -> str:
+    return "<0.01%" if 0 < share < 1e-4 else format_share(share)
+
+
+def _short_time(seconds: float) -> str:
+    if math.isnan(seconds):
+        return "-"
+    if seconds < 1e-4:
+        return f"{1e6 * seconds:.3g} us"
+    return f"{1e3 * seconds:.3g} ms" if seconds < 0.999 else f"{seconds:.3g} s"
 
 
 def _span(sizes: list[int]) -> str:

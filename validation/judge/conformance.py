@@ -1,104 +1,31 @@
-"""Judge someone else's solver, or a folder of its answers, on a bank of cases."""
+"""Judge someone else's solver, or files with its answers, on a bank of cases."""
 
-import inspect
-import math
-import time
-import traceback
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from beamee.io.atomic import PathLike
-from beamee.io.paths import data_files
-from beamee.io.records import stored_kind, text_field
 from beamee.model.inputs import InputError, number
 from beamee.objectives.named import Objective
-from beamee.reading.given.reader import Given, open_file, read_power
 from beamee.validation.accuracy import checked_accuracy
 from beamee.validation.checking import TOLERANCE
 from beamee.validation.judge.aim import Constraints
-from beamee.validation.judge.bank import Bank, BankCase, cases_of, fingerprint
+from beamee.validation.judge.answer_files import answers_in, require_answers, tell_of_doubts
+from beamee.validation.judge.attempts import Attempt, Solver, Source, run_batch, run_solver
+from beamee.validation.judge.bank import Bank, cases_of, fingerprint
+from beamee.validation.judge.case import BankCase
 from beamee.validation.judge.opening import cases_for
 from beamee.validation.judge.regression import compare_runs
 from beamee.validation.judge.report import Conformance
+from beamee.validation.judge.summary import SCREEN, summary
 from beamee.validation.judge.verdicts import Verdict, judge
+from beamee.workers.progress_bar import progress_bar
 
-Solver = Callable[..., Any]
 Progress = Callable[[int, int], object]
-Tell = Callable[[Given], object]
-
-
-@dataclass(frozen=True, eq=False)
-class _Attempt:
-    """A solver's answer, or why there is none."""
-
-    answer: Any = None
-    seconds: float = math.nan
-    failure: str = ""
-    traceback: str = ""
-    missing: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class _Answer:
-    power: Any
-    ee: Any
-    value: Any
-    objective: str | None
-
-
-def run_solver(solver: Solver, case: BankCase) -> _Attempt:
-    """Call a solver on one case."""
-    try:
-        start = inspect.signature(solver).parameters.get("start")
-    except (TypeError, ValueError):
-        start = None
-    wanted = start is not None and (case.own_start is not None or start.default is start.empty)
-    options = {"start": case.start} if wanted else {}
-    began = time.perf_counter()
-    try:
-        answer = solver(case.problem, **options)
-    except (Exception, SystemExit) as error:  # A crash on one case must not hide the others.
-        own_frames = error.__traceback__ and error.__traceback__.tb_next
-        text = "".join(traceback.format_exception(type(error), error, own_frames)).rstrip()
-        return _Attempt(failure=f"{type(error).__name__}: {error}", traceback=text)
-    return _Attempt(answer, time.perf_counter() - began)
-
-
-def warn_of_doubts(given: Given) -> None:
-    """What a caller in Python hears of how a file was read."""
-    for warning in given.warnings:
-        warnings.warn(warning, stacklevel=2)
-
-
-def _read(folder: Path, files: list[Path], tell: Tell, case: BankCase) -> _Attempt:
-    paths = [path for path in files if path.stem == case.name]
-    if not paths:
-        return _Attempt(failure=f"{folder} has no file of that name", missing=True)
-    if len(paths) > 1:
-        raise InputError(f"there are several answers: {', '.join(path.name for path in paths)}")
-    contents = open_file(paths[0])
-    if stored_kind(contents) == "case" and not contents.named("power"):
-        raise InputError(f"{paths[0]} is the case itself, not an answer to it")
-    if failure := text_field(contents, "failure"):
-        return _Attempt(failure=failure, traceback=text_field(contents, "traceback"))
-    given = read_power(contents, (case.problem.n_users, case.problem.n_beams))
-    tell(given)
-    answer = _Answer(
-        given.value,
-        given.claims.get("ee"),
-        None if case.objective == "ee" else given.claims.get("value"),
-        text_field(contents, "objective") or None,
-    )
-    return _Attempt(answer, given.claims.get("seconds", math.nan))
-
-
-def answers_in(folder: PathLike, tell: Tell = warn_of_doubts) -> Callable[[BankCase], _Attempt]:
-    """The function that reads a case's answer from this folder, and `tell`s how it did."""
-    return partial(_read, Path(folder), data_files(Path(folder)), tell)
+_LONG = 100  # With this many cases, the judge shows a progress bar by itself.
 
 
 def checked_limits(tolerance: float, accuracy: float | None) -> tuple[float, float | None]:
@@ -106,48 +33,76 @@ def checked_limits(tolerance: float, accuracy: float | None) -> tuple[float, flo
     return number("tolerance", tolerance, positive=True), checked_accuracy(accuracy)
 
 
+def _verdict(
+    source: Source, case: BankCase, tolerance: float, accuracy: float | None, saddles: bool
+) -> Verdict:
+    try:
+        tried = source(case)
+        if not tried.failure:
+            verdict = judge(case, tried.answer, tolerance, accuracy, saddles)
+    except (ValueError, TypeError, ArithmeticError, RuntimeError) as error:  # It is no allocation.
+        tried = Attempt(failure=f"{type(error).__name__}: {error}")
+    if tried.failure:
+        kind = "missing" if tried.missing else "wrong"
+        fault = "skipped" if tried.skipped else "" if tried.missing else "error"
+        verdict = Verdict(
+            case.name, kind, reason=tried.failure, fault=fault, traceback=tried.traceback
+        )
+    target = case.value
+    return replace(
+        verdict,
+        seconds=tried.seconds,
+        problem=fingerprint(case.problem),
+        objective=case.objective,
+        target=target,
+        scale=max(abs(target), case.least_scale),
+        label=case.label,
+    )
+
+
 def judge_cases(
-    attempt: Callable[[BankCase], _Attempt],
+    source: Source,
     cases: list[BankCase],
     tolerance: float,
     accuracy: float | None = None,
     progress: Progress | None = None,
     reject_saddles: bool = False,
+    saddles: bool = True,
 ) -> Conformance:
-    """Judge an attempt at each of the cases, which come from `cases_for`."""
+    """Judge the answer that `source` gives to each of the cases, which come from `cases_for`."""
     verdicts = []
     for case in cases:
-        try:
-            tried = attempt(case)
-            if not tried.failure:
-                verdict = judge(case, tried.answer, tolerance, accuracy)
-        except (ValueError, TypeError, ArithmeticError) as error:  # an answer that is no allocation
-            tried = _Attempt(failure=f"{type(error).__name__}: {error}")
-        if tried.failure:
-            kind, fault = ("missing", "") if tried.missing else ("wrong", "error")
-            verdict = Verdict(
-                case.name, kind, reason=tried.failure, fault=fault, traceback=tried.traceback
-            )
-        verdict = replace(
-            verdict,
-            seconds=tried.seconds,
-            problem=fingerprint(case.problem),
-            objective=case.objective,
-            target=case.value,
-            scale=max(abs(case.value), case.least_scale),
-        )
+        verdict = _verdict(source, case, tolerance, accuracy, saddles)
         verdicts.append(verdict.rejecting_a_saddle() if reject_saddles else verdict)
         if progress:
             progress(len(verdicts), len(cases))
+    first = cases[0]
     return Conformance(
-        tuple(verdicts), tolerance, accuracy, cases[0].objective, cases[0].own_constraints
+        tuple(verdicts),
+        tolerance,
+        accuracy,
+        first.objective,
+        first.own_constraints,
+        first.place.left_out if first.place else (),
+        getattr(source, "remark", ""),
     )
+
+
+@contextmanager
+def _shown(progress: Progress | None, total: int) -> Iterator[Progress | None]:
+    """The caller's `progress` or, for many cases, a bar."""
+    if progress or total < _LONG:
+        yield progress
+    else:
+        with progress_bar("Judging", total) as advance:
+            yield lambda *_: advance()
 
 
 def judge_solver(
     solver: Solver,
     bank: Bank = None,
     *,
+    batch: bool = False,
     objective: Objective | None = None,
     constraints: Constraints | None = None,
     tolerance: float = TOLERANCE,
@@ -161,21 +116,33 @@ def judge_solver(
         solver: returns (K, M) powers in watts, or an object with `.power` and perhaps `.ee` and
             `.value`. If it has an argument `start`, it gets the start of each case with its own.
         bank: cases, a folder of them, or the name of a shipped suite. Default: "default".
+            Results, or a file of them, are a bank too: each is the label of its problem.
+        batch: call the solver once, with the list of all problems. It returns (D, K, M) powers, an
+            object with them as `.power`, or a list of answers.
         objective, constraints: as for `solve`. Default: those of the bank. A bank for the EE, or
             one without constraints, has its answers worked out again for these. A stored bank that
             was made with a function needs the same function again.
         tolerance: the largest stationarity that passes.
         accuracy: also pass, as "near_optimal", a feasible answer whose value is within this share
-            of Algorithm 1's, or of the local optimum that MM climbs to from it.
+            of Algorithm 1's (or the label's), or of the local
+            optimum that MM climbs to from it.
         reject_saddles: call an answer wrong if it is a saddle. By default that is only remarked on.
         progress: called with (cases done, cases in all).
+
+    Examples:
+        >>> import beamee
+        >>> problems = [beamee.Problem(beamee.generate_omega(2, 1, 4, seed=s)) for s in range(3)]
+        >>> labels = beamee.solve_many(problems)
+        >>> judge_solver(beamee.solve_many, labels, batch=True).counts
+        {'match': 3}
     """
     if not callable(solver):
         raise InputError(f"solver must be a function of a Problem, got {type(solver).__name__}")
     tolerance, accuracy = checked_limits(tolerance, accuracy)
     cases = cases_for(bank, objective, constraints)
-    attempt = partial(run_solver, solver)
-    return judge_cases(attempt, cases, tolerance, accuracy, progress, reject_saddles)
+    source = run_batch(solver, cases) if batch else partial(run_solver, solver)
+    with _shown(progress, len(cases)) as progress:
+        return judge_cases(source, cases, tolerance, accuracy, progress, reject_saddles)
 
 
 def judge_answers(
@@ -189,14 +156,21 @@ def judge_answers(
     reject_saddles: bool = False,
     progress: Progress | None = None,
 ) -> Conformance:
-    """Judge a folder of files that are named after the cases; see `judge_solver`.
+    """Judge a folder of files that are named after the cases, or one stacked file.
 
-    Each holds `power`, and perhaps `ee`, `value` and `seconds`; or else the text `failure`.
+    A case's file holds `power`, and perhaps `ee`, `value` and `seconds`; or the text `failure`.
+    A stacked file holds the same for D cases in the bank's order, with `power` as (D, K, M), or
+    as (M, K, D) in a MATLAB file. The other arguments are those of `judge_solver`.
     """
-    read = answers_in(folder)
+    require_answers(Path(folder))
     tolerance, accuracy = checked_limits(tolerance, accuracy)
-    cases = cases_for(bank, objective, constraints)
-    return judge_cases(read, cases, tolerance, accuracy, progress, reject_saddles)
+    cases = cases_of(bank)
+    answers = answers_in(folder, cases)
+    cases = cases_for(cases, objective, constraints)
+    with _shown(progress, len(cases)) as progress:
+        report = judge_cases(answers, cases, tolerance, accuracy, progress, reject_saddles)
+    tell_of_doubts(answers.readings)
+    return report
 
 
 def assert_solver(
@@ -208,6 +182,7 @@ def assert_solver(
     tolerance: float = TOLERANCE,
     accuracy: float | None = None,
     reject_saddles: bool = False,
+    batch: bool = False,
     strict: bool = False,
     against: Conformance | PathLike | None = None,
 ) -> Conformance:
@@ -219,6 +194,7 @@ def assert_solver(
     report = judge_solver(
         solver,
         bank,
+        batch=batch,
         objective=objective,
         constraints=constraints,
         tolerance=tolerance,
@@ -226,11 +202,11 @@ def assert_solver(
         reject_saddles=reject_saddles,
     )
     if against is not None:
-        changes = compare_runs(against, report).changes
-        if worse := [str(change) for change in changes if change.worse and change.after]:
-            raise AssertionError("\n".join(["the solver has got worse:", *worse]))
+        found = compare_runs(against, report).without_gone()
+        if not found.ok:
+            raise AssertionError(f"the solver has got worse:\n{found.summary(SCREEN - 1)}")
     if not (report.all_match if strict else report.ok or against is not None):
-        raise AssertionError(f"the solver does not conform:\n{report}")
+        raise AssertionError(f"the solver does not conform:\n{summary(report, SCREEN - 1)}")
     return report
 
 

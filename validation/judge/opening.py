@@ -21,6 +21,7 @@ from beamee.validation.judge.bank import (
     write_case,
 )
 from beamee.validation.judge.building import Order, difference_from, make_case, make_each
+from beamee.validation.judge.labels import with_aim
 from beamee.workers.progress_bar import progress_bar
 
 _HOW_TO_REMAKE = "For answers to another, pass its problems to make_bank (beamee bank make)"
@@ -48,10 +49,11 @@ def _with_functions(case: BankCase, given: Aim, objective_is_given: bool) -> Ban
         aim = replace(aim, objective=given.objective)
     if aim.own_constraints and given.own_constraints:
         aim = replace(aim, constraints=given.constraints)
+    case = with_aim(case, aim)
     in_doubt = aim.has_users_code or (aim.name != "ee" and is_users_own(given.name))
     if in_doubt and (difference := difference_from(case, aim)):
         raise InputError(f"{difference}. {_HOW_TO_REMAKE}")
-    return replace(case, aim=aim)
+    return case
 
 
 def _attempt(order: Order, searched: bool) -> BankCase | str:
@@ -119,7 +121,9 @@ def cases_for(
         Order(case.name, case.problem, case.own_start, replace(case.aim, **changes))
         for case in cases
     ]
-    return _solved_again(orders, searched, progress)
+    places = {case.name: case.place for case in cases}
+    solved = _solved_again(orders, searched, progress)
+    return [replace(case, place=places[case.name]) for case in solved]
 
 
 def load_bank(
@@ -128,7 +132,7 @@ def load_bank(
     objective: Objective | None = None,
     constraints: Constraints | None = None,
 ) -> list[BankCase]:
-    """The cases in a folder, or in a suite that ships with beamee: "default" or "paper".
+    """The cases in a folder, in a file of labels, or in a shipped suite: "default" or "paper".
 
     A folder with the name of a suite takes its place. `objective` and `constraints` are as for
     `judge_solver`. The cases keep them, so that the answers are worked out only once.

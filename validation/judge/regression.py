@@ -1,17 +1,24 @@
 """Did a change make a solver worse? Hold one judged run against an earlier one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from beamee.io.atomic import PathLike
 from beamee.model.inputs import InputError, number
 from beamee.model.units import format_share
 from beamee.objectives.named import is_users_own
 from beamee.objectives.titles import title
-from beamee.validation.judge.report import Conformance, load_run, wrapped
+from beamee.validation.judge.report import Conformance, load_run
+from beamee.validation.judge.summary import SCREEN, counts_of, figures_of, wrapped
 from beamee.validation.judge.verdicts import RANK, Verdict
 
-MARGIN = 1e-6
+
+class _DefaultMargin(float):
+    """A margin that the caller did not give, and that the runs' accuracy therefore replaces."""
+
+
+MARGIN = _DefaultMargin(1e-6)
+_MOST_CHANGES = 5  # in a summary
 _SAME_TARGET = 1e-5  # Two runs of Algorithm 1 on one objective end this close.
 
 
@@ -52,12 +59,18 @@ class Change:
         return f"{self.case}: {alarm}{', '.join(parts)}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Regression:
-    """The cases that changed, worst first, among so many."""
+    """The cases that changed by more than `margin`, worst first, among so many.
+
+    Printing it gives a summary that fits a screen.
+    """
 
     changes: tuple[Change, ...]
     cases: int
+    margin: float
+    earlier: Conformance = field(compare=False)
+    later: Conformance = field(compare=False)
 
     @property
     def ok(self) -> bool:
@@ -67,13 +80,57 @@ class Regression:
     def __bool__(self) -> bool:
         return self.ok
 
-    def __str__(self) -> str:
+    def without_gone(self) -> "Regression":
+        """The same for only the cases of the later run, which may be a part of the bank."""
+        names = {verdict.case for verdict in self.later.verdicts}
+        kept = tuple(verdict for verdict in self.earlier.verdicts if verdict.case in names)
+        return replace(
+            self,
+            changes=tuple(change for change in self.changes if change.after),
+            cases=len(names),
+            earlier=replace(self.earlier, verdicts=kept) if kept else self.earlier,
+        )
+
+    def _opening(self, with_later: bool) -> list[str]:
         worse = sum(change.worse for change in self.changes)
-        lines = [line for change in self.changes for line in wrapped(str(change))]
         others = len(self.changes) - worse
         same = self.cases - len(self.changes)
-        counts = f"{worse} worse, {others} otherwise changed, {same} the same"
-        return "\n".join([*lines, f"Against the earlier run: {counts}"])
+        texts = [
+            f"Against the earlier run: {worse} worse, {others} otherwise changed, {same} the same",
+            f"A change of up to {format_share(self.margin)} does not count.",
+        ]
+        runs = {"Before": self.earlier} | ({"Now": self.later} if with_later else {})
+        for name, run in runs.items():
+            texts += [f"{name}: {counts_of(run)}", f"  shortfall: {figures_of(run)}"]
+        if with_later and not all(v.has_value for run in runs.values() for v in run.verdicts):
+            texts.append(
+                "An infeasible, failed or missing answer counts as the worst: 100% or more."
+            )
+        if self.cases == len(self.earlier.verdicts) + len(self.later.verdicts):
+            texts.append("No case has the same name in both runs. Is this the right bank (--bank)?")
+        return [line for text in texts for line in wrapped(text, most=2)]
+
+    def summary(self, room: int = SCREEN, with_later: bool = True) -> str:
+        """The counts, the figures and the few worst changes, in at most `room` lines."""
+        lines = self._opening(with_later)
+        shown = 0
+        for change in self.changes[:_MOST_CHANGES]:
+            entry = wrapped(str(change), most=2)
+            if len(lines) + len(entry) >= room:
+                break
+            lines += entry
+            shown += 1
+        if more := len(self.changes) - shown:
+            lines.append(f"For {more} more changes, print the details() or pass --all.")
+        return "\n".join(lines)
+
+    def details(self) -> str:
+        """The counts and the figures, and then every change."""
+        changes = [line for change in self.changes for line in wrapped(str(change))]
+        return "\n".join(self._opening(with_later=True) + changes)
+
+    def __repr__(self) -> str:
+        return self.summary()
 
 
 def _share(old: float, new: float, scale: float, margin: float) -> float:
@@ -90,7 +147,9 @@ def _value(verdict: Verdict) -> float:
     return -math.inf if math.isnan(verdict.value) else verdict.value
 
 
-def _change(old: Verdict | None, new: Verdict | None, margin: float) -> Change | None:
+def _change(
+    old: Verdict | None, new: Verdict | None, margin: float, passes_alike: bool
+) -> Change | None:
     if old is None or new is None:
         only = old or new
         assert only is not None
@@ -108,7 +167,8 @@ def _change(old: Verdict | None, new: Verdict | None, margin: float) -> Change |
             ee = _share(old.ee, new.ee, old.ee, margin)
     if old.kind == new.kind and old.feasible == new.feasible and not value:
         return None
-    worse = RANK[new.kind] > RANK[old.kind] or old.feasible > new.feasible or (value or 0) < 0
+    demoted = RANK[new.kind] > RANK[old.kind] and not (passes_alike and new.ok)
+    worse = demoted or old.feasible > new.feasible or (value or 0) < 0
     return Change(new.case, old.kind, new.kind, ee, worse, value, new.objective)
 
 
@@ -133,7 +193,8 @@ def _require_the_same_task(earlier: Conformance, later: Conformance) -> None:
             )
         if later.aim.has_users_code and _share(old.target, new.target, new.scale, _SAME_TARGET):
             raise InputError(
-                f"Algorithm 1 reached {old.target:.8g} on {new.case} in the earlier run, and "
+                f"{'the label was' if old.label else 'Algorithm 1 reached'} {old.target:.8g} "
+                f"on {new.case} in the earlier run, and "
                 f"{new.target:.8g} in this one: use the same objective, constraints and bank"
             )
 
@@ -143,9 +204,11 @@ def compare_runs(
 ) -> Regression:
     """Which cases lost value or changed verdict. A change within the share `margin` is none.
 
-    Each run knows its objective, and both must have the same.
+    Each run knows its objective, and both must have the same. If they were judged with an accuracy,
+    that is the default margin. With a margin that wide, all verdicts that pass rank alike.
     """
-    margin = number("margin", margin)
+    follows_accuracy = margin is MARGIN or margin is None
+    margin = number("margin", MARGIN if follows_accuracy else margin)
     runs = [run if isinstance(run, Conformance) else load_run(run) for run in (earlier, later)]
     for name in ("tolerance", "accuracy"):
         if (was := getattr(runs[0], name)) != (now := getattr(runs[1], name)):
@@ -154,10 +217,14 @@ def compare_runs(
                 f"and this one with {now}: use the same"
             )
     _require_the_same_task(*runs)
+    accuracy = runs[1].accuracy
+    if follows_accuracy and accuracy is not None:
+        margin = accuracy
+    alike = accuracy is not None and margin >= accuracy
     old, new = ({verdict.case: verdict for verdict in run.verdicts} for run in runs)
-    changes = [_change(old.get(name), new.get(name), margin) for name in old | new]
+    changes = [_change(old.get(name), new.get(name), margin, alike) for name in old | new]
     found = sorted(
         filter(None, changes),
         key=lambda c: (not c.worse, -math.inf if c.value_change is None else c.value_change),
     )
-    return Regression(tuple(found), len(changes))
+    return Regression(tuple(found), len(changes), margin, *runs)

@@ -3,58 +3,54 @@
 import json
 import math
 import re
-import textwrap
 from collections import Counter
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
+
 from beamee.io.atomic import PathLike, require_writable, write_text
 from beamee.io.files import decoded
 from beamee.io.records import (
+    LABEL_VERSION,
     OBJECTIVE_VERSION,
     jsonable,
     new_record,
     provenance,
     require_known_version,
 )
-from beamee.model.inputs import InputError
-from beamee.model.units import format_share
-from beamee.objectives.titles import title
+from beamee.model.inputs import Array, InputError
 from beamee.validation.checking import TOLERANCE
 from beamee.validation.judge.aim import Aim, named_aim, version_of
+from beamee.validation.judge.summary import details, summary
+from beamee.validation.judge.summary import wrapped as wrapped
 from beamee.validation.judge.verdicts import RANK, Verdict
+from beamee.workers.threads import preload
 
-_GLOBAL_LIMIT = 1e-4
-_WIDTH = 80
-_MOST_TRACEBACKS = 2  # in the text; JSON and JUnit have them all
-_NOT_IN_EVERY_RUN = ("objective", "target", "scale", "saddle_gain")  # of a verdict's fields
-_FAULTS = {
-    "error": "raised or unreadable",
-    "infeasible": "infeasible",
-    "other_objective": "optimal for the EE instead",
-    "far_off": "far off",
-    "false_claim": "with a false {claim}",
-    "unconverged": "not fully converged",
-    "saddle": "at a saddle",
-}
+_NOT_IN_EVERY_RUN = ("objective", "target", "scale", "saddle_gain", "label")  # of a verdict
+_FIGURES = ("mean_shortfall", "median_shortfall", "p95_shortfall", "worst_shortfall")
 
 
-def wrapped(text: str, indent: str = "") -> list[str]:
-    """`text` as lines that fit a terminal."""
-    return textwrap.wrap(text, _WIDTH, initial_indent=indent, subsequent_indent=indent or "    ")
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Conformance:
-    """The verdicts, in the bank's order, and the settings that they were reached with."""
+    """The verdicts, in the bank's order, and the settings that they were reached with.
+
+    Printing it gives a summary that fits a screen.
+
+    Attributes:
+        left_out: the names of results that could not serve as labels.
+        remark: a doubt about whether the answers belong to this bank.
+    """
 
     verdicts: tuple[Verdict, ...]
     tolerance: float = TOLERANCE
     accuracy: float | None = None
     objective: str = "ee"
     own_constraints: bool = False
+    left_out: tuple[str, ...] = ()
+    remark: str = field(default="", compare=False)
 
     @property
     def aim(self) -> Aim:
@@ -68,7 +64,7 @@ class Conformance:
 
     @property
     def all_match(self) -> bool:
-        """Whether every answer is also the one that Algorithm 1 reaches."""
+        """Whether every answer is also the one that Algorithm 1 reaches, or the label."""
         return all(verdict.kind == "match" for verdict in self.verdicts)
 
     @property
@@ -76,62 +72,86 @@ class Conformance:
         """The verdicts, with real failures at the head."""
         return sorted(self.verdicts, key=lambda verdict: verdict.badness, reverse=True)
 
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many verdicts there are of each kind that occurs."""
+        return dict(Counter(verdict.kind for verdict in self.verdicts))
+
+    @property
+    def yardstick(self) -> str:
+        """What the shortfalls are measured against, in words."""
+        labels = sorted({verdict.label for verdict in self.verdicts})
+        if not any(labels):
+            return "Algorithm 1"
+        return f"the labels from {' and '.join(label or 'Algorithm 1' for label in labels)}"
+
+    @property
+    def shortfalls(self) -> Array:
+        """Each case's shortfall, as the four figures below count it.
+
+        An answer that is infeasible, failed or missing counts as 100% or, if another answer is
+        worse than that, as the worst. So a solver never gains by failing.
+        """
+        shares = np.array([v.shortfall if v.has_value else math.nan for v in self.verdicts])
+        return np.where(np.isnan(shares), np.nanmax(shares, initial=1.0), shares)
+
+    @property
+    def mean_shortfall(self) -> float:
+        """The mean of `shortfalls`. An answer that is better than its target lowers it."""
+        return float(self.shortfalls.mean())
+
+    @property
+    def median_shortfall(self) -> float:
+        """The median of `shortfalls`."""
+        return float(np.median(self.shortfalls))
+
+    @property
+    def p95_shortfall(self) -> float:
+        """The 95th percentile of `shortfalls`."""
+        return float(np.percentile(self.shortfalls, 95))
+
+    @property
+    def worst_shortfall(self) -> float:
+        """The largest of `shortfalls`."""
+        return float(self.shortfalls.max())
+
     def __bool__(self) -> bool:
         return self.ok
 
-    def __str__(self) -> str:
-        lines: list[str] = []
-        shown: set[str] = set()
-        for verdict in self.worst_first:
-            if verdict.fault == "unconverged":  # The summary has the advice, once.
-                how = f"no loss in {title(self.objective)}"
-                if verdict.loss:
-                    how = f"within {format_share(verdict.loss)}"
-                lines += wrapped(f"{verdict.case}: wrong: not fully converged, {how}")
-            elif verdict.kind != "match" or verdict.saddle:
-                lines += wrapped(verdict.headline) + wrapped(verdict.reason, "    ")
-            stack = verdict.traceback.rpartition("\n")[0]
-            if stack and stack not in shown and len(shown) < _MOST_TRACEBACKS:
-                shown.add(stack)
-                lines += [part for line in stack.splitlines() for part in wrapped(line, "    | ")]
-        return "\n".join(lines + [line for text in self._summary() for line in wrapped(text)])
+    def __repr__(self) -> str:
+        return summary(self)
 
-    def _summary(self) -> list[str]:
-        kinds, faults = (
-            Counter(getattr(v, name) for v in self.verdicts) for name in ("kind", "fault")
-        )
-        counts = ", ".join(f"{kinds[kind]} {kind}" for kind in RANK if kinds[kind])
-        lines = [f"{len(self.verdicts)} cases: {counts}"]
-        if not self.aim.plain:
-            lines.insert(0, f"Judged by {self.aim}")
-        if kinds["wrong"]:
-            claim = "EE" if self.objective == "ee" else "value"
-            counts = ", ".join(
-                f"{faults[name]} {text.format(claim=claim)}"
-                for name, text in _FAULTS.items()
-                if faults[name]
-            )
-            lines.append(f"Of the wrong ones: {counts}")
-        if feasible := [verdict for verdict in self.verdicts if verdict.feasible]:
-            worst = max(feasible, key=lambda verdict: verdict.shortfall)
-            how = f"is {format_share(max(worst.shortfall, 0))} below Algorithm 1"
-            if math.isinf(worst.shortfall):
-                how = "has no finite value"
-            lines.append(f"{len(feasible)} are feasible; the worst of them {how}")
-        if gaps := [v.global_shortfall for v in feasible if not math.isnan(v.global_shortfall)]:
-            reached = sum(gap <= _GLOBAL_LIMIT for gap in gaps)
-            lines.append(
-                f"{reached} of {len(gaps)} reach a certified global optimum; "
-                f"the worst is {format_share(max(0, *gaps))} below it"
-            )
-        if passed := sum(verdict.ok and verdict.saddle for verdict in self.verdicts):
-            lines.append(
-                f"Saddles among those that pass: {passed}. To fail them, pass "
-                "reject_saddles=True (--reject-saddles)."
-            )
-        if faults["unconverged"] and self.accuracy is None:
-            lines.append("To accept answers within 0.1%, pass accuracy=1e-3 (--accuracy 0.1%).")
-        return lines
+    def details(self) -> str:
+        """The counts and figures, and then every case but the plain matches, with its reason.
+
+        Examples:
+            >>> from beamee.validation import judge_solver, load_bank
+            >>> report = judge_solver(lambda problem: 1 / 0, load_bank()[:2])
+            >>> report.details().splitlines()[0]
+            '2 cases: 2 wrong'
+        """
+        return details(self)
+
+    def plot_shortfall(self, ax: Any = None) -> Any:
+        """Draw a histogram of the shortfalls on Matplotlib axes, and return them.
+
+        Examples:
+            >>> from matplotlib.figure import Figure
+            >>> from beamee.validation import BASELINES, judge_solver, load_bank
+            >>> report = judge_solver(BASELINES["equal power"], load_bank()[:2])
+            >>> report.plot_shortfall(Figure().subplots()).get_xlabel()
+            'Shortfall against Algorithm 1'
+        """
+        preload("beamee.plots")
+        from beamee.plots.shortfall import distribution
+
+        figures = {
+            "mean": self.mean_shortfall,
+            "median": self.median_shortfall,
+            "95th percentile": self.p95_shortfall,
+        }
+        failed = np.array([not verdict.has_value for verdict in self.verdicts])
+        return distribution(ax, self.shortfalls, failed, figures, self.accuracy, self.yardstick)
 
     def as_dict(self) -> dict[str, Any]:
         """The stored form of a judged run, ready for JSON. NaN and infinity are None."""
@@ -140,13 +160,20 @@ class Conformance:
             version = version_of(self.aim)
             for verdict in verdicts:
                 del verdict["saddle_gain"]
+        if any(verdict.label for verdict in self.verdicts):
+            version = LABEL_VERSION
+        else:
+            for verdict in verdicts:
+                del verdict["label"]
         content = {
             "ok": self.ok,
             "tolerance": self.tolerance,
             "accuracy": self.accuracy,
             "objective": self.objective,
             "own_constraints": self.own_constraints,
-            "counts": dict(Counter(verdict.kind for verdict in self.verdicts)),
+            "counts": self.counts,
+            **{name: getattr(self, name) for name in _FIGURES},
+            "left_out": self.left_out,
             "worst_first": [verdict.case for verdict in self.worst_first],
             "verdicts": verdicts,
         }
@@ -221,12 +248,15 @@ def load_run(path: PathLike) -> Conformance:
         content = json.loads(decoded(path.read_bytes()))
         if content["format"] != "beamee.judged_run":
             raise ValueError(f"it is a {content['format']}")
-        require_known_version(path, content["format_version"])
+        require_known_version(path, content["format_version"], content["format"])
         verdicts = tuple(map(_stored_verdict, content["verdicts"]))
+        if not verdicts:
+            raise ValueError("it has no verdicts")
+        left_out = tuple(map(str, content.get("left_out", ())))
         accuracy = None if content["accuracy"] is None else float(content["accuracy"])
         aim = named_aim(str(content.get("objective", "ee")), bool(content.get("own_constraints")))
         tolerance = float(content["tolerance"])
-        return Conformance(verdicts, tolerance, accuracy, aim.name, aim.own_constraints)
+        return Conformance(verdicts, tolerance, accuracy, aim.name, aim.own_constraints, left_out)
     except (ValueError, KeyError, TypeError) as error:
         if isinstance(error, InputError) and str(path) in str(error):
             raise

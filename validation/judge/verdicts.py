@@ -12,10 +12,12 @@ from beamee.model.problem import shaped_power
 from beamee.model.units import format_share
 from beamee.objectives.named import is_users_own
 from beamee.objectives.titles import title
-from beamee.validation.accuracy import FAR_OFF, explain, loss, shortfall
-from beamee.validation.checking import Report, check
+from beamee.validation.accuracy import FAR_OFF, explain, is_clearly_below, loss, shortfall
+from beamee.validation.checking import Report, without_a_solver
 from beamee.validation.distances import power_error, relative_error
-from beamee.validation.judge.bank import BankCase
+from beamee.validation.judge import precision
+from beamee.validation.judge.attempts import untracked
+from beamee.validation.judge.case import BankCase
 
 # An answer is Algorithm 1's if its value and its powers are this close. An optimum is flat.
 _MATCH_VALUE = 1e-5
@@ -37,16 +39,19 @@ class Verdict:
         global_shortfall: the same against the certified global optimum; NaN if the case has none.
         fault: what is wrong: "error", "infeasible", "other_objective" (it is an optimum of the EE
             instead), "far_off", "false_claim", "unconverged" or, if they are rejected, "saddle".
+            A missing answer has the fault "skipped" if its case ran too long.
         loss: for a feasible answer that is not stationary, the share of the value that it gives up
             against Algorithm 1 or, if less, against the optimum that MM climbs to from it.
+            If two MM steps already show that the answer fails, it is the shortfall.
         traceback: of a solver that raised.
         seconds: the solver's time, if it is known.
         value: the objective, with the problem's weights. The shortfalls and the loss refer to it.
         problem: a fingerprint of the problem.
         objective: the objective's name, as in a result.
-        target: Algorithm 1's value.
+        target: Algorithm 1's value, or the label's.
         scale: |target|, or more where the terms of an objective cancel.
         saddle_gain: if the answer is a saddle, the share by which a point nearby is better; else 0.
+        label: the method that gave the case's label; empty if the target is Algorithm 1's.
     """
 
     case: str
@@ -67,6 +72,12 @@ class Verdict:
     target: float = field(default=math.nan, repr=False, compare=False)
     scale: float = field(default=math.nan, repr=False, compare=False)
     saddle_gain: float = 0.0
+    label: str = ""
+
+    @property
+    def has_value(self) -> bool:
+        """Whether there is a feasible answer, at which the objective is finite."""
+        return self.feasible and math.isfinite(self.shortfall)
 
     @property
     def saddle(self) -> bool:
@@ -100,14 +111,19 @@ class Verdict:
         opening = f"{self.case}: {self.kind}, {title(self.objective)}"
         if math.isinf(self.shortfall):
             return f"{opening} has no finite value"
+        target = _target(self.label)
         if self.shortfall < 0:
-            return f"{opening} {format_share(-self.shortfall)} above Algorithm 1"
+            return f"{opening} {format_share(-self.shortfall)} above {target}"
         if self.objective == "ee":
             return f"{opening} shortfall {format_share(self.shortfall)}"
-        return f"{opening} {format_share(self.shortfall)} below Algorithm 1"
+        return f"{opening} {format_share(self.shortfall)} below {target}"
 
     def __str__(self) -> str:
         return self.headline + (f": {self.reason}" if self.reason else "")
+
+
+def _target(label: str) -> str:
+    return "the label" if label else "Algorithm 1"
 
 
 def _other_objective(case: BankCase, answer: Any) -> str:
@@ -118,9 +134,8 @@ def _other_objective(case: BankCase, answer: Any) -> str:
     return "" if is_users_own(name) and is_users_own(case.objective) else name
 
 
-def _false_claim(case: BankCase, answer: Any, report: Report, accuracy: float | None) -> str:
+def _false_claim(case: BankCase, answer: Any, report: Report, limit: float) -> str:
     """`answer.ee` may be the EE or the objective, since MATLAB's second output arrives there."""
-    limit = max(_CLAIM_LIMIT, accuracy or 0)
     words = title(case.objective)
 
     def is_the_value(claimed: float) -> bool:
@@ -133,7 +148,7 @@ def _false_claim(case: BankCase, answer: Any, report: Report, accuracy: float | 
         return "; the claim is in nats, not bits" if in_nats else ""
 
     if (ee := getattr(answer, "ee", None)) is not None:
-        ee = float(ee)
+        ee = float(untracked(ee))
         if not (relative_error(ee, report.ee) <= limit or is_the_value(ee)):
             if case.objective == "ee":
                 truth = f"EE {ee:.8g}, but its powers give {report.ee:.8g}"
@@ -156,12 +171,41 @@ def _solves_the_ee(case: BankCase, power: Array, tolerance: float) -> bool:
     """Whether an answer that is no optimum of the case's objective is one of the EE."""
     if case.objective == "ee":
         return False
-    return check(case.problem, power, tolerance, constraints=case.aim.constraints).ok
+    return without_a_solver(
+        case.problem, power, tolerance, "ee", case.aim.constraints, thorough=False
+    ).ok
 
 
-def judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None) -> Verdict:
-    """`answer` is (K, M) powers, or an object with `.power` and perhaps `.ee` and `.value`."""
-    verdict = _judge(case, answer, tolerance, accuracy)
+def _claim_limit(answer: Any, power: Array, accuracy: float | None) -> float:
+    claims = [untracked(getattr(answer, name, None)) for name in ("ee", "value")]
+    numbers: list[Any] = [power, *(claim for claim in claims if isinstance(claim, Real))]
+    single = any(map(precision.is_single, numbers))
+    return max(precision.CLAIM_LIMIT if single else _CLAIM_LIMIT, accuracy or 0)
+
+
+def _loss(
+    case: BankCase, power: Array, value: float, below: float, accuracy: float | None
+) -> float:
+    """As `loss`, but the climb is left out where it cannot change the verdict."""
+    options, least = case.aim.options, case.least_scale
+    decisive = max(FAR_OFF, accuracy or 0) if below > FAR_OFF else accuracy or FAR_OFF
+    if (
+        below > decisive
+        and not case.own_constraints
+        and is_clearly_below(case.problem, power, value, decisive, options["objective"], least)
+    ):
+        return below
+    return loss(case.problem, power, value, case.value, accuracy, least=least, **options)
+
+
+def judge(
+    case: BankCase, answer: Any, tolerance: float, accuracy: float | None, saddles: bool = True
+) -> Verdict:
+    """`answer` is (K, M) powers, or an object with `.power` and perhaps `.ee` and `.value`.
+
+    The test for `saddles` takes ten times as long as all else that a stationary answer needs.
+    """
+    verdict = _judge(case, answer, tolerance, accuracy, saddles)
     other = _other_objective(case, answer)
     if other and not verdict.ok and verdict.fault != "other_objective":
         reason = f"the answer says that it is for {other}, but the bank is for {case.objective}"
@@ -169,10 +213,12 @@ def judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None)
     return verdict
 
 
-def _judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None) -> Verdict:
-    power = shaped_power(case.problem, getattr(answer, "power", answer))
-    options = case.aim.options
-    report = check(case.problem, power, tolerance, **options)
+def _judge(
+    case: BankCase, answer: Any, tolerance: float, accuracy: float | None, saddles: bool
+) -> Verdict:
+    given = shaped_power(case.problem, untracked(getattr(answer, "power", answer)))
+    power = precision.without_rounding(case.problem, given)
+    report = without_a_solver(case.problem, power, tolerance, thorough=saddles, **case.aim.options)
     below, below_best = (
         math.nan if math.isnan(report.ee) else shortfall(report.value, target, case.least_scale)
         for target in (case.value, case.best_value)
@@ -194,22 +240,14 @@ def _judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None
         )
 
     power = np.maximum(power, 0)
-    claim = _false_claim(case, answer, report, accuracy)
+    claim = _false_claim(case, answer, report, _claim_limit(answer, given, accuracy))
     if report.ok:
         same = abs(below) <= _MATCH_VALUE and power_error(power, case.power) <= _MATCH_POWER
         kind = "match" if same else "different_optimum"
         if report.saddle:
             verdict = replace(verdict, saddle_gain=report.saddle.gain, reason=report.saddle.reason)
     else:
-        lost = loss(
-            case.problem,
-            power,
-            report.value,
-            case.value,
-            accuracy,
-            least=case.least_scale,
-            **options,
-        )
+        lost = _loss(case, power, report.value, below, accuracy)
         kind = "near_optimal"
         verdict = replace(verdict, loss=lost)
         if accuracy is None or lost > accuracy:
@@ -217,7 +255,9 @@ def _judge(case: BankCase, answer: Any, tolerance: float, accuracy: float | None
                 reasons = filter(None, [claim, "it is an optimum of the EE instead"])
                 return replace(verdict, fault="other_objective", reason="; ".join(reasons))
             fault = "far_off" if lost > FAR_OFF else "false_claim" if claim else "unconverged"
-            reasons = filter(None, [claim, explain(lost, accuracy), *report.reasons])
+            reasons = filter(
+                None, [claim, explain(lost, accuracy, _target(case.label)), *report.reasons]
+            )
             return replace(verdict, fault=fault, reason="; ".join(reasons))
     return (
         replace(verdict, fault="false_claim", reason=claim)

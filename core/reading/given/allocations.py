@@ -1,6 +1,6 @@
 """Step 4 for answers and starts: a power for each user and beam."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import product
 from typing import Any
@@ -222,16 +222,35 @@ def _read(column: Column, columns: list[Column], shape: Shape, origin: Origin) -
     return Found(power, f"{column}{amounts.unit_text}, {whose}", tuple(doubts), column)
 
 
+def with_whole_table(columns: list[Column]) -> list[Column]:
+    """`columns`, with the numbers of a lone table joined into one matrix."""
+    if whole := whole_table(columns):
+        return [column for column in columns if column.is_key or column.is_text] + [whole]
+    return columns
+
+
 def read_allocation(
     columns: list[Column], quantity: Quantity, shape: Shape, origin: Origin, var: str | None
 ) -> Found:
     """The (K, M) powers of an answer or a start."""
     remedy = f"name it {quantity.name}"
     remedy += ", or use --start FILE:NAME" if quantity is START else ", or use check --power-var"
+    if var is None:
+        columns = with_whole_table(columns)
+    return choose_allocation(
+        columns, quantity, var, remedy, lambda column: _read(column, columns, shape, origin)
+    )
 
-    @cache
-    def read(column: Column) -> Found:
-        return _read(column, columns, shape, origin)
+
+def choose_allocation(
+    columns: list[Column],
+    quantity: Quantity,
+    var: str | None,
+    remedy: str,
+    reader: Callable[[Column], Found],
+) -> Found:
+    """What `reader` makes of the column that holds the powers, going by its name."""
+    read = cache(reader)
 
     def fits(column: Column) -> bool:
         try:
@@ -242,8 +261,6 @@ def read_allocation(
 
     if var is not None:
         return one_of(asked_for(columns, var), read, remedy)
-    if whole := whole_table(columns):
-        columns = [column for column in columns if column.is_key or column.is_text] + [whole]
     data = data_in(columns)
     passed_over: list[Column] = []
     for match, rivals in by_preference(data, quantity, quantity.name, "power", "lambda"):

@@ -1,7 +1,7 @@
 """The one reader of weights, floors, caps, noise, limits, starts and answers."""
 
 import csv
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from beamee.io.files import Contents, read_file
 from beamee.io.records import stored_kind
 from beamee.io.stored import stored_parameters
 from beamee.io.tree import is_path
-from beamee.model.inputs import InputError
+from beamee.model.inputs import Array, InputError
 from beamee.reading.given.allocations import Shape, claims_beside, read_allocation
 from beamee.reading.given.cells import Question
 from beamee.reading.given.choosing import Found
@@ -22,6 +22,7 @@ from beamee.reading.given.origin import Origin
 from beamee.reading.given.per_item import read_per_item
 from beamee.reading.given.quantities import ANSWER, PER_ITEM, START, Match
 from beamee.reading.given.sheets import Sheet, sheets_of
+from beamee.reading.given.stacks import read_stack, stacked_claims
 
 
 class Given(NamedTuple):
@@ -162,6 +163,28 @@ def read_power(
         raise _about(contents, error) from None
     what = "the start" if start else "the powers"
     return _outcome(contents, what, found._replace(value=np.ascontiguousarray(found.value)), claims)
+
+
+def read_power_stack(
+    contents: Contents, counts: Sequence[int], shape: Shape
+) -> tuple[Given, dict[str, Array]]:
+    """The (D, K, M) powers of a stacked answer, and its claims. D is one of `counts`."""
+    origin = _origin_of(contents)
+    claims: dict[str, Array] = {}
+
+    def read(columns: list[Column]) -> Found:
+        found = read_stack(columns, counts, shape, origin)
+        assert found.column is not None
+        claims.update(stacked_claims(found.column, columns, len(found.value)))
+        return found
+
+    try:
+        found = _read(contents, None, read)
+    except InputError as error:
+        raise _about(contents, error) from None
+    if stored_kind(contents):  # We wrote it, so its axes are in no doubt.
+        found = found._replace(doubts=())
+    return _outcome(contents, "the powers", found, {}), claims
 
 
 def holds_power(contents: Contents) -> bool:

@@ -60,7 +60,7 @@ def test_sloppy_solvers(name):
     if not lenient.ok:
         failures = {verdict.case for verdict in lenient.verdicts if not verdict.ok}
         assert {verdict.case for verdict in exact.worst_first[: len(failures)]} == failures
-        assert str(exact).partition(":")[0] in failures
+        assert str(exact).partition("The worst cases:\n")[2].partition(":")[0] in failures
 
 
 def test_equal_power_and_too_much_power_fail():
@@ -110,11 +110,9 @@ def test_a_report_leads_with_real_failures_and_counts_everything(tmp_path):
         "far_off",
         "unconverged",
     ]
-    assert text.startswith("single_user: wrong") and "raise KeyError" in text and fits(text)
-    assert (
-        f"27 are feasible; the worst of them is {format_share(report.worst_first[1].shortfall)}"
-        in text
-    )
+    assert text.startswith("28 cases: 28 wrong") and "cases:\nsingle_user: wrong" in text
+    assert "raise KeyError" in text and fits(text)
+    assert f"EE shortfall {format_share(report.worst_first[1].shortfall)}, far off" in text
     report.save(tmp_path / "run.xml")
     cases = ElementTree.parse(tmp_path / "run.xml").findall(".//testcase")
     assert len(cases) == 28 and "in mixed" in cases[0].find("failure").text
@@ -152,15 +150,16 @@ def test_a_change_for_the_worse_is_found(tmp_path):
 
     assert compare_runs(path, judge(beamee.solve)).changes == ()
     later = judge(slower)
-    found = compare_runs(path, later)
+    found = compare_runs(path, later, margin=1e-6)
     assert later.ok and not found.ok and "match -> near_optimal, lost" in str(found) and fits(found)
     assert {change.case for change in found.changes} == {"clustered_mid", "iid_mid"}
     assert compare_runs(later, earlier).ok and len(compare_runs(later, earlier).changes) == 2
-    assert not compare_runs(later, judge(lambda problem: 0.9999 * slower(problem))).ok
+    assert compare_runs(path, later).ok  # It lost less than the accuracy.
+    assert not compare_runs(later, judge(lambda problem: 0.9999 * slower(problem)), margin=1e-6).ok
     assert not compare_runs(earlier, judge(beamee.solve, bank=BANK[:5])).ok
     assert_solver(beamee.solve, BANK[0], accuracy=1e-3, against=path)
-    with pytest.raises(AssertionError, match="iid_mid: WORSE"):
-        assert_solver(slower, BANK[:6], accuracy=1e-3, against=path)
+    with pytest.raises(AssertionError, match="6 worse(?s:.*)WORSE"):
+        assert_solver(lambda problem: 0.5 * slower(problem), BANK[:6], accuracy=1e-3, against=path)
     with pytest.raises(ValueError, match="accuracy"):
         compare_runs(path, judge(beamee.solve, accuracy=None))
     with pytest.raises(ValueError, match="another problem"):
@@ -175,7 +174,7 @@ def test_regression_on_the_command_line(cli, tmp_path):
     assert cli("bank", "judge", answers, "--accuracy=0.1%", "--out", stored).code == 1
     assert cli("bank", "judge", answers, "--against", stored).code == 0  # as bad as before
     np.save(answers / f"{BANK[1].name}.npy", 0.9995 * BANK[1].power)
-    run = cli("bank", "judge", answers, "--against", stored, "--json", "--junit", junit)
+    run = cli("bank", "judge", answers, "--against", stored, "--margin=1e-6", "--json", "--junit", junit)
     assert run.code == 1 and [c["case"] for c in json.loads(run.out)["changes"]] == [BANK[1].name]
     assert len(ElementTree.parse(junit).findall(".//failure")) == 1
     assert cli("bank", "judge", answers, "--against", stored, "--margin=0.1%").code == 0

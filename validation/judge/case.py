@@ -1,0 +1,116 @@
+"""A case: one problem with its known answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from beamee.model.inputs import Array
+from beamee.model.problem import Problem
+from beamee.model.rates import slopes_at
+from beamee.validation.judge.aim import Aim
+
+
+class Place(NamedTuple):
+    """A case's row among the `rows` results that it came with, some of which may be `left_out`."""
+
+    row: int
+    rows: int
+    left_out: tuple[str, ...]
+
+
+class Values(NamedTuple):
+    """The objective at a case's two answers, and the least that a shortfall is a share of."""
+
+    reference_value: float
+    best_value: float
+    least_scale: float
+
+
+@dataclass(frozen=True, eq=False)
+class BankCase:
+    """A problem, and where Algorithm 1 ends from `start`, or else a label.
+
+    Attributes:
+        power: Algorithm 1's (K, M) powers, W, or the label's.
+        ee: its EE, bit/Hz/J.
+        best_power, best_ee: the best allocation known, and its EE.
+        upper_ee: a proved bound on the global optimum of `value`; None if there is none. In the
+            paper suite it may lie well above `best_value`: see `certified`. There is none for
+            another objective than the EE, or with constraints of the user's own.
+        provenance: the settings and software that gave the answer.
+        own_start: the start, unless it is the problem's default one.
+        aim: what the answers maximise.
+        values: given unless that is the plain EE.
+        label: if `power` is that of a result which serves as a label, the method of that result.
+        place: where that result stood in its list.
+    """
+
+    name: str
+    problem: Problem
+    power: Array = field(repr=False)
+    ee: float
+    best_power: Array = field(repr=False)
+    best_ee: float
+    upper_ee: float | None
+    provenance: dict[str, Any] = field(repr=False)
+    own_start: Array | None = field(default=None, repr=False)
+    aim: Aim = field(default=Aim(), repr=False)
+    values: Values | None = field(default=None, repr=False)
+    label: str = ""
+    place: Place | None = field(default=None, repr=False)
+
+    @property
+    def objective(self) -> str:
+        """The name of the objective, as in a result."""
+        return self.aim.name
+
+    @property
+    def own_constraints(self) -> bool:
+        """Whether the answers keep to constraints of the user's own."""
+        return self.aim.own_constraints
+
+    @property
+    def least_scale(self) -> float:
+        """A shortfall is a share of the value's magnitude, or of this if it is more."""
+        return 0.0 if self.values is None else self.values.least_scale
+
+    @property
+    def start(self) -> Array:
+        """The (K, M) powers that Algorithm 1 began with."""
+        return self.problem.default_start() if self.own_start is None else self.own_start.copy()
+
+    @property
+    def value(self) -> float:
+        """The objective at `power`. For the EE, it is `ee` with the problem's weights."""
+        if self.values is not None:
+            return self.values.reference_value
+        return self._weighted(self.power, self.ee)
+
+    @property
+    def best_value(self) -> float:
+        """The objective at `best_power`."""
+        if self.values is not None:
+            return self.values.best_value
+        return self._weighted(self.best_power, self.best_ee)
+
+    @property
+    def certified(self) -> bool:
+        """Whether `best_power` is proved to be globally optimal, to 1e-4."""
+        return self.upper_ee is not None and self.upper_ee <= self.best_value * (1 + 1e-4)
+
+    def _weighted(self, power: Array, ee: float) -> float:
+        if self.problem.weights is None:
+            return ee
+        rates = slopes_at(self.problem, power).rates
+        return ee * float(self.problem.weights @ rates / (rates.sum() or 1.0))
+
+
+def rows_of(cases: Sequence[BankCase], count: int) -> list[int] | None:
+    """Which of `count` stacked answers belongs to each case; None if that number does not fit.
+
+    There is one for each case, or one for each of the results that the cases were taken from.
+    """
+    if count == len(cases):
+        return list(range(count))
+    rows = [case.place.row for case in cases if case.place and case.place.rows == count]
+    return rows if len(rows) == len(cases) else None
