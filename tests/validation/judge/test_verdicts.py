@@ -158,7 +158,7 @@ def test_a_change_for_the_worse_is_found(tmp_path):
     assert not compare_runs(later, judge(lambda problem: 0.9999 * slower(problem)), margin=1e-6).ok
     assert not compare_runs(earlier, judge(beamee.solve, bank=BANK[:5])).ok
     assert_solver(beamee.solve, BANK[0], accuracy=1e-3, against=path)
-    with pytest.raises(AssertionError, match="6 worse(?s:.*)WORSE"):
+    with pytest.raises(AssertionError, match=r"6 worse(?s:.*)WORSE"):
         assert_solver(lambda problem: 0.5 * slower(problem), BANK[:6], accuracy=1e-3, against=path)
     with pytest.raises(ValueError, match="accuracy"):
         compare_runs(path, judge(beamee.solve, accuracy=None))
@@ -174,7 +174,9 @@ def test_regression_on_the_command_line(cli, tmp_path):
     assert cli("bank", "judge", answers, "--accuracy=0.1%", "--out", stored).code == 1
     assert cli("bank", "judge", answers, "--against", stored).code == 0  # as bad as before
     np.save(answers / f"{BANK[1].name}.npy", 0.9995 * BANK[1].power)
-    run = cli("bank", "judge", answers, "--against", stored, "--margin=1e-6", "--json", "--junit", junit)
+    run = cli(
+        "bank", "judge", answers, "--against", stored, "--margin=1e-6", "--json", "--junit", junit
+    )
     assert run.code == 1 and [c["case"] for c in json.loads(run.out)["changes"]] == [BANK[1].name]
     assert len(ElementTree.parse(junit).findall(".//failure")) == 1
     assert cli("bank", "judge", answers, "--against", stored, "--margin=0.1%").code == 0
