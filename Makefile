@@ -37,6 +37,11 @@ docs: $(VENV)/extra-docs setup
 	rm -rf build/site
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site --doctree-dir build/doctrees . build/site
 
+# Open every page of the site in Chromium, at two widths. ARGS="--screenshots FOLDER" saves them.
+.PHONY: check-site
+check-site: $(VENV)/extra-dev docs
+	$(BIN)/python tests/site_check.py build/site $(ARGS)
+
 lessons: $(VENV)/extra-lessons setup
 	$(BIN)/jupyter-notebook examples $(ARGS)
 

@@ -34,6 +34,25 @@ def cli(capsys):
     return run
 
 
+@pytest.fixture(scope="session")
+def chromium():
+    from browser import MISSING, Browser, programs
+
+    if programs() is None and not os.environ.get("CI"):
+        pytest.skip(MISSING)
+    with Browser() as running:
+        yield running
+
+
+@pytest.fixture
+def browser(chromium):
+    """A real browser. An error in its console, or a request that is not local, fails the test."""
+    yield chromium
+    complaints = chromium.complaints()
+    chromium.get("about:blank")
+    assert complaints == []
+
+
 @pytest.fixture
 def octave(tmp_path):
     """Run Octave code in the test's folder."""

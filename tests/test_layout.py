@@ -57,6 +57,7 @@ ALLOWED = {
     "core/reading/*.py": ["reading", "channels", "io", "model"],
     "core/reading/given/*.py": ["reading.given", "io", "model"],
     "core/plots/*.py": ["plots", *LAYERS],
+    "core/plots/explorer/*.py": ["plots", "solving", "io", *LAYERS],
     "core/io/*.py": ["io", *LAYERS],
 }
 
@@ -110,7 +111,7 @@ def test_validation_does_not_import_the_command_line():
     ("code", "absent"),
     [
         ("", {"cvxpy", "numba", "matplotlib"}),
-        ("beamee.solve(beamee.Problem([[[1e-12]]]))", {"cvxpy"}),
+        ("beamee.solve(beamee.Problem([[[1e-12]]]))\nbeamee.plots.explore", {"cvxpy", "bokeh"}),
         ("beamee.solve(beamee.Problem([[[1e-12]]]), 'reference')", {"numba"}),
     ],
 )

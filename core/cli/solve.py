@@ -1,7 +1,8 @@
 """`beamee solve` and `beamee compare`."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,13 +24,14 @@ from beamee.cli.options import Files, Force, Json, MaxMin, Seed, SumRate, groupe
 from beamee.cli.reading import Reading, problem_on
 from beamee.cli.recalled import of_channel, warn_of_constraints
 from beamee.cli.system import System
-from beamee.io.pictures import require_picture, write_picture
+from beamee.io.pictures import is_page, require_picture, write_picture
 from beamee.io.records import new_record, provenance, require_output
 from beamee.io.stored import parameter_fields, precoder_fields, result_fields
 from beamee.model.inputs import InputError, count
 from beamee.model.problem import Problem
 from beamee.objectives.named import NAMES
 from beamee.runs.result import Result
+from beamee.workers.threads import preload
 
 # The right way to ask for each thing that may be taken for a --method or a --solver.
 _ASKED_FOR_BY = {
@@ -61,6 +63,16 @@ def _search(problem: Problem, **options: Any) -> Result:
             update(f"round {round_}: best objective {value:.8g}")
 
         return beamee.search(problem, progress=show, **options)
+
+
+def _write_page(result: Result, options: dict[str, Any], path: Path, force: bool) -> None:
+    """Solve in the same way for other budgets, and write the page that opens at `result`."""
+    preload("beamee.plots")
+    from beamee.plots.explorer import explore_around
+
+    with progress() as update, compilation_note():
+        page = explore_around(result, options, partial(update, "budgets for the page"))
+    page.save(path, force=force)
 
 
 def _refuse_misplaced(flag: str, value: str | None) -> None:
@@ -125,7 +137,10 @@ def solve(
     precoders: Annotated[
         bool, typer.Option("--precoders", help="Add the precoders to the output.")
     ] = False,
-    plot: Annotated[Path | None, typer.Option(help="Draw the result: .png, .pdf or .svg.")] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="Draw the result: .png, .pdf, .svg, or .html for a page with sliders."),
+    ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -151,7 +166,7 @@ def solve(
     if out is not None:
         require_output(out, force)
     if plot is not None:
-        require_picture(plot, force)
+        require_picture(plot, force, or_page=True)
     channel = reading.channel(files, count("--seed", seed, least=0), keep_samples=True)
     problem = problem_on(channel, system)
     if local.start is not None:
@@ -171,9 +186,13 @@ def solve(
         warn_of_constraints(sources)
     if search:
         effort = 1.0 if effort is None else effort
-        result = _search(problem, seed=seed, effort=effort, jobs=jobs, **aim)
+        options = {"seed": seed, "effort": effort, "jobs": jobs}
+        result = traced = _search(problem, **aim, **options)
     else:
-        result = solve_with_progress(problem, **aim, **options)
+        if plot is not None and is_page(plot):  # The page shows the steps of this very run.
+            options["trace"] = True
+        traced = solve_with_progress(problem, **aim, **options)
+        result = traced if local.trace else replace(traced, trace=None)
 
     settings = {
         "files": [path.name for path in files or []],
@@ -201,6 +220,9 @@ def solve(
     if fading.misfit:
         note(f"warning: {fading.misfit}")
     if plot is not None:
-        write_picture(beamee.plots.overview(result, **aim), plot, force)
+        if is_page(plot):
+            _write_page(traced, aim | options, plot, force)
+        else:
+            write_picture(beamee.plots.overview(result, **aim), plot, force)
         note(f"Wrote {plot}.")
     raise typer.Exit(0 if result.converged else 1)

@@ -1,6 +1,7 @@
-"""Write Matplotlib figures to files."""
+"""Write Matplotlib figures to files, and check the path of a picture before any long work."""
 
 from collections.abc import Callable
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,34 @@ from beamee.model.inputs import InputError
 from beamee.workers.threads import preload
 
 _SUFFIXES = (".png", ".pdf", ".svg")
+_OLDEST_BOKEH = (3, 9)  # as in pyproject.toml
 
 
-def require_picture(path: Path, force: bool) -> None:
-    """Refuse a path that `write_picture` would refuse."""
-    if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(
-            f"cannot write {path}: a plot's extension must be one of {', '.join(_SUFFIXES)}"
-        )
+def is_page(path: Path) -> bool:
+    """Whether `path` names a web page."""
+    return path.suffix.lower() in (".html", ".htm")
+
+
+def require_bokeh() -> None:
+    """Refuse if the library that draws the page with sliders is missing, broken or too old."""
+    advice = 'In the folder of beamee, run: pip install ".[explore]"'
+    try:
+        preload("bokeh.plotting")
+    except ImportError as error:
+        raise InputError(f"the page with sliders needs Bokeh ({error}). {advice}") from None
+    found = version("bokeh")
+    if tuple(map(int, found.split(".")[:2])) < _OLDEST_BOKEH:
+        raise InputError(f"the page with sliders needs a newer Bokeh than {found}. {advice}")
+
+
+def require_picture(path: Path, force: bool, or_page: bool = False) -> None:
+    """Refuse a path that `write_picture` would refuse. With `or_page`, it may also be a page."""
+    if is_page(path) and or_page:
+        require_bokeh()
+    elif path.suffix.lower() not in _SUFFIXES:
+        allowed = ", ".join((*_SUFFIXES, ".html") if or_page else _SUFFIXES)
+        hint = ". Only `beamee solve` writes a page with sliders" if is_page(path) else ""
+        raise InputError(f"cannot write {path}: a plot's extension must be one of {allowed}{hint}")
     require_writable(path, force)
 
 

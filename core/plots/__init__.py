@@ -1,7 +1,8 @@
-"""Pictures of a solution. Each function takes Matplotlib axes and returns them."""
+"""Pictures of a solution. Most functions take Matplotlib axes and return them."""
 
 from beamee.plots.certificate import bounds
 from beamee.plots.channel import beam_gains
+from beamee.plots.explorer import explore
 from beamee.plots.frontier import trade_off
 from beamee.plots.searching import optima
 from beamee.plots.solution import (
@@ -20,6 +21,7 @@ __all__ = [
     "beam_powers",
     "bounds",
     "convergence",
+    "explore",
     "optima",
     "overview",
     "rates",

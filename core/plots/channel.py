@@ -4,25 +4,31 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from beamee.model.inputs import OmegaLike, coupling_matrices
+from beamee.model.inputs import Array, OmegaLike, coupling_matrices
 from beamee.plots.style import axes, sizes
 
 _RANGE_DB = 30
+
+
+def gains_in_db(users: list[Array]) -> tuple[Array, float, float]:
+    """(K, M) each user's mean gain on each beam, and the gains to draw as white and as black."""
+    gains = np.array([matrix.mean(axis=0) for matrix in users])
+    decibels = 10 * np.log10(np.maximum(gains, 1e-300))
+    peaks = decibels.max(axis=1)[gains.any(axis=1)] if gains.any() else np.zeros(1)
+    return decibels, float(min(peaks.max() - _RANGE_DB, peaks.min() - 10)), float(peaks.max())
 
 
 def beam_gains(omega: OmegaLike, ax: Axes | None = None) -> Axes:
     """One row a user: its gain on each beam. A right reading shows a few dark runs in each row."""
     ax = axes(ax)
     users = coupling_matrices(omega)
-    gains = np.array([matrix.mean(axis=0) for matrix in users])
-    decibels = 10 * np.log10(np.maximum(gains, 1e-300))
-    peaks = decibels.max(axis=1)[gains.any(axis=1)] if gains.any() else np.zeros(1)
-    ends = (0.5, gains.shape[1] + 0.5), (0.5, len(users) + 0.5)
+    decibels, white, black = gains_in_db(users)
+    ends = (0.5, decibels.shape[1] + 0.5), (0.5, len(users) + 0.5)
     image = ax.imshow(
         decibels,
         cmap="Greys",
-        vmin=min(peaks.max() - _RANGE_DB, peaks.min() - 10),
-        vmax=peaks.max(),
+        vmin=white,
+        vmax=black,
         origin="lower",
         aspect="auto",
         interpolation="nearest",
@@ -34,6 +40,6 @@ def beam_gains(omega: OmegaLike, ax: Axes | None = None) -> Axes:
     ax.hlines(np.arange(1, len(users)) + 0.5, *ends[0], color="0.7", linewidth=0.5)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    title = f"Beam gains, {sizes([len(matrix) for matrix in users], gains.shape[1])}"
+    title = f"Beam gains, {sizes([len(matrix) for matrix in users], decibels.shape[1])}"
     ax.set(xlabel="Beam", ylabel="User", title=title, xlim=ends[0], ylim=ends[1])
     return ax

@@ -8,9 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from beamee.model.de import equivalent
 from beamee.model.inputs import Array, InputError, count
-from beamee.model.rates import slopes_at
 from beamee.model.units import format_power
 from beamee.objectives.goal import goal_of
 from beamee.objectives.named import NAMES, Objective, name_of
@@ -19,6 +17,7 @@ from beamee.plots.channel import beam_gains
 from beamee.plots.searching import optima
 from beamee.plots.solvers import looks
 from beamee.plots.style import COLOURS, axes, caption, objective_label, sizes_of, tidy
+from beamee.plots.water import beams_around, beams_that_matter, grounds, top_over, water_levels
 from beamee.runs.result import Result
 
 _MOST_BARS = 16, 300  # users and beams
@@ -70,10 +69,7 @@ def _water_levels(
     problem = result.problem
     own = read_constraints(problem, constraints)
     _, found = assess(problem, goal_of(problem, objective), own, result.power)
-    # The level is the user's weight over the price of a watt, with every multiplier in both.
-    net = found.net[k] * found.tangent.size
-    price = found.weights[k] * slopes_at(problem, result.power).own[k] - net
-    levels = found.weights[k] / np.maximum(price, 1e-30)
+    levels = water_levels(problem, result.power, found)[k]
     return levels if np.isfinite(levels).all() else None
 
 
@@ -96,24 +92,19 @@ def water_filling(
     if k >= problem.n_users:
         raise InputError(f"user must be an index below K = {problem.n_users}, got {k}")
     ax = axes(ax)
-    gamma = equivalent(problem.gain, result.power).gamma[k]
-    ground = 1e3 / np.maximum(gamma, 1e-30)
+    ground = 1e3 * grounds(problem, result.power)[k]
     power = 1e3 * result.power[k]
     known = _water_levels(result, k, objective, constraints)
-    level = ground + power if known is None else 1e3 * known
+    level = None if known is None else 1e3 * known
 
-    if power.any():
-        used = np.flatnonzero(power)
-    else:
-        used = np.array([np.argmin(ground) if known is None else np.argmax(level / ground)])
-    top = 1.7 * max(level[used].max(), (ground + power)[used].max())
-    shown = np.arange(max(used[0] - 6, 0), min(used[-1] + 7, len(power)))
-    grounds = np.minimum(ground[shown], top)
-    levels = np.minimum(level[shown], 2 * top)
-    ax.bar(shown + 1, grounds, width=1, color="0.8", label="Ground 1/γ")
-    ax.bar(shown + 1, power[shown], bottom=grounds, width=1, color=COLOURS[5], label="Power")
+    used = beams_that_matter(ground, power, level)
+    shown, top = beams_around(used, problem.n_beams), top_over(used, ground, power, level)
+    floor = np.minimum(ground[shown], top)
+    ax.bar(shown + 1, floor, width=1, color="0.8", label="Ground 1/γ")
+    ax.bar(shown + 1, power[shown], bottom=floor, width=1, color=COLOURS[5], label="Power")
     edges = np.append(shown + 0.5, shown[-1] + 1.5)
-    if known is not None:
+    if level is not None:
+        levels = np.minimum(level[shown], 2 * top)
         ax.stairs(levels, edges, baseline=None, color=COLOURS[0], linewidth=2, label="Water level")
     ax.xaxis.set_major_locator(_whole_numbers())
     ax.legend(

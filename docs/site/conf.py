@@ -1,11 +1,13 @@
 """Sphinx settings for `make docs`. The source is the repository itself.
 
 The pages hold no Sphinx syntax, so that they also read as plain Markdown. What the site needs
-besides is added here: the table of contents, and an index.html.
+besides is added here: the table of contents, an index.html, the page with sliders, and the links
+that download the lessons.
 """
 
 import re
 import shutil
+from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ extensions = [
     "sphinx.ext.napoleon",
     "sphinx.ext.mathjax",
     "sphinx-mathjax-offline",
+    "sphinx_copybutton",
 ]
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "examples/**"]
@@ -32,8 +35,12 @@ highlight_language = "none"
 html_theme, html_title = "furo", f"beamee {release}"
 html_static_path, html_css_files = ["static"], ["site.css"]
 html_copy_source = False
+# Code has a button that copies it, without the prompts and results of an example in a docstring.
+copybutton_selector = "div:not(.output) > div.highlight > pre"
+copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. ", True
 
 _API = (Path(__file__).parents[1] / "api.md").read_text(encoding="utf-8")
+_SLIDERS = "<!-- The site puts the page with sliders here. -->"
 CONTENTS = {
     "Start": ["docs/problem"],
     "Guides": [
@@ -46,6 +53,7 @@ CONTENTS = {
             "objectives",
             "constraints",
             "teach",
+            "explore",
         )
     ],
     "Lessons": ["examples/[0-9]*"],
@@ -75,6 +83,31 @@ def _skip_unreleased(_: Any, what: str, name: str, *__: Any) -> bool | None:
     return None if re.search(rf"[`.]{name}\b", _API) else True
 
 
+def _add_sliders(_: Any, page: str, __: Any, context: dict[str, Any], ___: Any) -> None:
+    """Solve the problem of the guide, and put its page where the guide has a comment for it."""
+    if page != "docs/guides/explore":
+        return
+    if _SLIDERS not in context["body"]:
+        raise ValueError(f"{page}.md must hold the line {_SLIDERS}")
+    problem = beamee.Problem(beamee.generate_omega(4, 2, 16), p_max=1.0)
+    frame = beamee.plots.explore(problem)._repr_html_()
+    context["body"] = context["body"].replace(_SLIDERS, frame)
+
+
+def _add_download(app: Any, page: str, _: Any, context: dict[str, Any], __: Any) -> None:
+    """Put a link under the title of a notebook that downloads it."""
+    notebook = Path(app.srcdir, f"{page}.ipynb")
+    if not notebook.is_file():
+        return
+    # If the site is opened from a folder, a browser would only display a file that a link names.
+    address = f"data:application/x-ipynb+json;base64,{b64encode(notebook.read_bytes()).decode()}"
+    text = f'<a download="{notebook.name}" href="{address}">Download this notebook</a> to run it.'
+    if notebook.parent.name == "solutions":
+        text += " It runs the lesson first, so save it in a subfolder of the lesson's folder."
+    link = f'</h1>\n<p class="download-lesson">{text}</p>'
+    context["body"] = context["body"].replace("</h1>", link, 1)
+
+
 def _add_index(app: Any, error: Exception | None) -> None:
     if error is None:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
@@ -83,4 +116,6 @@ def _add_index(app: Any, error: Exception | None) -> None:
 def setup(app: Any) -> None:
     app.connect("source-read", _add_contents)
     app.connect("autodoc-skip-member", _skip_unreleased)
+    app.connect("html-page-context", _add_sliders)
+    app.connect("html-page-context", _add_download)
     app.connect("build-finished", _add_index)

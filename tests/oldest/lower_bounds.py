@@ -7,7 +7,7 @@ from pathlib import Path
 def lower_bounds():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    requirements = project["dependencies"] + extras["dask"] + extras["mosek"]
+    requirements = project["dependencies"] + extras["dask"] + extras["explore"] + extras["mosek"]
     return dict(requirement.split(">=") for requirement in requirements)
 
 

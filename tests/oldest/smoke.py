@@ -42,6 +42,7 @@ def test_the_command_line_solves_draws_and_stores(cli, tmp_path):
     run = cli("solve", "--plot", tmp_path / "a.png", "--out", tmp_path / "a.mat")
     assert run.code == 0 and "Rate (bit/s/Hz)" in run.out
     assert cli("check", tmp_path / "a.mat").code == 0
+    beamee.plots.explore(random_problem(), p_max=[]).save(tmp_path / "a.html")
     assert cli("solve", "-h").code == cli("bank", "judge", "-h").code == 0
     assert cli("solve", "--xi", "many").code == 2
 
