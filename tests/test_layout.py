@@ -43,6 +43,12 @@ ALLOWED = {
         "channels",
         "plots",
     ],
+    "validation/judge/diagnosis/*.py": [
+        "validation.judge.diagnosis",
+        "validation.judge.stages",
+        "solving",
+        *LAYERS,
+    ],
     "validation/suites/*.py": [
         "validation.suites",
         "fast.general.methods",

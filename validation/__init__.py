@@ -9,7 +9,7 @@ from beamee.validation.judge.conformance import (
     judge_answers,
     judge_solver,
 )
-from beamee.validation.judge.diagnosis import diagnose
+from beamee.validation.judge.diagnosis.examining import diagnose
 from beamee.validation.judge.opening import export_bank, load_bank
 from beamee.validation.judge.regression import compare_runs
 from beamee.validation.judge.report import load_run

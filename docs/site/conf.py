@@ -50,6 +50,7 @@ CONTENTS = {
             "channels",
             "certify",
             "your-solver",
+            "diagnose",
             "objectives",
             "constraints",
             "teach",

@@ -47,7 +47,9 @@ def test_solve_check_and_diagnose(matlab):
         report = beamee.check(Omega, 0.999 * r.power, 'p_max', 0.1, 'xi', 2, 'accuracy', 1e-3);
         assert(report.ok && report.near_optimal);
         k_bar = r.noise + squeeze(sum(Omega .* sum(r.power, 2)', 2));
-        found = beamee.diagnose(r, r.power, struct('k_bar', k_bar, 'rates', r.rates));
+        found = beamee.diagnose(r, r.power, struct('k_bar', k_bar, 'rates', r.rates, ...
+            'iterates', again.iterates, 'final_power', r.power));
+        assert(isequal(found.faults, {'k_bar'}));
         printf('%.15g\\n%s\\n%s', r.ee, found.first_wrong, found.cause);
     """)
     ee, stage, cause = out.splitlines()

@@ -37,16 +37,14 @@ def real_modes(problem: Problem) -> Any:
     return np.arange(problem.omega.shape[1]) < np.array(problem.n_rx)[:, None]
 
 
-def printed_formulas(
-    problem: Problem, power: Array, de: Equivalent, trace_weight: float = 1.0
-) -> dict[str, Any]:
-    """The paper's formulas from K̄ to Δ, at the DE `de`. A weight other than 1 is a known bug."""
+def printed_formulas(problem: Problem, power: Array, de: Equivalent) -> dict[str, Any]:
+    """The paper's formulas from K̄ to Δ, at the DE `de`."""
     noise = problem.noise
     kappa = 1 + de.interference
     real = real_modes(problem)
     r_minus = (np.log(noise * kappa) * real).sum(axis=1)
     rates = np.log1p(de.gamma * power).sum(axis=1) + np.log1p(de.gamma_tilde / kappa).sum(axis=1)
-    rates -= trace_weight * (de.gamma_tilde / (kappa + de.gamma_tilde)).sum(axis=1)  # tr(I − Φ̃⁻¹)
+    rates -= (de.gamma_tilde / (kappa + de.gamma_tilde)).sum(axis=1)  # tr(I − Φ̃⁻¹)
     return {
         "k_bar": noise * kappa,
         "gamma": de.gamma,

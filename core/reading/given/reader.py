@@ -187,6 +187,16 @@ def read_power_stack(
     return _outcome(contents, "the powers", found, {}), claims
 
 
+def named_columns(contents: Contents) -> list[Column]:
+    """The variables of a file, or the columns of its table, that have a name and label nothing."""
+    try:
+        sheets = [] if contents.text is None else sheets_of(contents.text)
+        columns = sheet_columns(sheets[0]) if sheets else variable_columns(contents)
+    except (csv.Error, InputError) as error:
+        raise _about(contents, InputError(f"it is not a table ({error})")) from None
+    return [column for column in columns if column.head and not column.is_key]
+
+
 def holds_power(contents: Contents) -> bool:
     """Whether a variable has a usual name for an allocation."""
     return any(ANSWER.match(c.ideas) <= Match.LOOSE for c in variable_columns(contents))

@@ -1,0 +1,1 @@
+"""Where does someone's code go wrong? Begin with examining.py, or docs/guides/diagnose.md."""
