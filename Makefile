@@ -17,7 +17,7 @@ $(PIP) --editable '.$(1)' --config-settings editable_mode=strict
 @tar -xf $(VENV)/compiled.tar && rm -f $(VENV)/compiled.tar $(VENV)/linked-*
 endef
 
-.PHONY: run docs lessons lesson-outputs compile test test-quick test-oldest lint expected bench bench-search bench-certify bench-constrained bench-objectives bench-stalls bench-batch bench-labels bench-interrupts check-sionna setup setup-all clean
+.PHONY: run docs lessons lesson-outputs compile test test-quick test-oldest lint expected bench bench-search bench-certify bench-constrained bench-objectives bench-stalls bench-batch bench-labels bench-interrupts check-sionna setup setup-all setup-torch clean
 
 run: setup
 	$(BIN)/beamee compare
@@ -117,6 +117,10 @@ ALL_EXTRAS := dev,docs,lessons
 setup-all: | $(BIN)/python
 	$(call install,[$(ALL_EXTRAS)])
 	@touch $(VENV)/extra-dev $(VENV)/extra-docs $(VENV)/extra-lessons $(LINKED)
+
+# For docs/guides/learned.md and its test. PyTorch is no dependency of beamee.
+setup-torch: setup
+	$(PIP) torch
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "beamee needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -16,6 +16,8 @@ import beamee
 from beamee.cli import app_for
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# At full size this page takes a minute, so tests/test_learned_guide.py runs it at a smaller one.
+LEARNED = ROOT / "docs/guides/learned.md"
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
 
 
@@ -28,7 +30,7 @@ def code_of(page, language):
 
 
 def pages_with(language):
-    pages = [page for page in PAGES if code_of(page, language)]
+    pages = [page for page in PAGES if code_of(page, language) and page != LEARNED]
     return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
 
 

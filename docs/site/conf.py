@@ -51,6 +51,7 @@ CONTENTS = {
             "certify",
             "your-solver",
             "diagnose",
+            "learned",
             "objectives",
             "constraints",
             "teach",
