@@ -52,7 +52,7 @@ class Minorants:
         self._slope = cp.Parameter(len(group.listener))
         self._constant = cp.Parameter(len(group.users))
         tangent = group.add_up(cp.multiply(self._slope, group.kappa), group.listener)
-        self._keep_below(group, r_plus - (tangent + self._constant))
+        self._keep_below(group, (r_plus - (tangent + self._constant)) / self.size[group.users])
 
     def _add_weak(self, group: Group) -> None:
         form = weak.frozen if self.surrogate.frozen else weak.exact

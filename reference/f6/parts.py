@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import cvxpy as cp
+import numpy as np
 
 from beamee.model.inputs import Array, Mask
 from beamee.model.problem import Problem
@@ -103,6 +104,9 @@ class F5:
         self.anchor = surrogate.at(surrogate.anchor)
         for part in parts:
             part.move_to(self.anchor, gain)
+        self.needy = np.zeros(len(self.anchor.parts), dtype=bool)
+        for part in parts:
+            self.needy |= part.needy
         self.is_a_fraction = any(part.divides for part in parts)
         self.weight = max((part.weight for part in parts if part.weight), default=1.0)
 

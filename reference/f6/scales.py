@@ -2,6 +2,10 @@
 
 A user is weak if its minorant is made of terms far below a nat, and F6 depends on changes as small
 as those. Its size is then its unit of rate. Every other user's unit is one nat.
+
+The units of power come from the anchor. But one step can multiply a power by a million, as when a
+single weak user has a floor and the budget is huge. The answer then sets the units, both of its
+powers and of the minorants that its interference has driven far below zero.
 """
 
 from typing import NamedTuple
@@ -18,6 +22,7 @@ _WEAK = 0.02  # nats
 _FACTOR, _MOST_IF_WEAK, _LEAST_IF_NOT = 10.0, 0.04, 0.01
 # An answer shows no size below this share of the unit that it was found in. The rest is its error.
 _RESOLVED = 1e-5
+_FAR = 1e3  # A power or a minorant of more than this many units needs a unit of its own.
 
 
 class Scales(NamedTuple):
@@ -55,11 +60,21 @@ def scales_at(f5: F5, near: Sample | None, found_in: Scales | None = None) -> Sc
     inverse = np.maximum(f5.anchor.delta, np.where(rates[:, None] < 1, own_slope, 0))
     for part in f5.parts:
         inverse = np.maximum(inverse, part.inverse_unit(f5))
-    return Scales(1 / inverse, rates, objective)
+    power = 1 / inverse
+    if near is not None and _is_far(near, power):
+        power = np.maximum(power, near.power)
+        rates = np.where(near.parts < -_FAR, -near.parts, rates)
+    return Scales(power, rates, objective)
+
+
+def _is_far(answer: Sample, unit: Array) -> bool:
+    return bool((answer.power > _FAR * unit).any())
 
 
 def fit(scales: Scales, f5: F5, answer: Sample) -> bool:
     """Whether the sizes that were guessed are right for the `answer` that they gave."""
+    if _is_far(answer, scales.power):
+        return False
     sizes, is_weak = _sizes(f5, answer), scales.rates < 1
     least = np.where(is_weak, scales.rates / _FACTOR, _LEAST_IF_NOT)
     most = np.where(is_weak, np.minimum(scales.rates * _FACTOR, _MOST_IF_WEAK), np.inf)

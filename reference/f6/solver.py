@@ -62,9 +62,8 @@ class F6Solver:
             entries |= _best_beams(near, useful, 1)
             for part in f5.parts:
                 entries |= part.needed_entries(near)
-        for part in f5.parts:
-            unserved = np.flatnonzero(part.needy & ~(entries & (near.de.gamma > 0)).any(axis=1))
-            entries[unserved] |= _best_beams(near, useful, 1)[unserved]
+        unserved = f5.needy & ~(entries & (near.de.gamma > 0)).any(axis=1)
+        entries[unserved] |= _best_beams(near, useful, 1)[unserved]
         return entries & useful
 
     def _solve_on_enough(

@@ -80,19 +80,33 @@ def unpolished(f5: F5, eta: float, program: Program) -> Answer:
     if not missed <= _MISSED_FLOOR:
         raise ConicFailure(f"its point misses a floor by {missed:.1e}")
     # The solver's figures for the minorants must be ours, wherever they matter.
-    gap = program.slack() + float(weights @ np.abs(sample.parts - program.model.rates.value))
-    gap += linear_gap(np.where(program.entries, net, 0), sample.power, f5.surrogate.problem.p_max)
+    misfit = program.slack() + float(weights @ np.abs(sample.parts - program.model.rates.value))
+    net, budget = np.where(program.entries, net, 0), f5.surrogate.problem.p_max
+    gap = misfit + linear_gap(net, sample.power, budget)
+    least_gap = min(gap, misfit + _gap_user_by_user(f5, program, net, sample.power))
     size = sum(part.size(sample) for part in f5.parts)
-    if not gap <= USABLE * (program.scales.objective + size):
+    if not least_gap <= USABLE * (program.scales.objective + size):
         raise ConicFailure(f"a linear step from its point would gain {gap / f5.weight:.1e} nats")
     doubt = max(gap / (size + 1e-300), 100 * missed)
     return Answer(sample, program.entries, wish, program.value(), doubt)
 
 
+def _gap_user_by_user(f5: F5, program: Program, net: Array, power: Array) -> float:
+    """The gain of a linear step in which a user who needs a rate moves only on its own scale.
+
+    Such a user may have a millionth of the others' power. A step that hands it all of theirs would
+    magnify the rounding error of its slope a million times, where the true F6 has long since bent.
+    """
+    gap = linear_gap(np.where(f5.needy[:, None], 0, net), power, f5.surrogate.problem.p_max)
+    for k in np.flatnonzero(f5.needy):
+        reach = 2 * np.maximum(power[k].sum(), np.where(net[k] > 0, program.scales.power[k], 0))
+        gap += max(0.0, float((net[k] * reach).max())) - float(net[k] @ power[k])
+    return gap
+
+
 def _is_tiny(f5: F5, sample: Sample, scale: Array) -> Mask:
     """The powers that hardly change any rate, even a low one that must be accurate."""
-    for part in f5.parts:
-        scale = np.where(part.needy, np.minimum(np.abs(sample.parts) + 1e-300, scale), scale)
+    scale = np.where(f5.needy, np.minimum(np.abs(sample.parts) + 1e-300, scale), scale)
     total = max(sample.power.sum(), f5.anchor.power.sum()) or 1.0  # The answer may be all dust.
     effect = sample.own_gradient / scale[:, None] + sample.delta + 1 / total
     return sample.power * effect < DUST

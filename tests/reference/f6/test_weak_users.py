@@ -63,6 +63,20 @@ def test_users_far_apart_are_compared(index):
     assert outcome["failures"] == [] and "lockstep_ee" in outcome["errors"]
 
 
+@pytest.mark.parametrize(
+    "index", [294, 1014], ids=["a step from one watt to a million", "powers 100 dB apart"]
+)
+def test_the_first_step_towards_the_floors_is_solved(index):
+    case = Campaign(2506, "small", constraints=True).case(index)
+    reference, fast = (
+        beamee.solve(case.problem, method, case.start, max_iterations=1)
+        for method in ("reference", "waterfill")
+    )
+    assert reference.status == fast.status != "solver_failed"
+    np.testing.assert_allclose(reference.floor_share, fast.floor_share, rtol=1e-4)
+    np.testing.assert_allclose(reference.value, fast.value, rtol=1e-4)
+
+
 def test_an_answer_that_is_all_dust_is_cleared():
     case = Campaign(2501, "small").case(91)  # Its frozen F5 is best with no power at all.
     step = conic.step(case.problem, case.start, frozen=True, solver=None)
