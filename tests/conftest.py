@@ -3,6 +3,7 @@ import os
 # The tests run in two processes, and their matrices are small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import gc
 import shutil
 import subprocess
 from pathlib import Path
@@ -11,6 +12,9 @@ from types import SimpleNamespace
 import pytest
 
 from beamee.cli import main
+
+# CVXPY makes many small objects. Look for garbage among them less often than Python would.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture

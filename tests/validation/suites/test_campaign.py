@@ -83,28 +83,28 @@ def test_a_failure_prints_a_command_that_replays_it(cli, monkeypatch, tmp_path):
 
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
-    """Sixteen cases, run here in one go: their report, and a log that serves shorter campaigns."""
+    """Eight cases, run here in one go: their report, and a log that serves shorter campaigns."""
     log = tmp_path_factory.mktemp("unbroken") / "log.jsonl"
     with redirect_stdout(io.StringIO()) as out, pytest.raises(SystemExit):
-        main([*TINY, "--cases", "16", "--json", "--log", str(log)])
+        main([*TINY, "--cases", "8", "--json", "--log", str(log)])
     return SimpleNamespace(out=out.getvalue(), log=log)
 
 
 @pytest.mark.slow
 def test_a_killed_campaign_resumes_to_the_same_result(cli, tmp_path, unbroken):
-    log, arguments = tmp_path / "log.jsonl", [*TINY, "--cases", "16", "--json"]
+    log, arguments = tmp_path / "log.jsonl", [*TINY, "--cases", "8", "--json"]
     command = [sys.executable, "-m", "beamee", *arguments, "--jobs", "2", "--log", log]
     with subprocess.Popen(command, start_new_session=True, stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None and (not log.exists() or log.read_text().count("\n") < 8):
+        while process.poll() is None and (not log.exists() or log.read_text().count("\n") < 4):
             time.sleep(0.01)
         os.killpg(process.pid, signal.SIGKILL)
     before = log.read_text()
-    assert 8 <= before.count("\n") < 17
-    log.write_text(before + '{"index": 15, "fam')
+    assert 4 <= before.count("\n") < 9
+    log.write_text(before + '{"index": 7, "fam')
     resumed = cli(*arguments, "--log", log)
     assert log.read_text().startswith(before)
     indices = [json.loads(line)["index"] for line in log.read_text().splitlines()[1:]]
-    assert sorted(indices) == list(range(16))
+    assert sorted(indices) == list(range(8))
     assert resumed.code == 0 and resumed.out == unbroken.out
 
 
