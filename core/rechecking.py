@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 # Two ways to the same stationarity differ by rounding, and by the tolerance of a linear program.
 _LEEWAY, _ROUNDING = 1.01, 1e-9
+_CLOSE = 1e-6  # A run that stalls below this stationarity is measured again.
 
 
 def recheck(
@@ -38,6 +39,8 @@ def recheck(
     """The result of `run`, which solved `posed` to `tolerance`, for the user's `problem`."""
     name = name_of(objective)
     given: dict[str, Any] = {}
+    if posed.extended and posed.own is None:
+        run = _measured_exactly(run, posed, problem, tolerance)
     if posed.extended:
         run = _within_constraints(run, problem)
     if name == "max_min":
@@ -85,6 +88,20 @@ def recheck(
 
 def _remarked(run: Run, remark: str, status: Status | None = None) -> Run:
     return replace(run, status=status or run.status, detail=f"{remark} {run.detail}".strip())
+
+
+def _measured_exactly(run: Run, posed: Posed, problem: Problem, tolerance: float) -> Run:
+    """A run that stalled close to its tolerance may have met it all the same.
+
+    A fast solver only bounds its stationarity from above, with its own multipliers. If users are
+    far apart, those of the strong ones are too small to be accurate. A linear program does better.
+    """
+    if run.status is not Status.STALLED or not tolerance < run.stationarity <= _CLOSE:
+        return run
+    stationarity = assess(problem, posed.goal, None, run.power)[0].stationarity
+    if not stationarity <= tolerance:
+        return run
+    return replace(run, status=Status.CONVERGED, stationarity=stationarity, detail="")
 
 
 def _within_constraints(run: Run, problem: Problem) -> Run:

@@ -78,12 +78,18 @@ class Program:
         """(K,): what a nat of each user's minorant is worth, by the solver's multipliers."""
         return self.scales.objective * self.model.multipliers()
 
-    def slack(self) -> float:
-        """Σ multiplier·slack over the linear inequalities, in nats. At the optimum it is zero."""
+    def slack(self, power: Array) -> float:
+        """Σ multiplier·slack over the linear inequalities, in nats. At the optimum it is zero.
+
+        `power` takes the place of the solver's answer. Clearing that answer's dust frees budget.
+        """
         linear = [
             constraint
             for constraint in self._constraints
             if isinstance(constraint, cp.constraints.Inequality) and constraint.expr.is_affine()
         ]
+        x, answer = self.model.x, self.model.x.value
+        x.save_value(power[self.entries] / self.model.unit)
         slack = sum(np.abs(c.dual_value * c.expr.value).sum() for c in linear)
+        x.save_value(answer)
         return self.scales.objective * slack

@@ -57,7 +57,8 @@ class F6Solver:
             return useful
         entries = (near.power > 0) & useful
         first_solve = self._program is None
-        if not entries.any() or (first_solve and entries.sum() > 4 * batch):
+        gives_a_rate = (entries & (near.de.gamma > 0)).any()
+        if not gives_a_rate or (first_solve and entries.sum() > 4 * batch):
             entries = _largest(np.where(useful, near.gradient, -np.inf), batch)
             entries |= _best_beams(near, useful, 1)
             for part in f5.parts:

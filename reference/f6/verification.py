@@ -80,7 +80,8 @@ def unpolished(f5: F5, eta: float, program: Program) -> Answer:
     if not missed <= _MISSED_FLOOR:
         raise ConicFailure(f"its point misses a floor by {missed:.1e}")
     # The solver's figures for the minorants must be ours, wherever they matter.
-    misfit = program.slack() + float(weights @ np.abs(sample.parts - program.model.rates.value))
+    misfit = float(weights @ np.abs(sample.parts - program.model.rates.value))
+    misfit += program.slack(sample.power)
     net, budget = np.where(program.entries, net, 0), f5.surrogate.problem.p_max
     gap = misfit + linear_gap(net, sample.power, budget)
     least_gap = min(gap, misfit + _gap_user_by_user(f5, program, net, sample.power))

@@ -135,3 +135,11 @@ def test_max_min_from_no_power_with_users_far_apart(seed, index):
     start = 0 * problem.default_start()
     result = beamee.solve(problem, "waterfill", start, objective="max_min", max_iterations=4)
     assert result.status in ("converged", "iteration_limit") and (np.diff(result.history) > 0).all()
+
+
+@pytest.mark.parametrize("index", [699, 2940])
+def test_newton_converges_where_its_own_multipliers_are_too_small_to_show_it(index):
+    case = constrain(draw_case(2601, index, "small"), 2601, index)
+    result = beamee.solve(case.problem, "newton", case.start, objective="max_min")
+    assert result.converged and result.stationarity <= 1e-9
+    assert beamee.check(case.problem, result.power, 1e-9, objective="max_min").ok

@@ -83,6 +83,17 @@ def test_an_answer_that_is_all_dust_is_cleared():
     assert not step.fast.any() and not step.conic.any()
 
 
+@pytest.mark.parametrize(
+    "index", [1694, 2118], ids=["dust that holds some of the budget", "a start that reaches nobody"]
+)
+def test_the_conic_step_has_the_digits_that_its_check_claims(index):
+    case = Campaign(2505, "small").case(index)
+    step = conic.step(case.problem, case.start, frozen=False, solver=None)
+    surrogate = Surrogate(case.problem, case.start)
+    fast, found = (surrogate.at(power).value / surrogate.consumed(power) for power in step[:2])
+    assert found == pytest.approx(fast, rel=conic.EE_LIMIT)
+
+
 @pytest.mark.parametrize("changes", [{"min_rates": [0, 0.8]}, {"weights": [0, 1]}])
 def test_a_start_whose_power_reaches_nobody(changes):
     omega = 1e-12 * np.array([[[0, 0, 1.3]], [[0, 4.9, 0]]])
