@@ -65,6 +65,8 @@ def test_the_formulas_suit_jupyter_github_and_the_site(path):
             assert "$$" not in text, "a displayed formula must be a paragraph of its own"
             assert all(line.count("$") % 2 == 0 for line in text.splitlines())
             assert not re.search(r"\\(operatorname|mbox|phantom|newcommand)", cell.source)
+            # A bracket in this place is taken for an option, and what it holds is not shown.
+            assert not re.search(r"(\\begin\{aligned\}|\\\\)\s*\[", cell.source)
 
 
 @each_lesson
