@@ -79,7 +79,7 @@ def solve(
             f"solver, form and polish apply to method 'reference' only, not to {method!r}"
         )
     if method == "newton" and de == "frozen":
-        raise InputError("de='frozen' is a reading of the MM step, which 'newton' does not take")
+        raise InputError("de='frozen' is a variant of the MM step, which 'newton' does not take")
     if constraints is not None and method != "reference":
         raise InputError(f"constraints= needs the method 'reference', not {method!r}")
     if tolerance is None:

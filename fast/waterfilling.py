@@ -1,8 +1,8 @@
 """The water-filling that Algorithms 4 and 5 share: maximise surrogate − level * total power.
 
 `level` is ξη in Algorithm 4 and μ in Algorithm 5, so one function stands for the paper's ρ and ν.
-docs/departures.md explains the repairs: the threshold test and clamp, updates in place, sweeping
-until convergence, the line search, and a joint Newton step when sweeps crawl.
+docs/departures.md explains the repairs: the threshold test and clamp, updates in place, rounds
+until convergence, the line search, and a joint Newton step when rounds crawl.
 """
 
 import math
@@ -19,17 +19,17 @@ from beamee.fast.kernels.objective import MOST_GROWTH, Objective, Point, evaluat
 from beamee.model.inputs import Array
 
 TOLERANCE = 1e-12  # on `kkt_residual`
-_MAX_SWEEPS = 1000
-_MAX_IDLE_SWEEPS = 3  # A sweep is idle if neither the value nor the residual clearly improves:
+_MAX_ROUNDS = 1000
+_MAX_IDLE_ROUNDS = 3  # A round is idle if neither the value nor the residual clearly improves:
 _VALUE_ROUNDING, _CLEARLY_LESS = 1e-13, 0.9
 _ROOT_TOLERANCE = 1e-4  # on one entry's last Newton step; the error left is about its square
 _MAX_ROOT_STEPS = 200
-_CRAWLING = 1e-3  # A sweep that leaves more of the residual is followed by a joint Newton step.
+_CRAWLING = 1e-3  # A round that leaves more of the residual is followed by a joint Newton step.
 _FINEST, _COARSEST = 1e-8, 1e-4  # That step is solved as accurately as the residual, within these.
 
 
 class Sums(NamedTuple):
-    """A sweep's running sums, each with one number for every mode of every user."""
+    """A round's running sums, each with one number for every mode of every user."""
 
     received: Array  # γ̃ + κ
     excess: Array  # received − κ^(ℓ)
@@ -91,7 +91,7 @@ def _update(
 
 
 @kernel
-def sweep(surrogate: Objective, point: Point, level: float) -> Array:
+def one_round(surrogate: Objective, point: Point, level: float) -> Array:
     """One pass over the entries that have power or want it, with Γ and Γ̃ held at `point`."""
     users, modes, beams = surrogate.gain.shape
     power, rows = zero_matrix(users, beams), np.empty((6, users * modes))
@@ -135,16 +135,16 @@ def water_fill(surrogate: Objective, point: Point, level: float) -> Point:
     """
     residual = best_residual = kkt_residual(point, level)
     best_value, idle = -math.inf, 0
-    for count in range(_MAX_SWEEPS):
-        if residual <= TOLERANCE or idle >= _MAX_IDLE_SWEEPS or surrogate.stop[0]:
+    for count in range(_MAX_ROUNDS):
+        if residual <= TOLERANCE or idle >= _MAX_IDLE_ROUNDS or surrogate.stop[0]:
             break
-        swept = sweep(surrogate, point, level)
-        if count == 0 and 2 * len(support_of(swept)[1]) < len(point.beam):
-            # A partial step would leave dust on all the entries that this sweep emptied. The
-            # problem is concave, so the sweep is as good a start as the point was.
-            point = evaluate(surrogate, swept, point.gamma_tilde)
+        updated = one_round(surrogate, point, level)
+        if count == 0 and 2 * len(support_of(updated)[1]) < len(point.beam):
+            # A partial step would leave dust on all the entries that this round emptied. The
+            # problem is concave, so the round is as good a start as the point was.
+            point = evaluate(surrogate, updated, point.gamma_tilde)
         else:
-            point = line_search(surrogate, point, level, swept)[0]
+            point = line_search(surrogate, point, level, updated)[0]
         previous, residual = residual, kkt_residual(point, level)
         if residual > max(TOLERANCE, _CRAWLING * previous):
             accuracy = min(max(residual, _FINEST), _COARSEST)

@@ -18,7 +18,7 @@ _QUICK = 50_000  # coefficients; a larger program runs aside, so that Ctrl-C is 
 _LARGEST = 1e9  # of the coefficients that HiGHS is given
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _ATTEMPTS = (("highs", True), ("highs-ds", False), ("highs-ipm", True))  # method and presolve
-_SWEEPS = 2
+_REPETITIONS = 2
 
 
 class LinearProgram(NamedTuple):
@@ -86,7 +86,7 @@ def refined(program: LinearProgram, found: Array, rows: Indices) -> Array:
     net = program.gradient - matrix.T @ found
     # With more room than the rows allow, it is the row and not the room that holds a variable.
     room = 2 * program.most + 1e-100 * program.most.max()
-    for row in np.tile(rows, _SWEEPS):
+    for row in np.tile(rows, _REPETITIONS):
         stretch = slice(matrix.indptr[row], matrix.indptr[row + 1])
         entries, weights = matrix.indices[stretch], matrix.data[stretch]
         turns = found[row] + net[entries] / weights

@@ -30,7 +30,7 @@ class Iterate(NamedTuple):
     stationarity: float
     etas: Array = np.empty(0)
     mus: Array = np.empty(0)
-    feasible: bool = True  # Only the frozen reading can leave a floor.
+    feasible: bool = True  # Only the frozen variant can leave a floor.
 
 
 class Logbook:

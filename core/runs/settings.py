@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from beamee.model.inputs import choice, count, number
 
-READINGS = ("exact", "frozen")
+VARIANTS = ("exact", "frozen")
 Progress = Callable[[int, float, float], object]
 
 
@@ -23,7 +23,7 @@ class Settings:
     enough: float = math.inf  # An MM run also ends once its objective reaches this.
 
     def __post_init__(self) -> None:
-        choice("de", self.de, READINGS)
+        choice("de", self.de, VARIANTS)
         number("tolerance", self.tolerance, positive=True)
         count("max_iterations", self.max_iterations, least=0)
         if self.ee_tolerance is not None:

@@ -28,6 +28,9 @@ _STIFFNESS = (0.3, 30.0, 3000.0)
 _MM_ATTEMPTS = ((0.3, _MOST_STEPS), (1e-4, 1000), (30.0, 1000), (3000.0, _MOST_STEPS))
 # If all fail: the shares of the way to the last one's end to begin at, and the penalties from each.
 _RETREATS, _STAGES = (1.0, 1e-3, 1e-6), (0.3, 1e-4, 0.3, 1e-4)
+# The penalty of the last attempt. A floor that can barely be met has a huge multiplier. A softer
+# penalty lets the step drift below that floor, where the multiplier then grows too slowly.
+_WALL = 1e9
 _STEP_TOLERANCE, _USABLE_STEP = 1e-11, 1e-7  # on the residual of one MM step
 _RESCUE_STEPS = 30  # of MM, to bring Newton's method to a better start
 _MANY_ENTRIES = 400  # With more in use, it pays to solve a second problem for a sparse guess.
@@ -119,7 +122,10 @@ def mm_step(runner: Runner, frozen: bool, gain: float) -> bool:
     if _step_from_inside(runner, formula, kind, guess):
         return True
     runner.restart(anchor)
-    return _step_in_stages(runner, formula, kind, failed)
+    if _step_in_stages(runner, formula, kind, failed):
+        return True
+    runner.run(formula, kind, 2 * _MOST_STEPS, _STEP_TOLERANCE, _WALL, guess=guess)
+    return _is_solved(runner)
 
 
 def climb_by_mm(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Run:

@@ -25,7 +25,7 @@ class Slate(NamedTuple):
 
     power: Array  # (K, M)
     interference: Array  # (K, N)
-    gamma: Array  # (K, M): kept only in the frozen reading
+    gamma: Array  # (K, M): kept only in the frozen variant
     gamma_tilde: Array  # (K, N): also a warm start for the next DE
     rates: Array  # (K,)
     etas: Array

@@ -5,7 +5,7 @@ search on that, towards a target:
 
 - FILL: closed-form water-filling, which chooses the entries in use (the support);
 - NEWTON: a Newton step on the support, which converges quadratically;
-- PROBE: at a stationary point, a look for upward curvature, by which to leave a saddle.
+- CURVATURE: at a stationary point, a look for upward curvature, by which to leave a saddle.
 
 The thresholds here were tuned on `make bench`. They affect the number of steps and which local
 optimum is reached, but never whether a point counts as converged.
@@ -27,7 +27,7 @@ from beamee.fast.kernels.objective import (
 from beamee.fast.newton.price_step import price_water_filling
 from beamee.model.inputs import Array
 
-FILL, NEWTON, PROBE = 0, 1, 2
+FILL, NEWTON, CURVATURE = 0, 1, 2
 
 _GOOD_FILL = 0.05  # While filling raises EE by this share, it is worth doing again.
 _FAR = 0.1  # With a larger violation on the support, a quadratic model is poor.
@@ -41,8 +41,8 @@ _FORCING = 10  # An accuracy in proportion to the violation keeps convergence qu
 FIRST_RADIUS, _LEAST_RADIUS, _WIDENING = 0.5, 0.2, 1.5
 _MOST_STRETCH = 2.0  # of a step, by `_straighten`
 
-_NUDGE = 1e-8  # the probe's push, relative to the rate
-_PROBE_ACCURACY = 1e-3
+_NUDGE = 1e-8  # the push of a curvature test, relative to the rate
+_TEST_ACCURACY = 1e-3
 _AMPLIFIED = 1e-4  # A nudge that moves this share of the power has met upward curvature.
 # x → (ax + b) mod 1 scatters the nudges. Any irregular a and b break a symmetry between users.
 _SCATTER_SEED, _SCATTER_A, _SCATTER_B = 0.3, 97.31, 0.618
@@ -103,7 +103,7 @@ def _gain_off_support(point: Point, price: float) -> float:
 def choose_move(point: Point, stationary: bool, slopes: Slopes, last: Step) -> int:
     """Fill while the support is in doubt, and take Newton steps once it is not."""
     if stationary:
-        return PROBE
+        return CURVATURE
     if not point.value > 0:
         return FILL
     if last.move == FILL:
@@ -147,17 +147,17 @@ def _straighten(curvature: Curvature, before: Array, power: Array, room: float) 
 
 @kernel
 def _newton_target(
-    objective: Objective, point: Point, level: float, radius: float, accuracy: float, probe: bool
+    objective: Objective, point: Point, level: float, radius: float, accuracy: float, testing: bool
 ) -> tuple[Array, float]:
     """The end of a Newton step on the support, and its length. Lengths are shares of the total."""
     curvature = curvature_at(objective, point, math.inf)
     power, before = on_support(curvature, point.power, 0.0), on_support(curvature, point.power, 0.0)
     gradient = on_support(curvature, point.gradient, level)
-    if probe:
+    if testing:
         _nudge(curvature, point.value, gradient)
     room = point.room
     maximise_model(curvature, power, gradient, room, radius * point.total, accuracy, objective.stop)
-    if not probe:
+    if not testing:
         _straighten(curvature, before, power, room)
     change = 0.0
     for s in range(len(power)):
@@ -183,14 +183,14 @@ def next_point(
         accuracy = _ROUGH * min(1.0, residual)
         target, change = price_water_filling(point, slopes.level, slopes.mu, reach, accuracy), 0.0
     else:
-        probe = move == PROBE
-        accuracy = _PROBE_ACCURACY if probe else _newton_accuracy(slopes, residual, tolerance)
-        target, change = _newton_target(objective, point, slopes.level, radius, accuracy, probe)
-        if probe and not change > _AMPLIFIED:
+        testing = move == CURVATURE
+        accuracy = _TEST_ACCURACY if testing else _newton_accuracy(slopes, residual, tolerance)
+        target, change = _newton_target(objective, point, slopes.level, radius, accuracy, testing)
+        if testing and not change > _AMPLIFIED:
             return point, Step(move, False, 0.0, radius)
 
     # On the budget, μ cancels the rounding error of the total.
-    mu = slopes.mu if residual < _NEARLY_THERE and move != PROBE else 0.0
+    mu = slopes.mu if residual < _NEARLY_THERE and move != CURVATURE else 0.0
     trial, length = line_search(objective, point, slopes.level + mu, target)
     if move != FILL:
         radius = _WIDENING * radius if length == 1 else max(change * length, _LEAST_RADIUS)

@@ -66,9 +66,9 @@ def search(
     def in_time() -> bool:
         return time.monotonic() <= deadline
 
-    def follow(rounds: Iterator[None], current: Climber) -> None:
-        """Run these rounds of `current`, and report the best of all passes after each."""
-        for _ in rounds:
+    def follow(batches: Iterator[None], current: Climber) -> None:
+        """Run these batches of `current`, and report the best of all passes after each."""
+        for _ in batches:
             best = current.best if current.atlas.top.beats(atlas.top) else climber.best
             history.append(best.value)
             if progress:

@@ -17,7 +17,7 @@ from beamee.fast.kernels.objective import (
     true_objective,
 )
 from beamee.fast.kernels.system import BITS_PER_NAT, System, system_of
-from beamee.fast.newton.moves import FIRST_RADIUS, NEWTON, PROBE, Step, next_point
+from beamee.fast.newton.moves import CURVATURE, FIRST_RADIUS, NEWTON, Step, next_point
 from beamee.model.inputs import Array, Mask
 from beamee.model.problem import Problem
 from beamee.runs.run import Run, Trace
@@ -59,7 +59,7 @@ def newton_steps(
     steps = idle = 0
     while state == _RUNNING and not stop[0]:
         trial, step = next_point(objective, point, residual, tolerance, step, steps == 0)
-        if step.move == PROBE and not step.gain > _REAL_GAIN:
+        if step.move == CURVATURE and not step.gain > _REAL_GAIN:
             state = _CONVERGED
         if state != _RUNNING or steps + 1 == len(course.ees):
             break

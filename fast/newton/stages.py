@@ -1,6 +1,6 @@
 """The stages of one pass of the search: random restarts, then moves from the best optima found.
 
-Each stage is a generator that yields after every round of climbs. The counts were tuned on some 400
+Each stage is a generator that yields after every batch of climbs. The counts were tuned on some 400
 QuaDRiGa, Sionna and random problems, and `effort` scales them.
 """
 
@@ -17,19 +17,19 @@ from beamee.fast.newton.climber import Climber
 from beamee.fast.newton.population import FINE, Optimum, Population
 from beamee.fast.newton.starts import drops, hand_overs, restarts, solos
 
-_ROUND = 24  # starts in a round, and restarts in a pass
+_BATCH = 24  # starts in a batch, and restarts in a pass
 _ELITE = 4  # optima that moves start from
-_PATIENCE = 6  # rounds of moves without a gain, for up to eight users
+_PATIENCE = 6  # batches of moves without a gain, for up to eight users
 # Patience shrinks as more restarts agree on the best: down to this share, once that share do.
 _LEAST_PATIENCE, _AGREED = 1 / 3, 1 / 3
 
 _MANY_USERS = 16  # With more, restarts rarely come near the best, and a population is bred instead.
 _MEMBERS = 12  # its size, and the restarts that found it
-# A round makes this many children of random members by a splice, and this many in a neighbourhood.
-# One more comes from a neighbourhood of the best member, around each user in turn.
+# A generation makes this many children of random members by a splice, and this many in a
+# neighbourhood. One more comes from a neighbourhood of the best member, around each user in turn.
 _SPLICES, _LOCAL = 8, 4
 _FAINT = 0.03  # Those restarts spend this share of the usual power, and so find their users sooner.
-_BREEDING_PATIENCE = 0.5  # rounds without a gain, for each user
+_BREEDING_PATIENCE = 0.5  # generations without a gain, for each user
 
 
 class Stages:
@@ -55,8 +55,8 @@ class Stages:
 
     def restart(self, count: int, share: float = 1.0) -> Iterator[None]:
         """Climb from independent random starts, with up to this share of the default power."""
-        for done in range(0, count, _ROUND):
-            size, total = min(_ROUND, count - done), share * self.problem.default_total
+        for done in range(0, count, _BATCH):
+            size, total = min(_BATCH, count - done), share * self.problem.default_total
             for end in self.climber.climb(restarts(self.rng, self.strength, total, size)):
                 end.peak.restarts += 1
                 if end.converged:
@@ -68,24 +68,24 @@ class Stages:
         return 1 - (1 - _LEAST_PATIENCE) * min(agreed / _AGREED, 1)
 
     def move(self, patience: float) -> Iterator[None]:
-        """Climb from changed copies of the best optima, until `patience` rounds bring no gain."""
+        """Climb from changed copies of the best optima, until `patience` batches bring no gain."""
         idle = 0
         while idle < round(patience * self._doubt(), 9):
             before = self.atlas.top
             elite = self.atlas.best(_ELITE)
             # Half of the moves start from the best optimum, and the rest from all of the elite.
             powers = [result.power for result in elite.values()]
-            parents = [powers[i // 2 % len(powers) if i % 2 else 0] for i in range(_ROUND)]
+            parents = [powers[i // 2 % len(powers) if i % 2 else 0] for i in range(_BATCH)]
             starts = [*hand_overs(self.rng, self.strength, parents, self.problem.p_max)]
             if peak := next((peak for peak in elite if peak not in self.thinned), None):
                 self.thinned.add(peak)
-                starts.extend(drops(self.rng, elite[peak].power, _ROUND))
+                starts.extend(drops(self.rng, elite[peak].power, _BATCH))
             self.climber.climb(starts)
             idle = 0 if self.atlas.top.beats(before) else idle + 1
             yield
 
     def breed(self, patience: float) -> Iterator[None]:
-        """Improve the best optima side by side, until `patience` rounds bring no gain."""
+        """Improve the best optima side by side, until `patience` generations bring no gain."""
         assert self.climber.system is not None
         founders = [
             Optimum(found.power, found.value) for found in self.atlas.best(_MEMBERS).values()
@@ -114,5 +114,5 @@ class Stages:
             yield from self.restart(math.ceil(effort * _MEMBERS), _FAINT)
             yield from self.breed(effort * users * _BREEDING_PATIENCE)
         else:
-            yield from self.restart(math.ceil(effort * _ROUND))
+            yield from self.restart(math.ceil(effort * _BATCH))
             yield from self.move(effort * _PATIENCE * max(1, users / 8))

@@ -15,7 +15,7 @@ LOG_DET_MAX_BEAMS = 16
 
 
 def require_form(form: str, problem: Problem, frozen: bool) -> None:
-    """Refuse a form that does not exist for this problem and reading."""
+    """Refuse a form that does not exist for this problem and variant."""
     if choice("form", form, FORMS) != "log_det":
         return
     if not frozen:

@@ -12,7 +12,7 @@ from beamee.reference.f6.surrogate import Surrogate
 class Minorants:
     """What the parts of F6 build on, for the (K, M) mask `entries` and (K, M) units of power.
 
-    In the exact reading R⁺ does not depend on the anchor, which only sets the scaling. So one
+    In the exact variant R⁺ does not depend on the anchor, which only sets the scaling. So one
     compiled program serves many MM steps, and only the tangent moves. That is not so if it has a
     weak user, one whose `size` is below a nat; see scales.py.
 

@@ -14,7 +14,7 @@ from beamee.model.rates import NATS_PER_BIT
 from beamee.objectives.named import Objective
 from beamee.objectives.only_ee import require_ee
 from beamee.optimality.evaluation import evaluate
-from beamee.runs.settings import READINGS
+from beamee.runs.settings import VARIANTS
 from beamee.workers.threads import preload
 
 FORMULAS = (
@@ -146,7 +146,7 @@ def stages(
             "the stages are the paper's: one noise power, and no weights or constraints"
         )
     eta = None if eta is None else number("eta", eta)
-    return Stages(problem, allocation(problem, power), choice("de", de, READINGS), eta)
+    return Stages(problem, allocation(problem, power), choice("de", de, VARIANTS), eta)
 
 
 def probe_point(problem: Problem) -> Array:
@@ -158,6 +158,6 @@ def probe_point(problem: Problem) -> Array:
 
 def probe_fields(problem: Problem) -> dict[str, Any]:
     """The stages at the probe point, as the fields of a stored case."""
-    exact, frozen = (stages(problem, probe_point(problem), de=de) for de in READINGS)
+    exact, frozen = (stages(problem, probe_point(problem), de=de) for de in VARIANTS)
     fields = {f"probe_{name}": getattr(exact, name) for name in ("power", *STAGES)}
     return fields | {f"probe_frozen_{name}": getattr(frozen, name) for name in SOLUTIONS}

@@ -16,7 +16,7 @@ from beamee.reference.f6.solver import F6Solver
 from beamee.reference.f6.surrogate import Surrogate
 from beamee.reference.paper import paper_f5
 from beamee.runs.result import Result
-from beamee.runs.settings import READINGS
+from beamee.runs.settings import VARIANTS
 from beamee.solving import solve
 from beamee.validation import subproblems
 from beamee.validation.checking import check
@@ -84,7 +84,7 @@ def _subproblem_pairs(
 
 
 def _subproblems(case: Case, findings: Findings) -> None:
-    for de in READINGS:
+    for de in VARIANTS:
         surrogate = Surrogate(case.problem, case.start, de == "frozen")
         for name, fast, reference in _subproblem_pairs(case, surrogate, findings.solver):
             values = [surrogate.at(power).value for power in (fast, reference)]
@@ -134,9 +134,9 @@ def _end_to_end(case: Case, fast: Result, reference: Result, findings: Findings)
 
 
 def _conic_steps(case: Case, findings: Findings) -> None:
-    """One unpolished MM step in each reading: its answer, and the solver's own objective value."""
+    """One unpolished MM step in each variant: its answer, and the solver's own objective value."""
     problem = case.problem
-    for de in READINGS:
+    for de in VARIANTS:
         step = conic.step(problem, case.start, de == "frozen", findings.solver)
         findings.errors["conic_value"] = max(step.value, findings.errors.get("conic_value", 0.0))
         if not step.value <= conic.VALUE_LIMIT:

@@ -143,3 +143,10 @@ def test_newton_converges_where_its_own_multipliers_are_too_small_to_show_it(ind
     result = beamee.solve(case.problem, "newton", case.start, objective="max_min")
     assert result.converged and result.stationarity <= 1e-9
     assert beamee.check(case.problem, result.power, 1e-9, objective="max_min").ok
+
+
+def test_a_floor_with_a_huge_multiplier_holds_in_every_step():
+    case = constrain(draw_case(2507, 1572, "small"), 2507, 1572)
+    result = beamee.solve(case.problem, "waterfill", case.start)
+    assert result.converged and result.multipliers["min_rates"][0] > 1e4
+    assert beamee.check(case.problem, result.power).ok

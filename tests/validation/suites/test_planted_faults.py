@@ -16,7 +16,7 @@ import beamee
 
 # A broken solver may never converge, so the copy gives up sooner.
 IMPATIENT = [
-    ("waterfilling.py", "_MAX_SWEEPS = 1000", "_MAX_SWEEPS = 8"),
+    ("waterfilling.py", "_MAX_ROUNDS = 1000", "_MAX_ROUNDS = 8"),
     ("algorithm4.py", "_MAX_ITERATIONS = 200", "_MAX_ITERATIONS = 15"),
     ("algorithm5.py", "_MAX_ITERATIONS = MOST_INNER_STEPS", "_MAX_ITERATIONS = 30"),
     ("head_start.py", "_MOST_STEPS = 30", "_MOST_STEPS = 5"),
