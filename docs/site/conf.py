@@ -42,7 +42,7 @@ copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. ", True
 _API = (Path(__file__).parents[1] / "api.md").read_text(encoding="utf-8")
 _SLIDERS = "<!-- The site puts the page with sliders here. -->"
 CONTENTS = {
-    "Start": ["docs/problem"],
+    "Start": ["docs/problem", "docs/glossary"],
     "Guides": [
         f"docs/guides/{name}"
         for name in (
