@@ -76,7 +76,9 @@ def test_blocks_for_the_checkout_run_in_it(page):
     if Path(sys.prefix).resolve() != (ROOT / ".venv").resolve():
         pytest.skip("needs the environment that make sets up")
     # `make lessons` would serve until it is stopped: tests/test_lessons.py starts and stops it.
-    run(["bash", "-ec", code_of(page, "console").replace("make lessons", "make -n lessons")], ROOT)
+    # `make test` would run this very test again.
+    commands = re.sub(r"make (lessons|test)\b", r"make -n \1", code_of(page, "console"))
+    run(["bash", "-ec", commands], ROOT)
 
 
 def inline_commands(program):
