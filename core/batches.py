@@ -53,18 +53,31 @@ def solve_many(
     progress: Callable[[int, int], object] | None = None,
     **options: Any,
 ) -> list[Outcome]:
-    """Solve each problem, and return the results in order.
+    """Solve many problems in parallel.
 
-    A problem that cannot be solved has its exception in the list; the others are unaffected.
+    A problem that cannot be solved does not stop the run or affect the other problems.
 
     Args:
-        problems: Problems, or functions that make one, so that bad data is caught in the same way.
-        method: as for `solve`, or "search".
-        jobs: cores to use. Default: all. The results do not depend on it.
-        scheduler: the address of a Dask cluster to solve on instead, with the same results.
-            Functions in `problems` are called there.
-        progress: called with (problems done, problems in all).
-        options: passed to `solve` or `search`.
+        problems: A list of `Problem` objects. An item may also be a function without arguments that
+            makes a problem. An error in that function, for example from a bad file, is then caught
+            like an error in the solver.
+        method: A method of `beamee.solve`, or "search" for `beamee.search`.
+        jobs: The number of cores to use. The default is all of them. The results do not depend on
+            it.
+        scheduler: The address of a Dask cluster to solve on, in place of this machine. The results
+            are the same. Functions in `problems` are called on the cluster.
+        progress: A function that is called with the number of problems done and the total number.
+        options: Further arguments, which are passed to `beamee.solve` or `beamee.search`.
+
+    Returns:
+        A list with a `Result` for each problem, in the order of `problems`. If a problem raised an
+        exception, the list holds that exception in place of the result.
+
+    Examples:
+        >>> import beamee
+        >>> problems = [beamee.Problem([[[gain]]]) for gain in (1e-13, 1e-12, 1e-11)]
+        >>> [round(result.ee, 2) for result in beamee.solve_many(problems)]
+        [0.1, 0.25, 0.45]
     """
     if not np.iterable(problems):
         raise InputError(f"problems must be a list of Problems, got {type(problems).__name__}")
@@ -112,9 +125,33 @@ def solve_into(
 def sweep(
     problem: Problem, p_max: Iterable[float], method: str = "waterfill", **options: Any
 ) -> list[Outcome]:
-    """Solve one problem for each budget in `p_max`, in watts; see `solve_many`.
+    """Solve one problem for each of several power budgets.
 
-    Each solve begins at its own default start, so it equals a single call of `solve`.
+    Each solve begins at the default start for its own budget, so it gives the same result as a
+    single call of `beamee.solve`.
+
+    Args:
+        problem: The `Problem` to solve. Its own budget is not used.
+        p_max: A list of budgets, in watts.
+        method: A method of `beamee.solve`, or "search" for `beamee.search`.
+        options: Further arguments, which are passed to `beamee.solve_many`.
+
+    Returns:
+        A list with a `Result` for each budget, in the order of `p_max`. If a solve raised an
+        exception, the list holds that exception in place of the result.
+
+    Examples:
+        The EE stops rising once the budget is more than the optimum needs.
+
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> for result in beamee.sweep(problem, [0.01, 0.1, 1.0, 10.0]):
+        ...     print(result.problem.p_max, round(result.ee, 2), result.budget_binds)
+        0.01 0.08 True
+        0.1 0.29 True
+        1.0 0.41 False
+        10.0 0.41 False
     """
     require_problem(problem)
     if isinstance(p_max, str) or not np.iterable(p_max):

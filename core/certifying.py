@@ -35,22 +35,47 @@ def certify(
     progress: Progress | None = None,
     objective: Objective = "ee",
 ) -> Certificate:
-    """Bound the global maximum of the DE problem's EE, or of its least rate, from both sides.
+    """Prove a lower and an upper bound on the global optimum, by branch and bound.
 
-    The bounds are valid at any size, also at the time limit and after Ctrl-C.
+    The method splits the allocations into regions, called nodes, and bounds the objective in each.
+    The bounds refer to the rates of the deterministic equivalent. They are valid for a problem of
+    any size, even if the run ends at its time limit or through Ctrl-C. See
+    `docs/guides/certify.md`.
 
     Args:
-        gap: stop once upper <= lower * (1 + gap).
-        time_limit: in seconds, for this call.
-        start: feasible (K, M) powers as the first incumbent. Default: the result of `search`
-            with this `seed`, which may use half of the time.
-        max_nodes: also stop after about this many nodes, which is the same on every machine.
-        jobs: cores to use. Default: all. They make the run faster, but do not change its nodes.
-        checkpoint: a file that keeps the open nodes. If it exists, the run goes on from it.
-        max_memory: gigabytes for the open nodes. Beyond it the bound stays valid, but may stall.
-        progress: called now and then with (nodes, lower, upper).
-        objective: "ee" or "max_min", with the problem's weights, floors and limits. For the sum
-            rate, pass `problem.for_sum_rate()`.
+        problem: The `Problem` whose optimum is to be bounded.
+        gap: The relative gap to reach. The run stops once `upper <= lower * (1 + gap)`.
+        time_limit: The time limit for this call, in seconds.
+        start: Feasible (K, M) powers in watts, which give the first lower bound. The default is the
+            answer of `beamee.search`, which may use up to half of the time.
+        seed: The seed of that search.
+        max_nodes: If this is given, the run also stops after about this many nodes. Unlike the time
+            limit, it stops at the same place on every machine.
+        jobs: The number of cores to use. The default is all of them. More cores make the run
+            faster, but do not change which nodes it visits.
+        checkpoint: The path of a file in which the unfinished nodes are kept. If the file exists,
+            the run continues from it.
+        max_memory: The memory for the unfinished nodes, in gigabytes. If the run needs more, the
+            upper bound stays valid but may stop improving.
+        progress: A function that is called from time to time with the number of nodes, the lower
+            bound and the upper bound.
+        objective: "ee" for the energy efficiency, or "max_min" for the smallest rate. The problem's
+            weights, floors and limits apply to both. To bound the sum rate, pass
+            `problem.for_sum_rate()` as the problem.
+
+    Returns:
+        A `Certificate` with the bounds `lower` and `upper`, and the best allocation found.
+
+    Examples:
+        No allocation is more than 0.01% better than the one that was found.
+
+        >>> import beamee
+        >>> problem = beamee.Problem([[[4e-12, 3e-12]], [[1e-12, 2e-12]]])
+        >>> certificate = beamee.certify(problem, gap=1e-4)
+        >>> print(certificate.status)
+        certified
+        >>> round(certificate.lower, 3), round(certificate.upper, 3)
+        (0.379, 0.379)
     """
     began = time.monotonic()
     require_problem(problem)

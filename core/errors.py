@@ -2,4 +2,15 @@
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause."""
+    """The error that beamee raises for input that it cannot use. It is a `ValueError`.
+
+    The message names the cause.
+
+    Examples:
+        >>> import beamee
+        >>> try:
+        ...     beamee.Problem([[[1e-12]]], p_max=-1.0)
+        ... except beamee.InputError as error:
+        ...     print(error)
+        the power budget p_max must be positive, got -1.0
+    """

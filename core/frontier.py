@@ -33,16 +33,35 @@ def trade_off(
     jobs: int = 1,
     progress: Callable[[int, int], object] | None = None,
 ) -> list[Result]:
-    """Results from the best EE to the best sum rate, none of which another beats in both.
+    """Trace the trade-off between the energy efficiency (EE) and the sum rate.
 
-    The first maximises the EE. Each other maximises the sum rate within its own `problem.p_max`.
-    If the best EE already has the best sum rate, there are only these two ends. If the floors are
-    not met, there is only the first result, whose status says so.
+    Beyond the power at which the EE is best, more power raises the sum rate and lowers the EE.
+    `beamee.plots.trade_off` draws the curve.
 
     Args:
-        points: how many results there are at most. With 1, it is the best EE.
-        seed, effort, jobs: as for `search`, which runs once for each point.
-        progress: called with (points done, points in all).
+        problem: The `Problem`, whose budget is the largest on the curve.
+        points: The largest number of results to return. With 1, only the best EE is returned.
+        seed: The seed of `beamee.search`, which runs once for each point.
+        effort: The effort of each search.
+        jobs: The number of threads for each search.
+        progress: A function that is called with the number of points done and the total number.
+
+    Returns:
+        A list of `Result` objects, from the best EE to the best sum rate. No result is beaten by
+        another in both quantities. The first result maximises the EE, and each later one maximises
+        the sum rate within its own budget, `result.problem.p_max`.
+
+        If the best EE already has the best sum rate, the list holds only these two ends. If the
+        rate floors are not met, it holds only the first result, whose status says so.
+
+    Examples:
+        >>> import beamee
+        >>> problem = beamee.Problem([[[1e-12]]], p_max=10.0)
+        >>> for point in beamee.trade_off(problem, points=3):
+        ...     print(f"sum rate {point.sum_rate:.1f}, EE {point.ee:.2f}")
+        sum rate 4.0, EE 0.25
+        sum rate 5.5, EE 0.21
+        sum rate 7.0, EE 0.12
     """
     curve = Curve(problem, points, seed=seed, effort=effort, jobs=jobs)
     curve.trace(progress)

@@ -48,27 +48,61 @@ def solve(
 ) -> Result:
     """Find a locally optimal power allocation.
 
+    The problem usually has several local optima, and the start decides which one is found.
+    `beamee.search` looks for the best of them. `docs/guides/solve.md` helps you choose a method.
+
     Args:
-        method: "waterfill" (Algorithms 3 to 5), "reference" (Algorithm 1 on CVXPY), or
-            "newton", which is the fastest but may end at another local optimum.
-        start: feasible (K, M) powers in W. Default: `problem.default_start()`. It need not meet
-            the rate floors.
-        objective: "ee"; "sum_rate" for Remark 1; "max_min", the least rate over its weight; one
-            from `beamee.objectives`; or a function that takes a model and returns a CVXPY
-            expression in `model.rates` and `model.power`. See docs/guides/objectives.md.
-        de: "exact", or "frozen" to keep Γ and Γ̃ at the last iterate within an MM step.
-        tolerance: the stationarity that counts as converged. Default: 1e-6; 1e-9 for "newton".
-        max_iterations: the limit on outer iterations.
-        ee_tolerance: also stop when a step changes EE by at most this, as the paper does.
-        solver: for "reference": "clarabel", "scs" or "mosek". Default: MOSEK if it is licensed,
-            else Clarabel.
-        form: for "reference": "exp_cone", or "log_det" with de="frozen" and M <= 16.
-        polish: for "reference": refine each conic answer by Newton's method. With False, every
-            iterate is the conic solver's own answer, with only its dust cleared.
-        constraints: for "reference": a function that takes a model and returns CVXPY constraints
-            on `model.power`, (K, M) in watts, and `model.rates`, (K,) and concave, in bit/s/Hz.
-        trace: keep every iterate, η and μ in `result.trace`.
-        progress: called after each outer iteration with (iteration, objective, stationarity).
+        problem: The `Problem` to solve.
+        method: "waterfill" runs the paper's Algorithms 3 to 5 in compiled code. "reference" runs
+            its Algorithm 1 with CVXPY, and is much slower. Both take the same steps of
+            minorisation–maximisation (MM). "newton" is the fastest method, but it may end at
+            another local optimum.
+        start: The (K, M) powers to start from, in watts. They must be within the budget, the caps
+            and the limits, but need not meet the rate floors. The default is
+            `problem.default_start()`.
+        objective: What to maximise. "ee" is the energy efficiency, "sum_rate" is the sum rate of
+            the paper's Remark 1, and "max_min" is the smallest of the rates, each divided by its
+            weight. You can also pass an objective from `beamee.objectives`, its name as text, or a
+            function that takes a model and returns a CVXPY expression in `model.rates` and
+            `model.power`. See `docs/guides/objectives.md`.
+        de: The variant of the MM step. With "exact", the gains Γ and Γ̃ of the deterministic
+            equivalent follow the powers within the step. With "frozen", they keep their values from
+            the previous iterate.
+        tolerance: The largest `stationarity` that counts as converged. The default is 1e-6, or 1e-9
+            for "newton".
+        max_iterations: The largest number of outer iterations.
+        ee_tolerance: If this is given, the solver also stops when a step changes the objective by
+            at most this amount. That is the paper's stopping rule.
+        solver: The conic solver for the method "reference", which is "clarabel", "scs" or "mosek".
+            The default is MOSEK if it has a licence, and otherwise Clarabel.
+        form: How the method "reference" writes its convex subproblem, "exp_cone" or "log_det". The
+            form "log_det" needs `de="frozen"` and M ≤ 16.
+        polish: Whether the method "reference" refines each answer of the conic solver with Newton's
+            method. If it is False, every iterate is the conic solver's own answer, except that
+            negligible powers are set to zero.
+        constraints: For the method "reference", a function that takes a model and returns a list of
+            CVXPY constraints. They may use `model.power`, the (K, M) powers in watts, and
+            `model.rates`, the (K,) rates in bit/s/Hz, which count as concave. See
+            `docs/guides/constraints.md`.
+        trace: Whether to keep every iterate, and every η and μ, in `result.trace`.
+        progress: A function that is called after each outer iteration with the number of the
+            iteration, the value of the objective and the stationarity.
+
+    Returns:
+        A `Result`. Its (K, M) `power` is a solution only if its status is "converged".
+
+    Examples:
+        Each of the two users is served on its strongest beam, and part of the 1 W budget is unused.
+
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> result = beamee.solve(problem)
+        >>> print(result.status, round(result.ee, 3))
+        converged 0.412
+        >>> print(result.power.round(2))
+        [[0.3  0.   0.  ]
+         [0.   0.   0.27]]
     """
     require_problem(problem)
     if isinstance(method, str) and method in ("search", "certify"):
@@ -181,24 +215,44 @@ def search(
     jobs: int = 1,
     progress: Progress | None = None,
 ) -> Result:
-    """The best of many local solves, among them "newton" and "waterfill" from the default start.
+    """Look for the global optimum by solving from many starts, and return the best allocation.
 
-    It works in passes, and makes another while few independent trials agree on the best: up to
-    six, or three with `constraints`. `result.agreed` says whether they agreed in the end.
+    The local solves include "newton" and "waterfill" from the default start, so the search never
+    ends below either of them. It works in passes. Each pass solves from random starts, called
+    restarts, and then tries to improve on the best of them. The search makes further passes until
+    three independent trials agree on the best value. It stops after six passes at the latest, or
+    after three with `constraints`. Agreement is evidence of a global optimum, but only
+    `beamee.certify` proves one.
 
     Args:
-        seed: fixes the result, whatever `jobs` is.
-        effort: scales the number of restarts and local moves in a pass. Below 1, it scales the
-            limit on the passes too.
-        objective, constraints: as for `solve`. With `constraints`, the local solves are those of
-            "reference". There are then only about 12·effort of them in a pass, on one core, with a
-            progress bar unless you pass `progress`.
-        jobs: threads to use.
-        progress: called after each round with (round, best objective, its stationarity).
+        problem: The `Problem` to solve.
+        seed: The seed of the random starts. It fixes the result, whatever `jobs` is.
+        effort: A factor on the number of restarts and of local moves in each pass. A value below 1
+            also lowers the limit on the number of passes in proportion.
+        objective: What to maximise, as for `beamee.solve`.
+        constraints: Constraints of your own, as for `beamee.solve`. The local solves then use the
+            slow method "reference". A pass has only about 12·`effort` of them, they run on one
+            core, and a progress bar is shown unless you pass `progress`.
+        jobs: The number of threads to use.
+        progress: A function that is called at each step of the search with the number of the step,
+            the best value of the objective so far, and the stationarity of that allocation.
 
-    `result.optima` holds the objective of every local solve that converged, and `result.history`
-    the best so far. `distinct_optima`, `restarts`, `restarts_at_best`, `passes` and
-    `trials_at_best` say how sure it is.
+    Returns:
+        A `Result`. Its field `agreed` says whether enough trials agreed, `optima` holds the value
+        of every local solve that converged, and `history` holds the best value after each step. The
+        fields `distinct_optima`, `restarts`, `restarts_at_best`, `passes` and `trials_at_best` help
+        you judge how reliable the answer is.
+
+    Examples:
+        These two users compete for the same beams, and the paper's algorithm serves the wrong one.
+
+        >>> import beamee
+        >>> problem = beamee.Problem([[[4e-12, 3e-12]], [[1e-12, 2e-12]]])
+        >>> round(beamee.solve(problem).ee, 3)
+        0.306
+        >>> best = beamee.search(problem)
+        >>> round(best.ee, 3), best.agreed
+        (0.379, True)
     """
     require_problem(problem)
     seed, effort = count("seed", seed, least=0), number("effort", effort, positive=True)

@@ -34,13 +34,15 @@ _MAX_ITERATIONS = 500
 
 @dataclass(frozen=True, eq=False)
 class ErgodicResult:
-    """A local optimum of the sample-average EE.
+    """What `solve_ergodic` returns: a local optimum of the EE, with rates averaged over samples.
 
     Attributes:
-        covariance: (K, M, M) beam-domain covariances Vᴴ Q_k V, W.
-        ee: the sample-average EE there, bit/Hz/J.
-        history: the same at the start, then after each MM iteration.
-        detail: a change of conic solver during the run, if there was one.
+        covariance: The complex (K, M, M) covariance matrices Vᴴ Q_k V in the beam domain, in watts.
+        ee: The energy efficiency of these matrices over the samples, in bit/Hz/J.
+        stationarity: The KKT residual, which is zero at a stationary point.
+        status: The `Status`, which says why the solver stopped.
+        history: The energy efficiency at the start, and then after each MM iteration.
+        detail: A text that reports a change of conic solver during the run, if there was one.
     """
 
     covariance: ComplexArray
@@ -52,17 +54,36 @@ class ErgodicResult:
 
     @property
     def power(self) -> Array:
-        """(K, M) diagonals of the covariances, W."""
+        """The (K, M) diagonals of the covariance matrices, in watts."""
         return _diagonals(self.covariance)
 
 
 def draw_samples(
     problem: Problem, samples: int, seed: int = 0, symmetric: bool = False
 ) -> ComplexArray:
-    """Beam-domain channels G_k as (K, samples, N, M), whose mean squared size is exactly Ω.
+    """Draw Rayleigh-fading channels G_k in the beam domain, for `solve_ergodic`.
 
-    If `symmetric`, each draw comes with all 2^(M−1) sign patterns of its columns, which is the
-    symmetry that Proposition 1 rests on.
+    The samples are scaled so that the mean of their squared magnitudes is exactly Ω.
+
+    Args:
+        problem: The `Problem` whose Ω gives the variances.
+        samples: The number of channels to draw for each user.
+        seed: The seed from which they are drawn.
+        symmetric: Whether each channel is repeated with all 2^(M−1) sign patterns of its columns.
+            The proof of the paper's Proposition 1 rests on this symmetry.
+
+    Returns:
+        A complex (K, S, N, M) array. S equals `samples`, or 2^(M−1) times that number if
+        `symmetric` is true.
+
+    Examples:
+        >>> import beamee
+        >>> from beamee.reference.ergodic import draw_samples
+        >>> samples = draw_samples(beamee.Problem([[[4e-12, 1e-12]]]), 5)
+        >>> samples.shape
+        (1, 5, 1, 2)
+        >>> print((abs(samples) ** 2).mean(axis=1))
+        [[[4.e-12 1.e-12]]]
     """
     rng = np.random.default_rng(count("seed", seed, least=0))
     draws = rayleigh(np.ones(problem.omega.shape), count("samples", samples), rng)
@@ -209,12 +230,34 @@ def solve_ergodic(
     diagonal: bool = True,
     solver: str | None = None,
 ) -> ErgodicResult:
-    """Maximise EE with the expectation taken over `samples`, by MM and Dinkelbach's method.
+    """Maximise the energy efficiency with rates that are averaged over given channel samples.
+
+    This solves the paper's problems F3 and F4, by MM and Dinkelbach's method, without the
+    deterministic equivalent. Each sample adds a semidefinite cone, so the size is limited to M ≤ 16
+    and K·S ≤ 2000. The run converges at a stationarity of 1e-4.
 
     Args:
-        samples: (K, samples, N, M) beam-domain channels, as from `draw_samples`.
-        start: feasible (K, M) powers, W.
-        diagonal: False optimises full covariance matrices, as in the paper's problem F.
+        problem: The `Problem`, which must have no weights, floors, caps or limits.
+        samples: The complex (K, S, N, M) channels in the beam domain, with S samples for each user.
+            `draw_samples` makes such an array.
+        start: Feasible (K, M) powers to start from, in watts. The default is
+            `problem.default_start()`.
+        diagonal: Whether the beam-domain covariance matrices must be diagonal. With False, the full
+            matrices are optimised, as in the paper's problem F.
+        solver: The conic solver, "clarabel", "scs" or "mosek", as for `beamee.solve`.
+
+    Returns:
+        An `ErgodicResult` with the powers, the covariance matrices and the status.
+
+    Examples:
+        A single sample is a channel without fading. Only its stronger beam gets power.
+
+        >>> import beamee
+        >>> from beamee.reference.ergodic import draw_samples, solve_ergodic
+        >>> problem = beamee.Problem([[[4e-12, 1e-12]]], p_max=0.1)
+        >>> result = solve_ergodic(problem, draw_samples(problem, 1))
+        >>> print(result.status, result.power.round(2))
+        converged [[0.1 0. ]]
     """
     if problem.constrained:
         raise InputError("the ergodic problem takes no weights, floors or limits")

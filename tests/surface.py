@@ -6,6 +6,7 @@ After a release, `python tests/surface.py > tests/data/surface/NAME.json` pins w
 import inspect
 import json
 from importlib import import_module
+from pkgutil import resolve_name
 
 import typer
 
@@ -20,6 +21,33 @@ MODULES = {
     "beamee.validation": beamee.validation.__all__,
     "beamee.reference.ergodic": ["draw_samples", "solve_ergodic"],
 }
+# Of these classes, only Problem can be imported under a public name.
+METHODS = {
+    "beamee.Problem": ["replace", "for_sum_rate", "default_start"],
+    "beamee.plots.explorer.page.Explorer": ["save"],
+    "beamee.validation.judge.comparison.Comparison": [
+        "summary",
+        "details",
+        "plot_ee",
+        "plot_accuracy",
+        "figure",
+        "save",
+    ],
+    "beamee.validation.judge.regression.Regression": ["details"],
+    "beamee.validation.judge.report.Conformance": [
+        "details",
+        "plot_shortfall",
+        "save",
+        "as_dict",
+        "junit",
+    ],
+}
+
+
+def public():
+    """Every public object and method, by its full name."""
+    names = [f"{owner}.{name}" for owner, names in (MODULES | METHODS).items() for name in names]
+    return {name: resolve_name(name) for name in names}
 
 
 def arguments(function):
@@ -36,7 +64,7 @@ def calls():
         for name in names
         if name not in ("InputError", "Status", "BASELINES", "objectives")
     }
-    for name in ("replace", "for_sum_rate", "default_start"):
+    for name in METHODS["beamee.Problem"]:
         found[f"beamee.Problem.{name}"] = getattr(beamee.Problem, name)
     return {name: arguments(function) for name, function in found.items()}
 

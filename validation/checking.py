@@ -33,18 +33,29 @@ _MOST_NAMED = 3
 
 @dataclass(frozen=True)
 class Report:
-    """The verdict on an allocation.
+    """What `beamee.check` returns: the verdict on one allocation. Print it for a summary.
 
     Attributes:
-        ok: it is feasible, and stationary or `near_optimal`. It need not be the global optimum.
-        ee: bit/Hz/J, with negative powers taken as zero; NaN if the powers are not finite.
-        reasons: why it is not ok. Users and beams are counted from 1.
-        near_optimal: it is not stationary, but passes by the `accuracy` that was asked for.
-        loss: the share of the objective that such an answer gives up; NaN if that was not measured.
-        value: the objective. It is `ee`, unless there are weights or another objective.
-        objective: its name, as in a result.
-        saddle: if the point is stationary but a saddle, a better allocation nearby.
-        multipliers, one_of_many: as in a result. They are None unless the point is stationary.
+        ok: Whether the allocation is feasible, and either stationary or `near_optimal`. It need not
+            be the global optimum.
+        feasible: Whether the allocation meets every constraint.
+        ee: The energy efficiency in bit/Hz/J, with negative powers taken as zero. It is NaN if the
+            powers are not finite.
+        stationarity: The KKT residual, as in a `Result`.
+        total_power: The total transmit power, in watts.
+        reasons: Texts that say why the allocation is not `ok`. They count users and beams from 1.
+        near_optimal: Whether the allocation is not stationary, but is accepted because it is within
+            the requested `accuracy`.
+        loss: The fraction of the objective that an allocation loses by not being stationary. It is
+            NaN if it was not measured.
+        value: The value of the objective. It equals `ee`, unless there are weights or another
+            objective.
+        objective: The name of the objective, as in a `Result`.
+        saddle: A `Saddle` with a better allocation nearby if the point is a saddle, or else None.
+        multipliers: The Lagrange multipliers, as in `Result.multipliers`. This is None unless the
+            point is stationary.
+        one_of_many: Whether each multiplier is not unique, as in `Result.one_of_many`. This is None
+            unless the point is stationary.
     """
 
     ok: bool
@@ -158,17 +169,38 @@ def check(
     constraints: Any = None,
     reject_saddles: bool = False,
 ) -> Report:
-    """Recompute the feasibility, EE and stationarity of (K, M) powers in watts.
+    """Check whether an allocation is feasible and stationary, whichever solver it came from.
 
-    A stationary point is also tested for being a saddle, which the report then remarks on.
+    The feasibility, the energy efficiency and the stationarity are recomputed from the powers
+    alone. A stationary point is also tested for being a saddle, and the report says so if it is
+    one.
 
     Args:
-        tolerance: the largest stationarity that passes.
-        accuracy: also pass a feasible answer whose objective is within this share of Algorithm 1's,
-            or of the local optimum that MM climbs to from it. Only this option runs a solver.
-        objective, constraints: what the powers are meant to maximise, and within which constraints
-            of your own, as for `solve`.
-        reject_saddles: fail a saddle, whatever `accuracy` is.
+        problem: The `Problem` that the allocation is meant to solve.
+        power: The (K, M) powers, in watts.
+        tolerance: The largest stationarity (KKT residual) that is accepted.
+        accuracy: If this is given, a feasible allocation that is not stationary is also accepted
+            when its objective is close enough to an optimum. It must be within this fraction of the
+            answer of Algorithm 1, or of the local optimum that the MM iteration reaches from
+            `power`. Only this option makes the check run a solver.
+        objective: What the allocation is meant to maximise, as for `beamee.solve`.
+        constraints: Constraints of your own that it must meet, as for `beamee.solve`.
+        reject_saddles: Whether a saddle fails the check, whatever `accuracy` is.
+
+    Returns:
+        A `Report`. Its field `ok` is the verdict, and `reasons` explains a failure.
+
+    Examples:
+        The solver's answer is accepted. Equal powers are feasible, but they are not stationary.
+
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> beamee.check(problem, beamee.solve(problem).power).ok
+        True
+        >>> report = beamee.check(problem, problem.default_start())
+        >>> report.ok, report.feasible, round(report.stationarity, 2)
+        (False, True, 1.36)
     """
     accuracy = checked_accuracy(accuracy)
     report = without_a_solver(problem, power, tolerance, objective, constraints)

@@ -33,13 +33,16 @@ NO_FFT_SIZE = (
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Coupling matrices, and how well the model behind them fits.
+    """What `beamee.channels.estimate` returns: coupling matrices, and how well the model fits.
 
     Attributes:
-        omega: (K, N, M), or K matrices if the N_k differ. Rows fall by receive eigenvalue.
-        receive_bases: the K unitary matrices U_k.
-        fit: (K,) share of the squared Frobenius norm of G_k's covariance that lies on its
-            diagonal. The model assumes 1. NaN for a user with no signal or one sample.
+        omega: Ω as a (K, N, M) array, or as a list of K matrices if the users have different
+            numbers of antennas. Each user's rows are sorted by falling eigenvalue of its receive
+            correlation.
+        receive_bases: A list of the K unitary (N_k, N_k) matrices U_k.
+        fit: A number between 0 and 1 for each user, which is 1 if the model holds exactly. It is
+            the fraction of the squared Frobenius norm of the covariance of G_k that lies on the
+            diagonal. It is NaN for a user with no signal or with only one sample.
     """
 
     omega: Omega
@@ -170,20 +173,40 @@ def estimate(
     axes: str | None = None,
     fft_size: int | None = None,
 ) -> Estimate:
-    """Estimate Ω from channel samples or correlation matrices, and report the model's fit.
+    """Estimate Ω from channel samples or correlation matrices, and say how well the model fits.
+
+    The model is the paper's H_k = U_k G_k Vᴴ, in which G_k has uncorrelated entries with the
+    variances Ω_k. See `docs/guides/channels.md`.
 
     Args:
-        h: complex samples, by default (K, samples, N, M); or a list with one array a user.
-        layout: "samples", or a simulator's, such as "sionna-cir"; see docs/input-files.md.
-        axes: in place of `layout`, a letter for each axis: K, N, M, S to average, P to add, or C
-            for real and imaginary parts.
-        fft_size: for "deepmimo", which divides the power by it.
-        array: the panel's sizes, from the index that changes most slowly in the antennas'
-            numbering to the fastest. Default: a linear array.
-        basis: your own unitary V, in place of `array`.
-        transmit, receive: in place of `h`, each user's correlations in the Kronecker model
-            H = receive^(1/2) · iid · transmit^(1/2). One `receive` may serve all users,
-            and none means one antenna each.
+        h: Complex channel samples in the antenna domain. By default their shape is (K, S, N, M),
+            with S samples for each user. You can also give a list with one array for each user.
+        layout: The order of the axes of `h`. It is "samples" for the shape above, or the name of a
+            simulator's layout, such as "sionna-cir". `docs/input-files.md` lists the layouts.
+        array: The sizes of a planar antenna array, beginning with the index that changes most
+            slowly in the numbering of the antennas. The default is a linear array.
+        basis: Your own unitary (M, M) matrix V of beams, in place of `array`.
+        transmit: In place of `h`, each user's (M, M) transmit correlation matrix in the Kronecker
+            model H = receive^(1/2) · W · transmit^(1/2), where W has independent entries of unit
+            variance.
+        receive: Each user's (N, N) receive correlation matrix in that model, or one matrix for all
+            users. By default each user has one antenna.
+        axes: In place of `layout`, a letter for each axis of `h`. K is the user, N is the user's
+            antenna, and M is the base station's antenna. The power is averaged over an axis S and
+            added over an axis P, and an axis C holds the real and imaginary parts.
+        fft_size: For the layout "deepmimo", the number of subcarriers by which DeepMIMO divided the
+            power.
+
+    Returns:
+        An `Estimate` with the fields `omega`, `receive_bases` and `fit`.
+
+    Examples:
+        The correlation between two antennas puts most of the gain into the first beam.
+
+        >>> import beamee
+        >>> found = beamee.channels.estimate(transmit=[[[1.0, 0.8], [0.8, 1.0]]])
+        >>> print(found.omega.round(2), found.fit.round(2))
+        [[[1.8 0.2]]] [1.]
     """
     if h is None and transmit is not None:
         return from_correlations(transmit, receive, array, basis)
@@ -202,7 +225,31 @@ def estimate(
 
 
 def estimate_omega(h: Any = None, layout: str = "samples", **options: Any) -> Omega:
-    """The coupling matrices of (K, samples, N, M) complex channels; see `channels.estimate`."""
+    """Estimate the coupling matrices Ω from channel samples or correlation matrices.
+
+    This is `beamee.channels.estimate` for callers who need only Ω.
+
+    Args:
+        h: Complex channel samples in the antenna domain. By default their shape is (K, S, N, M),
+            with S samples for each user.
+        layout: The order of the axes of `h`, as for `beamee.channels.estimate`.
+        options: The other arguments of `beamee.channels.estimate`, which are `array`, `basis`,
+            `transmit`, `receive`, `axes` and `fft_size`.
+
+    Returns:
+        Ω as a (K, N, M) array of linear power gains, or as a list of K arrays of shape (N_k, M) if
+        the users have different numbers of antennas.
+
+    Examples:
+        A wave from broadside has the same phase at all four antennas, so it lies in the first beam.
+
+        >>> import numpy as np
+        >>> import beamee
+        >>> phases = np.exp(1j * np.arange(10))  # ten samples
+        >>> h = phases.reshape(1, 10, 1, 1) * np.ones(4)
+        >>> print(beamee.estimate_omega(h).round(2))
+        [[[4. 0. 0. 0.]]]
+    """
     return estimate(h, layout, **options).omega
 
 

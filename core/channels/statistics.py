@@ -28,7 +28,23 @@ def scaled_alike(
 
 
 def concentration(omega: OmegaLike) -> tuple[list[int], list[float]]:
-    """For each user: how many beams hold 90% of its power, and its strongest mode's share."""
+    """Measure how strongly each user's channel gain is concentrated in a few beams and modes.
+
+    Args:
+        omega: The coupling matrices, as a (K, N, M) array or as K arrays of shape (N_k, M).
+
+    Returns:
+        Two lists with one number for each user. The first holds the smallest number of beams that
+        carry 90% of the user's total gain. The second holds the fraction of that gain which lies in
+        the user's strongest receive mode.
+
+    Examples:
+        Two of the four beams carry 95% of this user's gain, and its first mode carries 75%.
+
+        >>> import beamee
+        >>> beamee.channels.concentration([[[10, 4, 1, 0], [3, 2, 0, 0]]])
+        ([2], [0.75])
+    """
     beams = []
     shares = []
     for matrix in coupling_matrices(omega):

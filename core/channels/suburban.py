@@ -130,10 +130,31 @@ def generate_omega(
     path_loss: float | None = -120.0,
     seed: int = 0,
 ) -> Array:
-    """Draw a (K, N, M) drop at 2 GHz, with users uniform over a sector of ±60° and 50–1000 m.
+    """Generate the coupling matrices Ω of a random drop in a suburban macro cell.
 
-    `path_loss` is every user's mean entry in dB; None keeps the real loss and shadowing. For one
-    seed, user k has the same place and clusters whatever the sizes are.
+    The channels follow a simplified form of the cluster model in 3GPP TR 38.901, at 2 GHz. The
+    users are spread uniformly over a sector of ±60°, between 50 m and 1000 m from the base station.
+
+    Args:
+        n_users: The number of users, K.
+        n_rx: The number of antennas of each user, N.
+        n_beams: The number of base-station antennas, M, which is also the number of beams.
+        los: Whether the users have a line of sight to the base station.
+        path_loss: The gain in dB to which each user's mean entry of Ω is scaled, as in the paper.
+            With None, each user keeps the path loss and shadowing of its position.
+        seed: The seed of the drop. For a given seed, user k has the same position and the same
+            clusters whatever the three sizes are.
+
+    Returns:
+        Ω as a (K, N, M) array of linear power gains.
+
+    Examples:
+        >>> import beamee
+        >>> omega = beamee.generate_omega(n_users=3, n_rx=2, n_beams=16)
+        >>> omega.shape
+        (3, 2, 16)
+        >>> print(f"{omega[0].mean():.1e}")  # the path loss of -120 dB
+        1.0e-12
     """
     n_users = count("the number of users", n_users)
     n_rx = count("the number of receive antennas", n_rx)

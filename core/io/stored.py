@@ -128,26 +128,34 @@ def save(
     basis: ArrayLike | None = None,
     settings: Record | None = None,
 ) -> None:
-    """Store a problem, result or certificate as .mat, .npz or .json; the last two also as .csv.
+    """Store a problem, a result, a certificate or a list of results in a file.
 
-    A list of results, such as `solve_many` returns, becomes one .npz or .mat file of stacked
-    arrays. They must have the same K and M. An exception in the list keeps its place, with the
-    status "error".
+    `beamee.load` opens the file again, and `docs/formats.md` describes its fields.
 
     Args:
-        force: overwrite an existing file.
-        precoders: add a result's precoders, in the unitary `basis` (default: the DFT).
-        settings: anything JSON can hold, to keep in the file's provenance.
+        item: A `Problem`, a `Result` or a `Certificate`. It may also be a list of results with the
+            same K and M, such as `beamee.solve_many` returns, which becomes one labels file of
+            stacked arrays. An exception in such a list keeps its place, with the status "error".
+        path: The file to write. Its extension chooses the format, which is .mat, .npz or .json. A
+            result or a certificate can also be written as .csv. A list needs .npz or .mat.
+        force: Whether an existing file may be overwritten.
+        precoders: Whether to add the precoding matrices of a single result.
+        basis: The unitary (M, M) matrix of beams for those precoders. The default is the DFT
+            matrix.
+        settings: A dictionary of anything that JSON can hold. It is stored with the file's record
+            of how it was made.
 
     Examples:
-        >>> import beamee, numpy, pathlib, tempfile
-        >>> problems = [beamee.Problem(beamee.generate_omega(2, 1, 4, seed=s)) for s in range(3)]
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     path = pathlib.Path(folder, "labels.npz")
-        ...     beamee.save(beamee.solve_many(problems), path)
-        ...     with numpy.load(path) as labels:
-        ...         print(labels["power"].shape, len(beamee.load(path)))
-        (3, 2, 4) 3
+        The file is an ordinary NumPy archive, so other programs can read it too.
+
+        >>> import numpy as np
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> beamee.save(beamee.solve(problem), "result.npz", force=True)
+        >>> with np.load("result.npz") as stored:
+        ...     print(stored["status"], stored["power"].shape)
+        converged (2, 3)
     """
     if isinstance(item, list | tuple):
         from beamee.io.labels import save_labels  # It builds on this module.
@@ -307,7 +315,27 @@ def stored_extras(contents: Contents, problem: Problem, objective: str) -> dict[
 
 
 def load(path: PathLike) -> Problem | Result | Certificate | list[Result | Exception]:
-    """Open a problem, result, certificate or list of results that beamee stored."""
+    """Open a file that `beamee.save` or the command line stored.
+
+    To read a channel from any other file, use `beamee.load_omega`.
+
+    Args:
+        path: The .mat, .npz or .json file.
+
+    Returns:
+        The `Problem`, `Result` or `Certificate` that the file holds, or a list of results for a
+        labels file. In that list, an exception stands in the place of each solve that raised one.
+
+    Examples:
+        A stored result includes its problem.
+
+        >>> import beamee
+        >>> problem = beamee.Problem([[[1e-12]]], p_max=0.1)
+        >>> beamee.save(beamee.solve(problem), "result.mat", force=True)
+        >>> result = beamee.load("result.mat")
+        >>> result.converged, result.problem.p_max
+        (True, 0.1)
+    """
     contents = read_file(path)
     kind = stored_kind(contents)
     if kind == "labels":

@@ -23,9 +23,16 @@ _LEAST_SNR, _MOST_SNR = 0.1, 1e4
 
 @dataclass(frozen=True, eq=False)
 class MonteCarlo:
-    """Sample means and their standard errors. Rates are (K,) bit/s/Hz; EE is bit/Hz/J.
+    """What `beamee.monte_carlo` returns: sample means and their standard errors.
 
-    `samples` is the number for each user, or the least if they differ.
+    Attributes:
+        rates: The (K,) ergodic rates of the users, in bit/s/Hz.
+        rates_error: The (K,) standard errors of `rates`.
+        sum_rate: The sum of the rates, in bit/s/Hz.
+        sum_rate_error: The standard error of `sum_rate`.
+        ee: The energy efficiency, in bit/Hz/J.
+        ee_error: The standard error of `ee`.
+        samples: The number of samples for each user, or the smallest number if they differ.
     """
 
     rates: Array
@@ -98,18 +105,40 @@ def monte_carlo(
     channel: ArrayLike | Iterable[ArrayLike] | None = None,
     basis: ArrayLike | None = None,
 ) -> MonteCarlo:
-    """Estimate the ergodic rates: under Rayleigh fading drawn from Ω, or over your own samples.
+    """Estimate the ergodic rates of an allocation by averaging over samples of the channel.
 
-    Without `channel` these are the rates of the paper's model, which the DE approximates. A real
-    channel with the same Ω may have others.
+    By default the samples are Rayleigh fading drawn from Ω. That gives the rates of the paper's
+    model, which the deterministic equivalent (DE) approximates. A real channel with the same Ω may
+    have other rates, so you can also pass samples of your own as `channel`.
 
     Args:
-        samples, seed: how many Rayleigh channels to draw for each user, and from which seed.
-        channel: complex (K, S, N, M) samples between the antennas, or K arrays (S_k, N_k, M). All
-            are used as they are, so they must hold the path loss; a warning says if their gains
-            are not those of Ω. Each user's full interference covariance is averaged from them.
-            The standard errors take them to be independent.
-        basis: with `channel`, the unitary V whose columns are the beams. Default: the DFT.
+        problem: The `Problem`.
+        power: The non-negative (K, M) powers, in watts.
+        samples: The number of Rayleigh channels to draw for each user. It does not apply with
+            `channel`.
+        seed: The seed from which they are drawn.
+        channel: Your own complex channel samples in the antenna domain, as a (K, S, N, M) array
+            with S samples for each user, or as K arrays of shape (S_k, N_k, M). They are used
+            without scaling, so they must include the path loss. You get a warning if their mean
+            gains do not match Ω. Each user's full interference covariance is averaged from these
+            samples, and the standard errors assume that the samples are independent.
+        basis: With `channel`, the unitary (M, M) matrix V whose columns are the beams. The default
+            is the DFT matrix.
+
+    Returns:
+        A `MonteCarlo` object with the rates, the sum rate and the energy efficiency, each with its
+        standard error.
+
+    Examples:
+        With so few antennas, the DE is noticeably below the ergodic EE.
+
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> result = beamee.solve(problem)
+        >>> ergodic = beamee.monte_carlo(problem, result.power, samples=100_000)
+        >>> print(f"DE {result.ee:.2f}, ergodic {ergodic.ee:.2f}")
+        DE 0.41, ergodic 0.44
     """
     power = allocation(problem, power)
     samples = count("samples", samples, least=2)

@@ -18,13 +18,29 @@ from beamee.model.inputs import (
 
 
 def dft_basis(*shape: int, stations: Sequence[int | Sequence[int]] | None = None) -> ComplexArray:
-    """The unitary V of a uniform linear array (M) or planar array (rows, columns).
+    """Make the matrix V of the discrete Fourier transform (DFT), whose columns are the beams.
 
-    For a linear array, H @ V equals numpy.fft.fft(H, norm="ortho"). A planar array's antennas
-    are numbered with the last index changing fastest. A third size can count polarisations.
+    For a linear array, `H @ V` equals `numpy.fft.fft(H, norm="ortho")`.
 
-    For several base stations, give `stations` in place of the sizes: each one's number of antennas
-    or sizes, as in [16, (2, 4)]. V then has a block for each, so a beam leaves from one station.
+    Args:
+        shape: The number of antennas M of a uniform linear array, or the numbers of rows and
+            columns of a planar array. The antennas are numbered with the last index changing
+            fastest. A third size can count the polarisations.
+        stations: For several base stations, give this list in place of `shape`. It holds each
+            station's number of antennas or its sizes, as in `[16, (2, 4)]`. V is then block
+            diagonal, so that each beam is sent from one station.
+
+    Returns:
+        The complex unitary (M, M) matrix V, where M is the total number of antennas.
+
+    Examples:
+        A channel that is the same at all four antennas lies entirely in the first beam.
+
+        >>> import beamee
+        >>> print(abs([1, 1, 1, 1] @ beamee.dft_basis(4)).round(2))
+        [2. 0. 0. 0.]
+        >>> beamee.dft_basis(2, 4).shape
+        (8, 8)
     """
     if stations is not None:
         if shape:
@@ -71,12 +87,51 @@ def _powers(power: ArrayLike) -> Array:
 
 
 def precoders(power: ArrayLike, basis: ArrayLike | None = None) -> list[ComplexArray]:
-    """K matrices F_k (M, beams in use) with F_k F_kᴴ = Q_k. V defaults to the DFT."""
+    """Turn an allocation into a precoding matrix for each user.
+
+    Args:
+        power: The non-negative (K, M) powers, in watts.
+        basis: The unitary (M, M) matrix V whose columns are the beams. The default is the DFT
+            matrix of a linear array.
+
+    Returns:
+        A list of K complex matrices F_k. Each has M rows, and a column for each beam on which user
+        k has power. That column is the beam times the square root of its power, so F_k F_kᴴ is the
+        user's transmit covariance Q_k.
+
+    Examples:
+        The first user has one data stream and the second has two, on four antennas.
+
+        >>> import beamee
+        >>> first, second = beamee.precoders([[1.0, 0, 0, 0], [0, 0.5, 0.5, 0]])
+        >>> first.shape, second.shape
+        ((4, 1), (4, 2))
+        >>> print(first.real.ravel())
+        [0.5 0.5 0.5 0.5]
+    """
     rows = _powers(power)
     matrix = unitary_basis(basis, rows.shape[1])
     return [matrix[:, row > 0] * np.sqrt(row[row > 0]) for row in rows]
 
 
 def covariances(power: ArrayLike, basis: ArrayLike | None = None) -> ComplexArray:
-    """(K, M, M) transmit covariances Q_k = V Λ_k Vᴴ in watts. V defaults to the DFT."""
+    """Turn an allocation into a transmit covariance matrix for each user.
+
+    Args:
+        power: The non-negative (K, M) powers, in watts.
+        basis: The unitary (M, M) matrix V whose columns are the beams. The default is the DFT
+            matrix of a linear array.
+
+    Returns:
+        The complex (K, M, M) array of the matrices Q_k = V Λ_k Vᴴ, in watts. Λ_k is the diagonal
+        matrix of the powers of user k.
+
+    Examples:
+        One watt on one beam is spread evenly over the two antennas.
+
+        >>> import beamee
+        >>> print(beamee.covariances([[1.0, 0.0]])[0].real.round(2))
+        [[0.5 0.5]
+         [0.5 0.5]]
+    """
     return np.array([precoder @ precoder.conj().T for precoder in precoders(power, basis)])

@@ -39,24 +39,51 @@ _BUDGET_ROUNDING = 1e-9
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Problem:
-    """Maximise sum rate / (xi * transmit power + M * p_c + p_s) within the budget p_max.
+    """A power allocation problem, which consists of a channel and the system's parameters.
+
+    A base station with M antennas, and so M beams, serves K users with N antennas each. The task is
+    to choose the (K, M) powers that maximise the energy efficiency (EE), while their total P stays
+    within the budget `p_max`. The EE is the sum rate divided by the consumed power, which is ξ·P +
+    M·Pc + Ps. `docs/problem.md` explains the model.
+
+    The keyword-only arguments go beyond the paper, and `docs/guides/constraints.md` describes them.
+    For `weights`, `min_rates`, `beam_max` and `user_max`, a single number applies to every user or
+    beam.
+
+    A problem cannot be changed after it is made. Use `Problem.replace` to get a changed copy.
 
     Args:
-        omega: coupling matrices E|G_k|^2, a (K, N, M) array or K arrays (N_k, M).
-        p_max: transmit power budget, W.
-        noise: noise power, W; one number, or one for each user.
-        xi: amplifier inefficiency.
-        p_c: circuit power per base-station antenna, W.
-        p_s: static power, W.
-        weights: (K,) factors of the users' rates in the objective.
-        min_rates: each user's least rate, bit/s/Hz.
-        beam_max, user_max: the most power on each beam, and for each user, W. Infinity is no cap.
-        limits: pairs (a, b), each meaning sum(a * power) <= b, with a >= 0 spread over (K, M).
+        omega: The coupling matrices Ω, which hold the mean power gain from each beam to each
+            receive mode of each user, path loss included. Give a (K, N, M) array, or K arrays of
+            shape (N_k, M) if the users have different numbers of antennas.
+        p_max: The budget Pmax for the total transmit power, in watts.
+        noise: The noise power in watts, as one number or as one number for each user. The default
+            is the paper's −105 dBm.
+        xi: The amplifier inefficiency ξ, which is the power drawn for each watt that is sent.
+        p_c: The circuit power Pc of each base-station antenna, in watts.
+        p_s: The static power Ps, in watts.
+        weights: The (K,) factors by which the users' rates are multiplied in the objective.
+        min_rates: The (K,) rate floors. Each user must get at least this rate, in bit/s/Hz.
+        beam_max: The (M,) caps on the total power of each beam, in watts. Infinity means no cap.
+        user_max: The (K,) caps on the total power of each user, in watts. Infinity means no cap.
+        limits: Further linear constraints, as a list of pairs `(a, b)`. Each pair requires
+            `sum(a * power) <= b`, where the non-negative array `a` is broadcast to (K, M).
 
-    The last five go beyond the paper; see docs/guides/constraints.md. One number serves all alike.
+    Attributes:
+        omega: A read-only (K, N, M) copy of Ω, where N is the largest N_k. The matrix of a user
+            with fewer antennas is padded with rows of zeros, which change no rate.
+        n_rx: The number of antennas N_k of each user, as a tuple.
 
-    The attribute `omega` is a read-only (K, max N_k, M) copy, padded with zero rows, which
-    change no rate. `n_rx` holds the N_k, and `silent` says that every gain is zero.
+    Examples:
+        This problem has two users with one antenna each, and three beams.
+
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega, p_max=0.1)
+        >>> problem.dimensions
+        'K=2, N=1, M=3'
+        >>> problem.circuit_power  # 3 antennas at 1 W each, plus 10 W
+        13.0
     """
 
     omega: Array
@@ -183,27 +210,27 @@ class Problem:
 
     @property
     def n_users(self) -> int:
-        """K."""
+        """The number of users, K."""
         return self.omega.shape[0]
 
     @property
     def n_beams(self) -> int:
-        """M."""
+        """The number of beams, M, which is also the number of base-station antennas."""
         return self.omega.shape[2]
 
     @property
     def dimensions(self) -> str:
-        """K, N and M as text."""
+        """The sizes K, N and M as text."""
         return dimensions(self.n_rx, self.n_beams)
 
     @property
     def users(self) -> list[Array]:
-        """The K coupling matrices (N_k, M) without padding."""
+        """A list of the K coupling matrices, each of shape (N_k, M) and without padding."""
         return [matrix[:n] for matrix, n in zip(self.omega, self.n_rx, strict=True)]
 
     @property
     def circuit_power(self) -> float:
-        """M * p_c + p_s, W."""
+        """The power M·Pc + Ps that is consumed even when nothing is sent, in watts."""
         return self.n_beams * self.p_c + self.p_s
 
     @property
@@ -212,18 +239,57 @@ class Problem:
         return min(self.p_max, self.circuit_power / self.xi) if self.xi else self.p_max
 
     def replace(self, **changes: Any) -> "Problem":
-        """Return a copy with some arguments changed."""
+        """Make a copy of this problem in which some arguments are changed.
+
+        Args:
+            changes: New values for any of the arguments of `Problem`.
+
+        Returns:
+            A new `Problem`. The original stays as it is.
+
+        Examples:
+            >>> import beamee
+            >>> problem = beamee.Problem([[[1e-12]]], p_max=1.0)
+            >>> problem.replace(p_max=10.0).p_max, problem.p_max
+            (10.0, 1.0)
+        """
         current = {name: getattr(self, name) for name in PARAMETERS}
         return Problem(**{"omega": self.users, **current, **self.extras, **changes})
 
     def for_sum_rate(self) -> "Problem":
-        """Return the problem of Remark 1, whose EE is the sum rate."""
+        """Make the problem of maximising the sum rate, as in the paper's Remark 1.
+
+        Returns:
+            A new `Problem` with ξ = 0, Pc = 0 and Ps = 1 W. Its consumed power is always 1 W, so
+            its EE equals its sum rate.
+
+        Examples:
+            The best EE leaves most of this budget unused, while the best sum rate uses all of it.
+
+            >>> import beamee
+            >>> problem = beamee.Problem([[[1e-12]]], p_max=10.0)
+            >>> round(beamee.solve(problem).total_power, 2)
+            0.95
+            >>> round(beamee.solve(problem.for_sum_rate()).total_power, 2)
+            10.0
+        """
         return self.replace(xi=0.0, p_c=0.0, p_s=1.0)
 
     def default_start(self) -> Array:
-        """Equal power on all (K, M) entries, totalling min(p_max, circuit power / xi).
+        """Make the allocation that the solvers start from, unless they are given another.
 
-        It is then scaled down into the limits, if there are any.
+        Every user gets the same power on every beam. The total is the smaller of the budget and
+        (M·Pc + Ps)/ξ. If the problem has caps or limits, the powers are scaled down to meet them.
+
+        Returns:
+            The (K, M) powers, in watts.
+
+        Examples:
+            >>> import beamee
+            >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+            >>> print(beamee.Problem(omega, p_max=0.6).default_start())
+            [[0.1 0.1 0.1]
+             [0.1 0.1 0.1]]
         """
         shape = (self.n_users, self.n_beams)
         start = np.empty(shape)

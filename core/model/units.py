@@ -36,7 +36,20 @@ def from_db(decibels: float) -> float:
 
 
 def parse_power(text: str) -> float:
-    """Return the watts in a text such as "30dBm" or "10 mW". A bare number is refused."""
+    """Convert a power that is written with its unit to watts.
+
+    Args:
+        text: A number with a unit, such as "30dBm", "0dBW" or "10 mW". A number without a unit is
+            refused, because it could mean watts or dBm.
+
+    Returns:
+        The power in watts.
+
+    Examples:
+        >>> import beamee
+        >>> beamee.parse_power("30dBm"), beamee.parse_power("10 mW")
+        (1.0, 0.01)
+    """
     quantity = split_quantity(text)
     if quantity is None:
         raise InputError(f"cannot read {text!r} as a power: {_EXAMPLES}")

@@ -61,9 +61,31 @@ def _user_ees(cp: Any, m: Any) -> Any:
 
 
 def resource_efficiency(beta: float = 1.0) -> Named:
-    """Σ w·R/(ξP + C) + β·Σ w·R/(ξPmax + C): the EE, plus β times a scaled sum rate.
+    """Make the objective that adds a multiple of the sum rate to the energy efficiency (EE).
 
-    This is the resource efficiency of arXiv 2004.03092. β = 0 gives the EE.
+    The objective is R/(ξP + C) + β·R/(ξPmax + C), which is the resource efficiency of arXiv
+    2004.03092. Here R is the sum rate with the problem's weights, P is the total transmit power,
+    and C = M·Pc + Ps is the circuit power.
+
+    Args:
+        beta: The non-negative factor β. With 0 the objective is the EE, and a larger value favours
+            the sum rate.
+
+    Returns:
+        An objective, to be passed as `objective=` to `beamee.solve` and the other functions.
+
+    Examples:
+        A larger β makes it worthwhile to spend more power.
+
+        >>> import beamee
+        >>> problem = beamee.Problem([[[1e-12]]], p_max=10.0)
+        >>> for beta in (0, 1, 2):
+        ...     objective = beamee.objectives.resource_efficiency(beta)
+        ...     result = beamee.solve(problem, objective=objective)
+        ...     print(beta, round(result.total_power, 1))
+        0 1.0
+        1 1.3
+        2 1.7
     """
     beta = number("beta", beta)
 
@@ -75,7 +97,25 @@ def resource_efficiency(beta: float = 1.0) -> Named:
 
 
 def fair_ee() -> Named:
-    """The geometric mean of the rates, with the exponents w/Σw, over ξP + C."""
+    """Make a proportionally fair energy efficiency, which gives every user some rate.
+
+    The objective is the geometric mean of the users' rates, divided by the consumed power. If the
+    problem has weights w, the rate of user k has the exponent w_k/Σw in that mean.
+
+    Returns:
+        An objective, to be passed as `objective=` to `beamee.solve` and the other functions.
+
+    Examples:
+        The best EE leaves the second user out, but the fair objective serves both.
+
+        >>> import beamee
+        >>> problem = beamee.Problem([[[4e-12, 3e-12]], [[1e-12, 2e-12]]])
+        >>> print(beamee.search(problem).rates.round(1))
+        [6. 0.]
+        >>> fair = beamee.objectives.fair_ee()
+        >>> print(beamee.solve(problem, objective=fair).rates.round(1))
+        [1.1 1. ]
+    """
 
     def objective(cp: Any, m: Any) -> Any:
         exact = m.problem.weights is not None  # Else the exponents are simple fractions.
@@ -85,12 +125,49 @@ def fair_ee() -> Named:
 
 
 def sum_user_ee() -> Named:
-    """Σ w_k·R_k/(ξP_k + C/K): the sum of the users' own EEs."""
+    """Make the objective that adds up the energy efficiencies of the individual users.
+
+    The objective is Σ w_k·R_k/(ξP_k + C/K). User k has the rate R_k, the transmit power P_k and the
+    weight w_k, which is 1 unless the problem has weights. Each user is charged an equal part of the
+    circuit power C = M·Pc + Ps.
+
+    Returns:
+        An objective, to be passed as `objective=` to `beamee.solve` and the other functions.
+
+    Examples:
+        The result's `value` is the objective, while its `ee` is still the paper's EE.
+
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> result = beamee.solve(problem, objective=beamee.objectives.sum_user_ee())
+        >>> round(result.value, 2), round(result.ee, 2)
+        (0.82, 0.41)
+    """
     return Named("sum_user_ee", lambda cp, m: _weights(m) @ _user_ees(cp, m))
 
 
 def least_user_ee() -> Named:
-    """The least of the users' own EEs, each over its weight. A weight of zero leaves a user out."""
+    """Make the objective that is the smallest energy efficiency of any user.
+
+    The energy efficiency of user k is R_k/(ξP_k + C/K), as in `beamee.objectives.sum_user_ee`. If
+    the problem has weights, each user's efficiency is divided by its weight, and a user with a
+    weight of zero is left out.
+
+    Returns:
+        An objective, to be passed as `objective=` to `beamee.solve` and the other functions.
+
+    Examples:
+        At the optimum, these two users are equally efficient.
+
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> result = beamee.solve(problem, objective=beamee.objectives.least_user_ee())
+        >>> consumed = problem.xi * result.power.sum(axis=1) + problem.circuit_power / 2
+        >>> print((result.rates / consumed).round(2))
+        [0.41 0.41]
+    """
 
     def objective(cp: Any, m: Any) -> Any:
         counted = np.flatnonzero(_weights(m))
@@ -100,11 +177,28 @@ def least_user_ee() -> Named:
 
 
 def amplifier(exponent: float = 1.0, *, xi: ArrayLike | None = None) -> Named:
-    """Σ w·R/(Pmax·ξ·(P/Pmax)^exponent + C): the EE with another amplifier.
+    """Make the energy efficiency for another model of the power amplifiers.
+
+    The objective is R/(ξ·Pmax·(P/Pmax)^exponent + C). Here R is the sum rate with the problem's
+    weights, P is the total transmit power, and C = M·Pc + Ps is the circuit power.
 
     Args:
-        exponent: below 1, the amplifier is less efficient when it is backed off.
-        xi: one inefficiency for each beam, in place of the problem's ξ. It needs exponent 1.
+        exponent: With 1, the amplifiers draw ξP, as in the paper. With a value below 1, they are
+            less efficient when they send less than the budget Pmax.
+        xi: The (M,) inefficiencies of the beams, in place of the problem's single ξ. The amplifiers
+            then draw the sum of each beam's power times its inefficiency. This needs `exponent=1`.
+
+    Returns:
+        An objective, to be passed as `objective=` to `beamee.solve` and the other functions.
+
+    Examples:
+        The two beams have the same gain, so the one with the better amplifier gets more power.
+
+        >>> import beamee
+        >>> problem = beamee.Problem([[[1e-12, 1e-12]]])
+        >>> objective = beamee.objectives.amplifier(xi=[4.0, 5.0])
+        >>> print(beamee.solve(problem, objective=objective).power.round(2))
+        [[0.61 0.39]]
     """
     exponent = number("exponent", exponent, positive=True)
     if xi is None:

@@ -24,16 +24,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The DE model at one allocation.
+    """What `beamee.evaluate` returns: the deterministic equivalent at one allocation.
 
     Attributes:
-        rates: (K,) bit/s/Hz.
-        ee: bit/Hz/J.
-        gradient: (K, M) derivative of `value` by the powers, per W. At a kink, as where two
-            users have the least rate, it is that of one side.
-        stationarity: scale-free KKT residual.
-        consumed_power: P_tot, W.
-        value: the objective. It is `ee`, unless there are weights or another objective.
+        rates: The (K,) rates of the users, in bit/s/Hz.
+        ee: The energy efficiency, in bit/Hz/J.
+        gradient: The (K, M) derivatives of `value` with respect to the powers, per watt. At a kink
+            of the objective, as where two users share the smallest rate, they are the derivatives
+            on one side of the kink.
+        stationarity: The KKT residual, as in a `Result`.
+        consumed_power: The power ξ·P + M·Pc + Ps that the base station consumes, in watts.
+        value: The value of the objective. It equals `ee`, unless there are weights or another
+            objective.
     """
 
     rates: Array
@@ -63,22 +65,40 @@ def evaluate(
 def evaluate(
     problem: Any, power: ArrayLike, *, objective: Objective = "ee", constraints: Any = None
 ) -> "Evaluation | Evaluations":
-    """Evaluate a non-negative (K, M) allocation in watts. Its feasibility is not checked here.
+    """Compute the rates, the energy efficiency and the gradient at a given allocation.
 
-    `objective` and `constraints` are as for `solve`. The constraints affect only `stationarity`.
+    The rates are those of the deterministic equivalent. This function does not test whether the
+    allocation is feasible, which `beamee.check` does.
 
-    Given a list of D problems and (D, K, M) powers, it evaluates them all at once, and every field
-    gains a first axis D. The problems may differ in everything but K and M.
+    It can also evaluate D problems at once, for example as the loss of a neural network. See
+    `docs/guides/learned.md`.
+
+    Args:
+        problem: A `Problem`, or a list of D problems. The problems in a list must have the same K
+            and M, but may differ in everything else.
+        power: The non-negative powers in watts. Their shape is (K, M) for one problem, and
+            (D, K, M) for a list.
+        objective: The objective whose value, gradient and stationarity are computed, as for
+            `beamee.solve`.
+        constraints: Constraints of your own, as for `beamee.solve`. They affect only the
+            stationarity.
+
+    Returns:
+        An `Evaluation`. For a list of problems, every field has an additional first axis of length
+        D. Without `constraints`, the stationarity of a list is computed only when you first use it.
 
     Examples:
+        At equal powers, the gradient says that each user should get more on its strongest beam.
+
         >>> import beamee
-        >>> problems = [beamee.Problem([[[1e-12, 2e-12]]], p_max) for p_max in (0.1, 1.0, 10.0)]
-        >>> powers = [problem.default_start() for problem in problems]
-        >>> round(beamee.evaluate(problems[0], powers[0]).consumed_power, 3)
-        12.5
-        >>> batch = beamee.evaluate(problems, powers)
-        >>> batch.ee.shape, batch.gradient.shape
-        ((3,), (3, 1, 2))
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> power = problem.default_start()
+        >>> print(beamee.evaluate(problem, power).gradient.round(2))
+        [[ 0.1  -0.   -0.16]
+         [-0.15 -0.04  0.11]]
+        >>> beamee.evaluate([problem] * 5, [power] * 5).gradient.shape
+        (5, 2, 3)
     """
     if _is_a_batch(problem):
         from beamee.optimality.batch import evaluate_batch

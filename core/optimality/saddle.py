@@ -37,13 +37,14 @@ _MOST_FOR_A_MATRIX = 300  # variables; with more, the Lanczos method finds the d
 
 @dataclass(frozen=True, eq=False)
 class Saddle:
-    """The proof that a stationary point is no local optimum: a better allocation near it.
+    """A better allocation near a stationary point, which proves that the point is a saddle.
 
     Attributes:
-        power: (K, M) feasible powers, W. A solver that starts from them does better still.
-        value: the objective there.
-        gain: by what share that is better. Where the terms of an objective cancel, it is a share
-            of their size.
+        power: The better (K, M) powers in watts, which are feasible. A solver that starts from them
+            improves on them further.
+        value: The value of the objective at these powers.
+        gain: The relative improvement over the stationary point. If the terms of the objective
+            cancel each other, it is relative to the size of those terms.
     """
 
     power: Array = field(repr=False)

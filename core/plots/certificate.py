@@ -18,7 +18,22 @@ _WITHOUT_ALLOCATION = {
 
 
 def bounds(certificate: Certificate, ax: Axes | None = None) -> Axes:
-    """The upper and the lower bound on the global optimum, as the run went on."""
+    """Draw the upper and the lower bound on the global optimum against the running time.
+
+    Args:
+        certificate: The `Certificate` that `beamee.certify` returned.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The Matplotlib axes.
+
+    Examples:
+        >>> import beamee
+        >>> problem = beamee.Problem([[[4e-12, 3e-12]], [[1e-12, 2e-12]]])
+        >>> ax = beamee.plots.bounds(beamee.certify(problem))
+        >>> [line.get_label() for line in ax.lines]
+        ['upper bound', 'best allocation found']
+    """
     ax = axes(ax)
     title = f"{sizes_of(certificate.problem)}: {_outcome(certificate)}"
     name = titles.title(certificate.objective, certificate.problem.weights is not None)

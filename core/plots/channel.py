@@ -19,7 +19,24 @@ def gains_in_db(users: list[Array]) -> tuple[Array, float, float]:
 
 
 def beam_gains(omega: OmegaLike, ax: Axes | None = None) -> Axes:
-    """One row a user: its gain on each beam. A right reading shows a few dark runs in each row."""
+    """Draw a channel as a heat map of each user's mean gain on each beam, in dB.
+
+    Use it to see whether a file was read correctly. Each user's row should then show a few dark
+    groups of neighbouring beams.
+
+    Args:
+        omega: The coupling matrices, as a (K, N, M) array or as K arrays of shape (N_k, M).
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The Matplotlib axes.
+
+    Examples:
+        >>> import beamee
+        >>> ax = beamee.plots.beam_gains(beamee.generate_omega(3, 2, 16))
+        >>> ax.get_title()
+        'Beam gains, K=3, N=2, M=16'
+    """
     ax = axes(ax)
     users = coupling_matrices(omega)
     decibels, white, black = gains_in_db(users)

@@ -18,11 +18,25 @@ def trade_off(
     *,
     marked: Sequence[Result] | Mapping[str, Result] = (),
 ) -> Axes:
-    """The `results` of `beamee.trade_off`, with the power that each end spends.
+    """Draw the energy efficiency against the sum rate.
+
+    The two ends of the curve are annotated with their transmit power.
 
     Args:
-        marked: other results to show beside the curve, such as those of other objectives. Each is
-            labelled with its objective, or with its key if they come as a dictionary.
+        results: The list of results that `beamee.trade_off` returned.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+        marked: Other results to mark beside the curve, such as those for other objectives. The
+            legend names each by its objective, or by its key if you pass a dictionary.
+
+    Returns:
+        The Matplotlib axes.
+
+    Examples:
+        >>> import beamee
+        >>> problem = beamee.Problem([[[1e-12]]], p_max=10.0)
+        >>> ax = beamee.plots.trade_off(beamee.trade_off(problem, points=3))
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('Sum rate (bit/s/Hz)', 'Energy efficiency (bit/Hz/J)')
     """
     results = _results("results", results)
     if not results:

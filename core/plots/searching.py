@@ -18,7 +18,27 @@ _MOST_TICKS = 5
 
 
 def optima(result: Result, ax: Axes | None = None) -> Axes:
-    """One stem for each optimum of a search: how far below the answer, and how often it was met."""
+    """Draw the local optima that a search found.
+
+    Each optimum is a stem. Its position shows how far the optimum lies below the answer, and its
+    height shows how many local solves ended there.
+
+    Args:
+        result: The `Result` that `beamee.search` returned.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The Matplotlib axes.
+
+    Examples:
+        This problem has a second optimum, which lies 19% below the best.
+
+        >>> import beamee
+        >>> problem = beamee.Problem([[[4e-12, 3e-12]], [[1e-12, 2e-12]]])
+        >>> ax = beamee.plots.optima(beamee.search(problem))
+        >>> print(ax.lines[0].get_xdata().round(2))  # the positions of the stems
+        [0.   0.19]
+    """
     if result.optima is None:
         raise InputError(f"only a search has optima to draw, but this is {result.method!r}")
     ax = axes(ax)

@@ -29,7 +29,27 @@ def _whole_numbers() -> MaxNLocator:
 
 
 def allocation(result: Result, ax: Axes | None = None) -> Axes:
-    """One row a user: its beam gains in grey, and its powers as bars or dots over them."""
+    """Draw which user gets how much power on which beam.
+
+    Each user has a row, in which grey shades show its beam gains and bars show its powers. With
+    more than 16 users or 300 beams, dots replace the bars.
+
+    Args:
+        result: The `Result` to draw.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The Matplotlib axes.
+
+    Examples:
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> ax = beamee.plots.allocation(beamee.solve(problem))
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('Beam', 'User')
+        >>> ax.figure.savefig("allocation.png")
+    """
     ax = beam_gains(result.problem.users, ax)
     k, m = np.nonzero(result.power)
     tallest = result.power.max()
@@ -81,11 +101,32 @@ def water_filling(
     objective: Objective | None = None,
     constraints: Any = None,
 ) -> Axes:
-    """One user's ground 1/γ, powers and water levels. At a KKT point they just meet.
+    """Draw the water-filling picture of one user.
 
-    `user` is an index from 0; by default, the user with the most power. A beam's level is lower the
-    more it disturbs the other users. A result does not hold your own `objective` or `constraints`,
-    so the levels of such a result are drawn only if you pass them again.
+    Each beam has a ground of height 1/γ, where γ is its effective gain, and its power is stacked on
+    that ground. At a stationary point, the power of every beam in use reaches exactly up to the
+    beam's water level. The more a beam interferes with the other users, the lower its water level
+    is.
+
+    Args:
+        result: The `Result` to draw.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+        user: The index of the user, counted from 0. The default is the user with the most power.
+        objective: If the result is for an objective function of your own, pass that function again.
+            A result does not keep it, and the water levels are left out without it.
+        constraints: If the result is for constraints of your own, pass that function again, for the
+            same reason.
+
+    Returns:
+        The Matplotlib axes.
+
+    Examples:
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> ax = beamee.plots.water_filling(beamee.solve(problem), user=1)
+        >>> sorted(ax.get_legend_handles_labels()[1])
+        ['Ground 1/γ', 'Power', 'Water level']
     """
     problem = result.problem
     k = int(result.power.sum(axis=1).argmax()) if user is None else count("user", user, least=0)
@@ -117,7 +158,26 @@ def water_filling(
 
 
 def convergence(result: Result, ax: Axes | None = None) -> Axes:
-    """The objective after each iteration. Call it again on the same axes to compare results."""
+    """Draw the value of the objective after each iteration.
+
+    Call the function again with the same axes to compare several results.
+
+    Args:
+        result: The `Result` whose `history` is drawn.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The Matplotlib axes.
+
+    Examples:
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> ax = beamee.plots.convergence(beamee.solve(problem))
+        >>> ax = beamee.plots.convergence(beamee.solve(problem, "newton"), ax)
+        >>> [line.get_label() for line in ax.lines]
+        ['waterfill: converged', 'newton: converged']
+    """
     ax = axes(ax)
     colour, marker = looks([result.method])[result.method]
     earlier_runs = [line for line in ax.lines if line.get_color() == colour]
@@ -141,7 +201,27 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def rates(result: Result, ax: Axes | None = None) -> Axes:
-    """Each user's rate, with its floor."""
+    """Draw each user's rate in bit/s/Hz as a bar, with its rate floor if the problem has floors.
+
+    A cross marks each user whose floor is missed.
+
+    Args:
+        result: The `Result` to draw.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The Matplotlib axes.
+
+    Examples:
+        The second user gets exactly its floor.
+
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega, min_rates=[0.0, 4.0])
+        >>> ax = beamee.plots.rates(beamee.solve(problem))
+        >>> print(ax.containers[0].datavalues.round(1))  # the heights of the bars
+        [2.6 4. ]
+    """
     ax = axes(ax)
     if short := result.short_users:
         ax.plot(np.add(short, 1), result.rates[short], "kX", clip_on=False, label="Missed")
@@ -150,13 +230,49 @@ def rates(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def user_powers(result: Result, ax: Axes | None = None) -> Axes:
-    """Each user's power, with its cap."""
+    """Draw each user's total power in watts as a bar, with its cap if the problem has caps.
+
+    Args:
+        result: The `Result` to draw.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The Matplotlib axes.
+
+    Examples:
+        The first user is held at its cap.
+
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega, user_max=[0.1, 0.5])
+        >>> ax = beamee.plots.user_powers(beamee.solve(problem))
+        >>> print(ax.containers[0].datavalues.round(2))  # the heights of the bars
+        [0.1  0.35]
+    """
     ax = _bars(axes(ax), result.power.sum(axis=1), result.problem.user_max, "Cap")
     return _label_bars(ax, result, xlabel="User", ylabel="Power (W)")
 
 
 def beam_powers(result: Result, ax: Axes | None = None) -> Axes:
-    """The power on each beam, with its cap."""
+    """Draw each beam's total power in watts as a bar, with its cap if the problem has caps.
+
+    Args:
+        result: The `Result` to draw.
+        ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+    Returns:
+        The Matplotlib axes.
+
+    Examples:
+        Two beams are held at the cap, and the beam that both users receive is left unused.
+
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega, beam_max=0.2)
+        >>> ax = beamee.plots.beam_powers(beamee.solve(problem))
+        >>> print(ax.containers[0].datavalues.round(2))  # the heights of the bars
+        [0.2 0.  0.2]
+    """
     ax = _bars(axes(ax), result.power.sum(axis=0), result.problem.beam_max, "Cap")
     return _label_bars(ax, result, xlabel="Beam", ylabel="Power (W)")
 
@@ -182,10 +298,29 @@ def _label_bars(ax: Axes, result: Result, **labels: str) -> Axes:
 def overview(
     result: Result, *, objective: Objective | None = None, constraints: Any = None
 ) -> Figure:
-    """The pictures on one figure, which needs no display.
+    """Draw the main pictures of a result on one figure.
 
-    Constraints and other objectives add a row. `objective` and `constraints` are as for
-    `water_filling`.
+    The figure shows the allocation, one user's water-filling, and either the convergence or, for a
+    search, the optima that were found. If there are further constraints, or an objective other than
+    the energy efficiency or the sum rate, another row shows the rates and the powers of the users
+    and beams.
+
+    Args:
+        result: The `Result` to draw.
+        objective: Your own objective function, as for `beamee.plots.water_filling`.
+        constraints: Your own constraints, as for `beamee.plots.water_filling`.
+
+    Returns:
+        A Matplotlib figure, which needs no display. Its method `savefig` writes it to a file.
+
+    Examples:
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> figure = beamee.plots.overview(beamee.solve(problem))
+        >>> [ax.get_xlabel() for ax in figure.axes[:3]]
+        ['Beam', 'Beam', 'Iteration']
+        >>> figure.savefig("overview.png")
     """
     water = partial(water_filling, objective=objective, constraints=constraints)
     course = convergence if result.optima is None else optima

@@ -186,25 +186,36 @@ def load_drops(
     basis: ArrayLike | None = None,
     fft_size: int | None = None,
 ) -> list[Omega]:
-    """Read many drops: a list with the Ω of each, as `load_omega` gives it.
+    """Read the coupling matrices Ω of many drops. A drop is one placing of the users.
 
     Args:
-        path: a file with a stack of drops, such as a labels file; or several files, or a folder,
-            in which each file is one drop or a stack.
-        axes: as for `load_omega`, with the letter D for the axis of drops. Default for a real
-            array with four axes: "NMKD" in MATLAB and Octave files, else "DKNM". With a `layout`,
-            give "D" alone: Sionna's batch then counts the drops.
-        var, db, path_loss, layout, array, basis, fft_size: as for `load_omega`, for each drop.
+        path: A file that holds a stack of drops, such as a labels file. It may also be a list of
+            files, or a folder, in which each file holds one drop or a stack.
+        var: The name of the variable, as for `beamee.load_omega`.
+        axes: A letter for each axis, as for `beamee.load_omega`, with the letter D for the axis
+            that counts the drops. The default for a real array with four axes is "NMKD" in MATLAB
+            and Octave files, and "DKNM" in other files. With a `layout`, give "D" alone, and
+            Sionna's batch axis then counts the drops.
+        db: Whether the values in the file are in decibels.
+        path_loss: If this is given, each user's Ω in each drop is scaled so that its mean entry is
+            this gain in dB.
+        layout: For channel samples, the simulator's order of axes, as for
+            `beamee.channels.estimate`.
+        array: For channel samples, the sizes of a planar antenna array.
+        basis: For channel samples, your own unitary (M, M) matrix of beams, in place of `array`.
+        fft_size: For samples from DeepMIMO, the number of subcarriers by which it divided the
+            power.
+
+    Returns:
+        A list with the Ω of each drop, in the form that `beamee.load_omega` returns.
 
     Examples:
-        >>> import beamee, numpy, pathlib, tempfile
-        >>> stack = numpy.array([beamee.generate_omega(2, 1, 4, seed=s) for s in range(3)])
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     path = pathlib.Path(folder, "drops.npz")
-        ...     numpy.savez(path, omega=stack)
-        ...     drops = beamee.load_drops(path)
-        >>> len(drops), drops[0].shape
-        (3, (2, 1, 4))
+        >>> import numpy as np
+        >>> import beamee
+        >>> drops = [beamee.generate_omega(2, 1, 4, seed=s) for s in range(3)]
+        >>> np.savez("drops.npz", omega=drops)  # The shape is (D, K, N, M).
+        >>> [omega.shape for omega in beamee.load_drops("drops.npz")]
+        [(2, 1, 4), (2, 1, 4), (2, 1, 4)]
     """
     geometry = Geometry(array, basis is not None, basis)
     options = Options(var, axes, db, path_loss, layout, geometry, fft_size)

@@ -194,21 +194,43 @@ def load_omega(
     basis: ArrayLike | None = None,
     fft_size: int | None = None,
 ) -> Omega:
-    """Read coupling matrices: a (K, N, M) array, or a list of K matrices if the N_k differ.
+    """Read the coupling matrices Ω of one drop from a file.
 
-    The file may hold Ω, channel samples or transmit correlations. A doubtful reading gives a
-    warning that names the option which settles it.
+    The file may hold Ω itself, channel samples or transmit correlations. If its content can be
+    understood in more than one way, you get a warning that names the option which settles the
+    doubt. `docs/input-files.md` describes the formats.
 
     Args:
-        path: a .mat, .npz, .npy, .json, HDF5 or text file; or several files, or a folder, with
-            one user each. Names that differ only in a number are put in numeric order.
-        var: the variable, or a path such as "bs{1}.ue.Omega" or "h[0:1]". Default: "omega" in any
-            letter case and at any depth, or the only candidate.
-        axes: a letter for each axis: K, N, M, S to average, P to add, or C for real and
-            imaginary parts. Default for Ω: "NMK" in MATLAB and Octave files, else "KNM".
-        db: the values are in decibels.
-        path_loss: scale each user's mean entry to this many dB; the paper has -120.
-        layout, array, basis, fft_size: for channel samples; see `channels.estimate`.
+        path: A .mat, .npz, .npy, .json, HDF5 or text file. It may also be a list of files, or a
+            folder, with one user in each file. Names that differ only in a number are put in
+            numeric order.
+        var: The name of the variable, or a path to it such as "bs{1}.ue.Omega" or "h[0:1]". By
+            default, the variable is "omega" in any letter case and at any depth, or else the only
+            candidate in the file.
+        axes: A letter for each axis of the array. K is the user, N is the user's antenna or mode,
+            and M is the base station's antenna or beam. The power is averaged over an axis S and
+            added over an axis P, and an axis C holds the real and imaginary parts. The default for
+            Ω is "NMK" in MATLAB and Octave files, and "KNM" in other files.
+        db: Whether the values in the file are in decibels.
+        path_loss: If this is given, each user's Ω is scaled so that its mean entry is this gain in
+            dB. The paper uses -120.
+        layout: For channel samples, the simulator's order of axes, as for
+            `beamee.channels.estimate`.
+        array: For channel samples, the sizes of a planar antenna array.
+        basis: For channel samples, your own unitary (M, M) matrix of beams, in place of `array`.
+        fft_size: For samples from DeepMIMO, the number of subcarriers by which it divided the
+            power.
+
+    Returns:
+        Ω as a (K, N, M) array of linear power gains, or as a list of K arrays of shape (N_k, M) if
+        the users have different numbers of antennas.
+
+    Examples:
+        >>> import numpy as np
+        >>> import beamee
+        >>> np.savez("channel.npz", omega=beamee.generate_omega(3, 2, 8))
+        >>> beamee.load_omega("channel.npz").shape
+        (3, 2, 8)
     """
     geometry = Geometry(array, basis is not None, basis)
     channel = read_channel(path, Options(var, axes, db, path_loss, layout, geometry, fft_size))

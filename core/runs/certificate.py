@@ -24,17 +24,22 @@ ADVICE = {
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """The global maximum of the DE problem's objective lies between `lower` and `upper`.
+    """What `beamee.certify` returns: two bounds between which the global optimum lies.
 
-    They are in bit/Hz/J for the EE, and in bit/s/Hz for the least rate. Any weights are included.
+    The bounds are in bit/Hz/J for the energy efficiency, and in bit/s/Hz for the smallest rate.
+    They refer to the rates of the deterministic equivalent, and include the problem's weights.
 
     Attributes:
-        power: feasible (K, M) powers in W, whose objective is `lower`.
-        status: "certified" if the gap asked for is closed; else "time_limit", "interrupted" or
-            "stalled". With floors, also "infeasible" or "no_feasible_point"; `power` misses them.
-        nodes: the number of regions that were bounded.
-        history: rows of (seconds, nodes, lower, upper).
-        objective: "ee" or "max_min".
+        problem: The `Problem` that the bounds are for.
+        power: The best feasible (K, M) powers that were found, in watts.
+        lower: The lower bound, which is the value of the objective at `power`.
+        upper: The upper bound, which no feasible allocation exceeds.
+        status: "certified" if the requested gap was reached, and otherwise "time_limit",
+            "interrupted" or "stalled". With rate floors it may also be "infeasible" or
+            "no_feasible_point", and `power` then misses the floors.
+        nodes: The number of regions that were bounded.
+        history: An array with a row of (seconds, nodes, lower, upper) for each recorded moment.
+        objective: The name of the objective, "ee" or "max_min".
     """
 
     problem: Problem
@@ -48,15 +53,15 @@ class Certificate:
 
     @property
     def gap(self) -> float:
-        """upper / lower − 1."""
+        """The relative distance between the bounds, upper / lower − 1."""
         return self.upper / self.lower - 1 if self.lower else math.inf if self.upper else 0.0
 
     @property
     def closed(self) -> bool:
-        """Whether the gap asked for is closed."""
+        """Whether the requested gap was reached."""
         return self.status == "certified"
 
     @property
     def message(self) -> str:
-        """The status in words."""
+        """The status explained in words."""
         return ADVICE[self.status]

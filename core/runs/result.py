@@ -39,25 +39,54 @@ def count_optima(optima: Array) -> dict[float, int]:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """An allocation, and how far it can be trusted.
+    """What `beamee.solve` and `beamee.search` return: an allocation, and how it was found.
+
+    Look at `status` or `converged` before you use the allocation. The fields that describe a search
+    are None in the result of a single local solve.
 
     Attributes:
-        power: (K, M) diagonals of the Λ_k, W. Always within the budget and the limits; it misses
-            the floors only with the status "infeasible" or "no_feasible_point".
-        ee: energy efficiency by the DE, bit/Hz/J.
-        rates: (K,) DE rates, bit/s/Hz.
-        stationarity: scale-free KKT residual, zero exactly at KKT points.
-        history: the objective at the start, then after each outer iteration. With floors, it
-            begins at the first point that meets them.
-        objective: its name, such as "ee" or "resource_efficiency:beta=2"; that of your own function
-            is "user:" and the function's name. `value`, `stationarity` and `history` refer to it.
-        solver: the conic back end, for method "reference".
-        detail: particulars of a failure or of a change of solver, if there are any.
-        settings: the tolerances, limits and seed of the run, which `beamee.save` stores.
-        optima: for a search, the objective at the end of every local solve that reached an
-            optimum, highest first. Solves that stalled or missed the floors are left out.
-        restarts: for a search, how many local solves began at independent random points.
-        restarts_at_best: how many of the restarts converged to the optimum that was returned.
+        problem: The `Problem` that was solved.
+        power: The (K, M) powers in watts. Row k is the diagonal of the paper's Λ_k. The powers are
+            always within the budget, the caps and the limits. They miss the rate floors only if the
+            status is "infeasible" or "no_feasible_point".
+        ee: The energy efficiency in bit/Hz/J, computed with the deterministic equivalent (DE). It
+            is always the paper's EE, without weights, whatever the objective was.
+        rates: The (K,) rates of the users in bit/s/Hz, computed with the DE.
+        stationarity: The KKT residual, which is the relative gain in the objective that a linear
+            model predicts. It has no unit, and is zero exactly at a stationary point.
+        status: The `Status`, which says why the solver stopped.
+        history: The value of the objective at the start, and then after each outer iteration. With
+            rate floors, it begins at the first iterate that meets them. For a search, it holds the
+            best value found so far.
+        method: The name of the method, such as "waterfill" or "search".
+        de: The variant of the MM step, "exact" or "frozen", as in `beamee.solve`.
+        objective: The name of the objective, such as "ee" or "resource_efficiency:beta=2". For a
+            function of your own, it is "user:" followed by the function's name. The fields `value`,
+            `stationarity` and `history` refer to this objective.
+        solver: The name of the conic solver that the method "reference" used.
+        detail: A text with the particulars of a failure or of a change of conic solver. It is empty
+            if there was neither.
+        trace: A `Trace` with every iterate if you passed `trace=True`, and otherwise None.
+        settings: A dictionary with the tolerances, the iteration limit and the seed of the run.
+            `beamee.save` stores it.
+        optima: For a search, the value of the objective at the end of every local solve that
+            reached an optimum, highest first. Solves that stalled or missed the floors are left
+            out.
+        restarts: For a search, the number of local solves that began at independent random points.
+        restarts_at_best: For a search, the number of restarts that converged to the optimum that
+            was returned.
+
+    Examples:
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> result = beamee.solve(problem)
+        >>> result.converged
+        True
+        >>> print(result.rates.round(2))
+        [3.52 3.02]
+        >>> round(result.total_power, 2), result.budget_binds
+        (0.57, False)
     """
 
     problem: Problem
@@ -91,35 +120,42 @@ class Result:
 
     @property
     def passes(self) -> int | None:
-        """For a search, how often it began afresh with restarts, and improved on their best."""
+        """For a search, the number of passes.
+
+        A pass makes its own random restarts, and then tries to improve on the best of them.
+        """
         return self._search_count("passes")
 
     @property
     def trials_at_best(self) -> int | None:
-        """For a search, its independent restarts and passes that came within 0.01% of the best."""
+        """For a search, the number of independent trials that ended within 0.01% of the best.
+
+        Each restart is a trial. A whole pass also counts as one if it reached the best value while
+        none of its restarts did.
+        """
         return self._search_count("trials_at_best")
 
     @property
     def agreed(self) -> bool | None:
-        """For a search, whether it converged and enough independent trials agree on the answer."""
+        """For a search, whether it converged and at least three trials reached its answer."""
         if self.trials_at_best is None:
             return None
         return self.converged and self.trials_at_best >= ENOUGH
 
     @property
     def doubt(self) -> str:
-        """Advice for a search that converged while too few trials agreed; otherwise empty."""
+        """Advice for a search that converged although too few trials agreed, or else ""."""
         in_doubt = self.converged and self.agreed is False
         return doubt(self.trials_at_best or 0) if in_doubt else ""
 
     @property
     def distinct_optima(self) -> int | None:
-        """For a search, how many different values there are in `optima`."""
+        """For a search, the number of different values in `optima`."""
         return None if self.optima is None else len(count_optima(self.optima))
 
     @property
     def value(self) -> float:
-        """The value of the objective that was maximised, with the problem's weights."""
+        """The value of the objective that was maximised, including the problem's weights."""
         if self.given_value is not None:
             return self.given_value
         if self.objective == "ee" and self.problem.weights is None:
@@ -141,24 +177,31 @@ class Result:
 
     @property
     def multipliers(self) -> Multipliers:
-        """By constraint, what `value` would gain for each watt, or bit/s/Hz, that it gave way.
+        """The Lagrange multipliers of the constraints, in a dictionary.
 
-        The keys are "p_max" and the constraints' arguments of `Problem`. They are NaN if the floors
-        are not met. With your own constraints, "constraints" has a number or an array for each.
+        A multiplier is the gain in `value` for each watt, or each bit/s/Hz, by which its constraint
+        is relaxed. The keys are "p_max" and the names of the arguments of `Problem` that state
+        constraints. With constraints of your own, the key "constraints" holds a list with a number
+        or an array for each of them. All multipliers are NaN if the rate floors are not met.
         """
         return self._costs.multipliers
 
     @property
     def one_of_many(self) -> Multipliers:
-        """In the layout of `multipliers`, whether each is only the least of many valid ones.
+        """Whether each multiplier is not unique, in a dictionary shaped like `multipliers`.
 
-        Other constraints then take over when that one gives way, and tightening it costs more.
+        Redundant constraints, such as a cap that repeats the budget, have many valid multipliers,
+        and `multipliers` reports the smallest. If such a constraint is relaxed, other constraints
+        take over its role. Tightening it costs more than the reported multiplier says.
         """
         return self._costs.one_of_many
 
     @cached_property
     def saddle(self) -> Saddle | None:
-        """If the run converged to a saddle, a better allocation nearby; otherwise None."""
+        """A `Saddle` with a better allocation nearby if the run converged to a saddle point.
+
+        It is None otherwise. None does not prove that the allocation is a local optimum.
+        """
         if not self.converged or self.given_saddle or "own_constraints" in self.settings:
             return self.given_saddle
         if self.given_goal is None and is_users_own(self.objective):  # It comes from a file.
@@ -168,17 +211,21 @@ class Result:
 
     @property
     def binding(self) -> list[Binding]:
-        """The constraints that hold with equality, each with its multiplier."""
+        """A list of the constraints that hold with equality.
+
+        Each item has a `kind`, which is the argument of `Problem` that states the constraint, a
+        `place`, which is its index in that argument, and its `multiplier`.
+        """
         return binding(self.problem, self.power, self.rates, self.multipliers)
 
     @property
     def floor_share(self) -> float:
-        """The share of the floors that every user reaches, up to 1."""
+        """The largest fraction of the rate floors that all users reach. It is at most 1."""
         return floor_share(self.problem, self.rates)
 
     @property
     def short_users(self) -> list[int]:
-        """The users, counted from 0, whose rate is below their floor."""
+        """A list of the users whose rate is below their floor, as indices from 0."""
         return short_users(self.problem, self.rates)
 
     @property
@@ -188,7 +235,7 @@ class Result:
 
     @property
     def message(self) -> str:
-        """The status in words, with advice."""
+        """The status explained in words, with advice on what to do next."""
         advice = self.status.advice
         if self.saddle:
             advice = f"{self.saddle} Solve again from that allocation, or use the search."
@@ -201,12 +248,12 @@ class Result:
 
     @property
     def sum_rate(self) -> float:
-        """bit/s/Hz."""
+        """The sum of the users' rates, in bit/s/Hz."""
         return float(self.rates.sum())
 
     @property
     def total_power(self) -> float:
-        """Transmit power, W."""
+        """The total transmit power, in watts."""
         return float(self.power.sum())
 
     @property

@@ -15,12 +15,13 @@ def beats(value: float, other: float) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """The path of a solve with L outer iterations.
+    """The path of a solve with L outer iterations, which `trace=True` records.
 
     Attributes:
-        iterates: (L + 1, K, M) powers in W, the start first.
-        eta: for each iteration, Dinkelbach's ratios in bit/Hz/J.
-        mu: for each iteration, Algorithm 5's multipliers in bit/s/Hz/W; empty if it did not run.
+        iterates: The (L + 1, K, M) powers in watts, beginning with the start.
+        eta: For each iteration, an array of the ratios η of Dinkelbach's method, in bit/Hz/J.
+        mu: For each iteration, an array of the multipliers μ that Algorithm 5 tried, in bit/s/Hz/W.
+            The array is empty if Algorithm 5 did not run in that iteration.
     """
 
     iterates: Array

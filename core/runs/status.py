@@ -4,7 +4,31 @@ from enum import StrEnum
 
 
 class Status(StrEnum):
-    """Why a solver stopped. Only CONVERGED means feasible and stationary."""
+    """The reason why a solver stopped. Each member is also a string, such as "converged".
+
+    Only `CONVERGED` means that the allocation is a solution. For any other status, `result.message`
+    gives advice. `docs/algorithms.md` says which allocation is returned with each status.
+
+    Attributes:
+        CONVERGED: The allocation is feasible and stationary.
+        ITERATION_LIMIT: The solver reached `max_iterations` first.
+        SMALL_CHANGE: A step changed the objective by at most `ee_tolerance`, but the allocation is
+            not stationary.
+        CYCLING: The iteration with `de="frozen"` oscillates.
+        SOLVER_FAILED: No answer of the conic solver passed its residual checks.
+        STALLED: Rounding error stopped the progress before the tolerance was met.
+        INFEASIBLE: It is proved that no allocation meets the constraints.
+        NO_FEASIBLE_POINT: No allocation was found that meets the constraints, though one may exist.
+
+    Examples:
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> beamee.solve(problem).status == beamee.Status.CONVERGED
+        True
+        >>> print(beamee.solve(problem, max_iterations=2).status)
+        iteration_limit
+    """
 
     CONVERGED = "converged"
     ITERATION_LIMIT = "iteration_limit"

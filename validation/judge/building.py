@@ -250,22 +250,46 @@ def make_bank(
     force: bool = False,
     progress: Callable[[int, int], object] | None = None,
 ) -> list[BankCase]:
-    """Make a case of each problem: Algorithm 1's answer, the best known, and a quick certificate.
+    """Make a bank of test cases from your own problems.
+
+    Each case holds the answer of Algorithm 1 and the best allocation that `beamee.search` finds. It
+    also holds a proved upper bound if a short run of `beamee.certify` closes the gap. Such bounds
+    exist only for the energy efficiency without `constraints`.
 
     Args:
-        problems: a list, whose cases are named case0, case1 and so on, or a dict by name.
-        starts: (K, M) powers for Algorithm 1 to begin with, in a list or a dict like `problems`.
-        objective, constraints: as for `solve`. Only the EE without `constraints` has certificates.
-            A file holds the objective's name, but no function: the judge asks for that again.
-        folder: store each case there as soon as it is made. The same call then resumes.
-        format: of those files: "mat", "npz" or "json".
-        method: the route to Algorithm 1's answer: "waterfill", or "reference" for CVXPY.
-            With `constraints` it is always "reference".
-        seed: of the search for the best allocation.
-        jobs: cores to use. Default: all. The cases do not depend on it.
-        scheduler: the address of a Dask cluster to work on instead. This process stores the cases.
-        force: make the cases in `folder` anew.
-        progress: called with (cases done, cases in all).
+        problems: A list of `Problem` objects, whose cases are named case0, case1 and so on, or a
+            dictionary from names to problems.
+        starts: The (K, M) powers in watts from which Algorithm 1 starts, in a list or a dictionary
+            like `problems`. None stands for a problem's default start.
+        objective: What the answers maximise, as for `beamee.solve`. A file stores only the name of
+            an objective. If it is a function of your own, you must give that function again when
+            you judge a solver on the stored bank.
+        constraints: Constraints of your own, as for `beamee.solve`. A file does not store this
+            function either.
+        folder: A folder in which each case is stored as soon as it is made. If the run is
+            interrupted, the same call continues where it stopped.
+        format: The format of the files in that folder, "mat", "npz" or "json".
+        method: How Algorithm 1's answer is computed, "waterfill" for compiled water-filling or
+            "reference" for CVXPY. With `constraints` it is always "reference".
+        seed: The seed of the search for the best allocation.
+        jobs: The number of cores to use. The default is all of them. The cases do not depend on it.
+        scheduler: The address of a Dask cluster to work on, in place of this machine. The calling
+            process still stores the cases.
+        force: Whether to make the cases again even if they are already in `folder`.
+        progress: A function that is called with the number of cases done and the total number.
+
+    Returns:
+        A list of `BankCase` objects, in the order of `problems`.
+
+    Examples:
+        In this case Algorithm 1 ends at a local optimum, below the certified global one.
+
+        >>> import beamee
+        >>> from beamee.validation import make_bank
+        >>> problem = beamee.Problem([[[4e-12, 3e-12]], [[1e-12, 2e-12]]])
+        >>> case = make_bank({"two_users": problem})[0]
+        >>> round(case.ee, 3), round(case.best_ee, 3), case.certified
+        (0.306, 0.379, True)
     """
     orders = _orders(problems, starts, aim_of(objective, constraints))
     jobs = cores(jobs)

@@ -28,21 +28,23 @@ class Values(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BankCase:
-    """A problem, and where Algorithm 1 ends from `start`, or else a label.
+    """One case of a bank, which is a problem with known answers.
+
+    The first answer is where Algorithm 1 ends from `start`. In a bank that was made from results,
+    it is the label instead. The second answer is the best allocation known.
 
     Attributes:
-        power: Algorithm 1's (K, M) powers, W, or the label's.
-        ee: its EE, bit/Hz/J.
-        best_power, best_ee: the best allocation known, and its EE.
-        upper_ee: a proved bound on the global optimum of `value`; None if there is none. In the
-            paper suite it may lie well above `best_value`: see `certified`. There is none for
-            another objective than the EE, or with constraints of the user's own.
-        provenance: the settings and software that gave the answer.
-        own_start: the start, unless it is the problem's default one.
-        aim: what the answers maximise.
-        values: given unless that is the plain EE.
-        label: if `power` is that of a result which serves as a label, the method of that result.
-        place: where that result stood in its list.
+        name: The name of the case, which is also the name of its file.
+        problem: The `Problem`.
+        power: The (K, M) powers of Algorithm 1 or of the label, in watts.
+        ee: The energy efficiency at `power`, in bit/Hz/J.
+        best_power: The (K, M) powers of the best allocation known, in watts.
+        best_ee: The energy efficiency at `best_power`, in bit/Hz/J.
+        upper_ee: A proved upper bound on the global optimum of `value`, or None. In the suite
+            "paper" it may lie well above `best_value`, so look at `certified` too. There is no
+            bound for an objective other than the EE, or with constraints of your own.
+        provenance: The settings and the software that produced the answer.
+        label: If `power` comes from a result that serves as a label, the method of that result.
     """
 
     name: str
@@ -66,7 +68,7 @@ class BankCase:
 
     @property
     def own_constraints(self) -> bool:
-        """Whether the answers keep to constraints of the user's own."""
+        """Whether the answers were computed with constraints of your own."""
         return self.aim.own_constraints
 
     @property
@@ -76,12 +78,12 @@ class BankCase:
 
     @property
     def start(self) -> Array:
-        """The (K, M) powers that Algorithm 1 began with."""
+        """The (K, M) powers from which Algorithm 1 started, in watts."""
         return self.problem.default_start() if self.own_start is None else self.own_start.copy()
 
     @property
     def value(self) -> float:
-        """The objective at `power`. For the EE, it is `ee` with the problem's weights."""
+        """The objective at `power`. For the EE, it is `ee` with the problem's weights included."""
         if self.values is not None:
             return self.values.reference_value
         return self._weighted(self.power, self.ee)
@@ -95,7 +97,7 @@ class BankCase:
 
     @property
     def certified(self) -> bool:
-        """Whether `best_power` is proved to be globally optimal, to 1e-4."""
+        """Whether `best_power` is proved to be within 0.01% of the global optimum."""
         return self.upper_ee is not None and self.upper_ee <= self.best_value * (1 + 1e-4)
 
     def _weighted(self, power: Array, ee: float) -> float:

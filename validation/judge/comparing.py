@@ -102,19 +102,40 @@ def compare_solvers(
     batch: bool = False,
     progress: Callable[[int, int], object] | None = None,
 ) -> Comparison:
-    """Run your solvers, ours and the baselines on the same cases.
+    """Run your solvers, beamee's solvers and the simple baselines on the same cases.
+
+    Each function is run once before it is timed, so that loading and compiling do not count.
 
     Args:
-        solvers: a function as for `judge_solver`, or a dict of them by name. A folder or a stacked
-            file of answers to a bank may stand for a function.
-        problems: Problems, or a bank. Default: the suite "paper".
-        objective, constraints: as for `judge_solver`.
-        p_max: budgets in watts, at each of which every problem is solved. Default: those of a bank,
-            or of Problems that differ in it; else 1 mW to 100 W.
-        batch: your functions take all problems at once, as for `judge_solver`.
-        progress: called with (solvers done, solvers in all).
+        solvers: A function as for `judge_solver`, or a dictionary from names to such functions. In
+            the dictionary, a folder or a stacked file of answers to a bank may stand in for a
+            function.
+        problems: A list of `Problem` objects, or a bank. The default is the shipped suite "paper".
+        objective: What the solvers are meant to maximise, as for `judge_solver`.
+        constraints: Constraints of your own, as for `judge_solver`.
+        p_max: A list of budgets in watts. Every problem is then solved for each of them. By
+            default, the cases of a bank keep their own budgets, and so do problems whose budgets
+            differ from each other. Other problems are solved for six budgets from 1 mW to 100 W.
+        batch: Whether your functions take the list of all problems at once, as for `judge_solver`.
+        progress: A function that is called with the number of solvers done and the total number.
 
-    Each function runs once untimed, so that loading and compiling do not count.
+    Returns:
+        A `Comparison` with each solver's values and times. Print it for a table.
+
+    Examples:
+        Each number says how far a solver is below the best allocation known.
+
+        >>> import beamee
+        >>> from beamee.validation import compare_solvers
+        >>> problem = beamee.Problem([[[4e-12, 3e-12]], [[1e-12, 2e-12]]])
+        >>> mine = {"mine": lambda problem: [[0.5, 0.5], [0.0, 0.0]]}
+        >>> comparison = compare_solvers(mine, [problem], p_max=[1.0])
+        >>> for name in ("mine", "Algorithm 1", "search", "equal power"):
+        ...     print(f"{name}: {comparison.shortfall[name][0]:.0%}")
+        mine: 1%
+        Algorithm 1: 19%
+        search: 0%
+        equal power: 72%
     """
     if not isinstance(solvers, Mapping):
         solvers = {"your solver": solvers}

@@ -38,12 +38,16 @@ def file_names(aim: Aim) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Each solver's results on the same cases.
+    """What `compare_solvers` returns: each solver's results on the same cases.
+
+    Printing it gives a table. The fields `ee`, `value`, `seconds` and `shortfall` are dictionaries
+    from the name of a solver to an array with one number for each case.
 
     Attributes:
-        ee: by solver, the EE on each case in bit/Hz/J; NaN if it is infeasible. Where the EE is the
-            objective, it has the problem's weights.
-        seconds: by solver, the time on each case; NaN where it is not known.
+        cases: The `BankCase` objects that were solved.
+        ee: Each solver's energy efficiency in bit/Hz/J, or NaN where its answer is infeasible. If
+            the EE is the objective, it includes the problem's weights.
+        seconds: Each solver's running time, or NaN where the time is not known.
     """
 
     cases: tuple[BankCase, ...]
@@ -64,9 +68,9 @@ class Comparison:
 
     @property
     def value(self) -> dict[str, Array]:
-        """By solver, the objective on each case; NaN for a failure.
+        """Each solver's value of the objective, or NaN where the solver failed.
 
-        A failure is an answer that is missing or infeasible, or that has no finite value.
+        A solver fails on a case if its answer is missing, is infeasible or has no finite value.
         """
         return self.ee if self.given_value is None else self.given_value
 
@@ -90,9 +94,10 @@ class Comparison:
 
     @property
     def shortfall(self) -> dict[str, Array]:
-        """By solver, (best known value − value) / |best| on each case; at least 1 for a failure.
+        """The fraction by which each solver is below the best value known for each case.
 
-        A shortfall so small that both count as the same optimum is rounding, and is given as 0.
+        It is the difference from the best value, divided by the magnitude of the best value, and it
+        is at least 1 for a failure. A difference that is only rounding error is given as 0.
         """
         best, scale = self._best_and_scale()
         shortfall = {}
@@ -103,7 +108,24 @@ class Comparison:
         return shortfall
 
     def summary(self) -> list[dict[str, Any]]:
-        """One row a solver. A failure counts as zero, or as the worst where values are negative."""
+        """Summarise each solver over all cases.
+
+        In the means, a failure counts as a value of zero. If the objective has negative values, it
+        counts as 100% below the best, or as the worst answer if that is lower.
+
+        Returns:
+            A list with a dictionary for each solver. Its keys are `solver`, `mean_ee`,
+            `mean_value`, `mean_shortfall`, `median_shortfall`, `p95_shortfall`, `worst_shortfall`,
+            `median_seconds`, `solved` and `failed`. The key `solved` counts the cases within 0.1%
+            of the best value known, and `failed` counts the failures.
+
+        Examples:
+            >>> import beamee
+            >>> from beamee.validation import compare_solvers, load_bank
+            >>> row = compare_solvers({"mine": beamee.search}, load_bank()[:2]).summary()[0]
+            >>> row["solver"], row["solved"], row["failed"]
+            ('mine', 2, 0)
+        """
         rows = []
         counted = self._counted()
         for name, below in self.shortfall.items():
@@ -184,7 +206,19 @@ class Comparison:
         return self._text(whole=False)
 
     def details(self) -> str:
-        """The table, and every case on which one of your solvers is below the best known."""
+        """Describe the comparison in full, where printing it names only the worst few cases.
+
+        Returns:
+            A text with the table, followed by every case on which one of your solvers is below the
+            best value known.
+
+        Examples:
+            >>> import beamee
+            >>> from beamee.validation import compare_solvers, load_bank
+            >>> mine = {"mine": beamee.Problem.default_start}
+            >>> compare_solvers(mine, load_bank()[:1]).details().splitlines()[-1]
+            'Worst for mine: clustered_high (82%)'
+        """
         return self._text(whole=True)
 
     def _grid(self) -> tuple[list[float], list[list[int]]]:
@@ -207,7 +241,21 @@ class Comparison:
         return f"{caption}\nWithin your constraints" if self.own_constraints else caption
 
     def plot_ee(self, ax: Any = None) -> Any:
-        """Draw the objective's mean against Pmax on Matplotlib axes, and return them."""
+        """Draw each solver's objective against the budget Pmax, averaged over the drops.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib axes.
+
+        Examples:
+            >>> import beamee
+            >>> from beamee.validation import compare_solvers, load_bank
+            >>> ax = compare_solvers(beamee.solve, load_bank()[:2]).plot_ee()
+            >>> ax.get_ylabel()
+            'Energy efficiency (bit/Hz/J)'
+        """
         budgets, drops = self._grid()
         what = f"Mean of {len(drops)} drops" if len(drops) > 1 else "One drop"
         return _plots().value_against_budget(
@@ -222,7 +270,21 @@ class Comparison:
         )
 
     def plot_accuracy(self, ax: Any = None) -> Any:
-        """Draw the share of cases solved against the accuracy, and return the axes."""
+        """Draw the fraction of the cases that each solver solves, against the accuracy required.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib axes.
+
+        Examples:
+            >>> import beamee
+            >>> from beamee.validation import compare_solvers, load_bank
+            >>> ax = compare_solvers(beamee.solve, load_bank()[:2]).plot_accuracy()
+            >>> ax.get_ylabel()
+            'Cases solved'
+        """
         return _plots().solved_against_accuracy(
             ax,
             self.shortfall,
@@ -233,11 +295,42 @@ class Comparison:
         )
 
     def figure(self) -> Any:
-        """Both plots on one figure."""
+        """Draw the plots of `plot_ee` and `plot_accuracy` on one figure.
+
+        Returns:
+            A Matplotlib figure. Its method `savefig` writes it to a file.
+
+        Examples:
+            >>> import beamee
+            >>> from beamee.validation import compare_solvers, load_bank
+            >>> figure = compare_solvers(beamee.solve, load_bank()[:2]).figure()
+            >>> [ax.get_ylabel() for ax in figure.axes]
+            ['Energy efficiency (bit/Hz/J)', 'Cases solved']
+        """
         return _plots().figure_of(self.plot_ee, self.plot_accuracy)
 
     def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:
-        """Write each plot as PDF and PNG, and every result as CSV. Returns the paths."""
+        """Write every result to a CSV file, and each of the two plots as PDF and as PNG.
+
+        Args:
+            folder: The folder to write to.
+            force: Whether existing files may be overwritten.
+
+        Returns:
+            A list of the paths that were written.
+
+        Examples:
+            >>> import beamee
+            >>> from beamee.validation import compare_solvers, load_bank
+            >>> comparison = compare_solvers(beamee.solve, load_bank()[:2])
+            >>> for path in comparison.save("comparison", force=True):
+            ...     print(path.name)
+            comparison.csv
+            ee_against_p_max.pdf
+            ee_against_p_max.png
+            solved_against_accuracy.pdf
+            solved_against_accuracy.png
+        """
         folder = Path(folder)
         aim = self.cases[0].aim
         names = file_names(aim)

@@ -110,31 +110,53 @@ def judge_solver(
     reject_saddles: bool = False,
     progress: Progress | None = None,
 ) -> Conformance:
-    """Run `solver(problem)` on each case of a bank, and judge its answers.
+    """Run your solver on each case of a bank, and give each of its answers a verdict.
+
+    A case is a problem with known answers, and a bank is a list of cases. See
+    `docs/guides/your-solver.md`.
 
     Args:
-        solver: returns (K, M) powers in watts, or an object with `.power` and perhaps `.ee` and
-            `.value`. If it has an argument `start`, it gets the start of each case with its own.
-        bank: cases, a folder of them, or the name of a shipped suite. Default: "default".
-            Results, or a file of them, are a bank too: each is the label of its problem.
-        batch: call the solver once, with the list of all problems. It returns (D, K, M) powers, an
-            object with them as `.power`, or a list of answers.
-        objective, constraints: as for `solve`. Default: those of the bank. A bank for the EE, or
-            one without constraints, has its answers worked out again for these. A stored bank that
-            was made with a function needs the same function again.
-        tolerance: the largest stationarity that passes.
-        accuracy: also pass, as "near_optimal", a feasible answer whose value is within this share
-            of Algorithm 1's (or the label's), or of the local
-            optimum that MM climbs to from it.
-        reject_saddles: call an answer wrong if it is a saddle. By default that is only remarked on.
-        progress: called with (cases done, cases in all).
+        solver: A function that takes a `Problem`. It returns the (K, M) powers in watts, or an
+            object that has them as `power` and may claim an `ee` and a `value`. If the function has
+            an argument `start`, it is given the start of each case that has a start of its own.
+        bank: A list of cases, one case, a folder of cases, or the name of a shipped suite,
+            "default" or "paper". The default is the suite "default". Results also serve as a bank,
+            in a list, in a dictionary by name or in a labels file. Each result is then the label of
+            its problem, and takes the place of Algorithm 1's answer.
+        batch: Whether to call the solver only once, with the list of all D problems. It must then
+            return (D, K, M) powers, an object that has them as `power`, or a list of answers.
+        objective: What the solver is meant to maximise, as for `beamee.solve`. The default is the
+            bank's objective. If the bank was made for the energy efficiency, its answers are
+            computed again for this objective. A stored bank that was made with a function needs the
+            same function again.
+        constraints: Constraints of your own, as for `beamee.solve`. The default is the bank's
+            constraints. If the bank was made without any, its answers are computed again with
+            these. A stored bank that was made with constraints needs the same function again.
+        tolerance: The largest stationarity (KKT residual) that is accepted.
+        accuracy: If this is given, a feasible answer that is not stationary is accepted as
+            "near_optimal" when its objective is close enough to an optimum. It must be within this
+            fraction of Algorithm 1's answer or the label, or of the local optimum that the MM
+            iteration reaches from the answer.
+        reject_saddles: Whether an answer that is a saddle counts as wrong. By default the report
+            only mentions it.
+        progress: A function that is called with the number of cases done and the total number.
+
+    Returns:
+        A `Conformance`, which holds a `Verdict` for each case. Print it for a summary.
 
     Examples:
+        This solver always spends the whole budget, which is right only for the small budget.
+
         >>> import beamee
-        >>> problems = [beamee.Problem(beamee.generate_omega(2, 1, 4, seed=s)) for s in range(3)]
+        >>> from beamee.validation import judge_solver
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problems = [beamee.Problem(omega, p_max) for p_max in (0.1, 10.0)]
         >>> labels = beamee.solve_many(problems)
-        >>> judge_solver(beamee.solve_many, labels, batch=True).counts
-        {'match': 3}
+        >>> def my_solver(problem):
+        ...     return beamee.solve(problem.for_sum_rate()).power
+        >>> run = judge_solver(my_solver, labels)
+        >>> [verdict.kind for verdict in run.verdicts]
+        ['match', 'wrong']
     """
     if not callable(solver):
         raise InputError(f"solver must be a function of a Problem, got {type(solver).__name__}")
@@ -156,11 +178,39 @@ def judge_answers(
     reject_saddles: bool = False,
     progress: Progress | None = None,
 ) -> Conformance:
-    """Judge a folder of files that are named after the cases, or one stacked file.
+    """Judge answers that were saved in files, for example by a solver in another language.
 
-    A case's file holds `power`, and perhaps `ee`, `value` and `seconds`; or the text `failure`.
-    A stacked file holds the same for D cases in the bank's order, with `power` as (D, K, M), or
-    as (M, K, D) in a MATLAB file. The other arguments are those of `judge_solver`.
+    Args:
+        folder: A folder with one file for each case, named after the case. Such a file holds the
+            (K, M) `power` in watts and optionally `ee`, `value` and `seconds`, or else the text
+            `failure`. You can also give one stacked file that holds these fields for all D cases in
+            the bank's order. Its `power` has the shape (D, K, M), or (M, K, D) in a MATLAB file.
+        bank: The cases that were answered, as for `judge_solver`.
+        objective: What the answers are meant to maximise, as for `judge_solver`.
+        constraints: Constraints of your own, as for `judge_solver`.
+        tolerance: The largest stationarity (KKT residual) that is accepted.
+        accuracy: The relative loss that is accepted in an answer that is not stationary, as for
+            `judge_solver`.
+        reject_saddles: Whether an answer that is a saddle counts as wrong.
+        progress: A function that is called with the number of cases done and the total number.
+
+    Returns:
+        A `Conformance`, which holds a `Verdict` for each case.
+
+    Examples:
+        The folder has an answer to the first case, but none to the second.
+
+        >>> from pathlib import Path
+        >>> import numpy as np
+        >>> import beamee
+        >>> from beamee.validation import judge_answers
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problems = [beamee.Problem(omega, p_max) for p_max in (0.1, 10.0)]
+        >>> labels = beamee.solve_many(problems)
+        >>> Path("answers").mkdir(exist_ok=True)
+        >>> np.savez("answers/case0.npz", power=labels[0].power)
+        >>> judge_answers("answers", labels).counts
+        {'match': 1, 'missing': 1}
     """
     require_answers(Path(folder))
     tolerance, accuracy = checked_limits(tolerance, accuracy)
@@ -186,9 +236,40 @@ def assert_solver(
     strict: bool = False,
     against: Conformance | PathLike | None = None,
 ) -> Conformance:
-    """Judge, and raise AssertionError on a wrong answer or, if `strict`, on any but a match.
+    """Judge your solver in a test, and raise an AssertionError if an answer fails.
 
-    With a stored run to judge `against`, raise only if a case of this bank has got worse.
+    Args:
+        solver: A function that takes a `Problem` and returns its powers, as for `judge_solver`.
+        bank: The cases to solve, as for `judge_solver`.
+        objective: What the solver is meant to maximise, as for `judge_solver`.
+        constraints: Constraints of your own, as for `judge_solver`.
+        tolerance: The largest stationarity (KKT residual) that is accepted.
+        accuracy: The relative loss that is accepted in an answer that is not stationary, as for
+            `judge_solver`.
+        reject_saddles: Whether an answer that is a saddle counts as wrong.
+        batch: Whether the solver takes the list of all problems at once, as for `judge_solver`.
+        strict: Whether every verdict must be "match". Another local optimum then fails too.
+        against: An earlier run, or the path of a stored one. Unless `strict` is set, the test then
+            fails only if a case of this bank has become worse than in that run.
+
+    Returns:
+        The `Conformance` of the run, if the test succeeds.
+
+    Raises:
+        AssertionError: If the test fails. The message summarises the failures.
+
+    Examples:
+        A solver that stops early is not stationary, but it is within 1% of the optimum.
+
+        >>> import beamee
+        >>> from beamee.validation import assert_solver
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problems = [beamee.Problem(omega, p_max) for p_max in (0.1, 10.0)]
+        >>> labels = beamee.solve_many(problems)
+        >>> def my_solver(problem):
+        ...     return beamee.solve(problem, ee_tolerance=1e-3).power
+        >>> assert_solver(my_solver, labels, accuracy=0.01).counts
+        {'near_optimal': 2}
     """
     __tracebackhide__ = True
     report = judge_solver(
@@ -213,9 +294,29 @@ def assert_solver(
 def each_case(
     bank: Bank = None, *, objective: Objective | None = None, constraints: Constraints | None = None
 ) -> Any:
-    """A pytest decorator that runs a test once for each case, given as its argument `case`.
+    """Make a pytest decorator that runs a test once for each case of a bank.
 
-    The cases keep `objective` and `constraints`, so the test need not give them again.
+    The test gets the `BankCase` as its argument `case`. The cases keep `objective` and
+    `constraints`, so the test need not give them again.
+
+    Args:
+        bank: The cases, as for `judge_solver`.
+        objective: What the solver is meant to maximise, as for `judge_solver`.
+        constraints: Constraints of your own, as for `judge_solver`.
+
+    Returns:
+        The decorator. Pytest names each test after its case.
+
+    Examples:
+        In a test file, this makes one test for each case of the suite "paper".
+
+        >>> import beamee
+        >>> from beamee.validation import assert_solver, each_case
+        >>> @each_case("paper")
+        ... def test_my_solver(case):
+        ...     assert_solver(beamee.solve, case)
+        >>> test_my_solver.pytestmark[0].kwargs["ids"][:2]  # the first two tests
+        ['los_10dBm', 'los_30dBm']
     """
     import pytest
 

@@ -132,10 +132,26 @@ def load_bank(
     objective: Objective | None = None,
     constraints: Constraints | None = None,
 ) -> list[BankCase]:
-    """The cases in a folder, in a file of labels, or in a shipped suite: "default" or "paper".
+    """Open a bank, which is a list of problems with known answers.
 
-    A folder with the name of a suite takes its place. `objective` and `constraints` are as for
-    `judge_solver`. The cases keep them, so that the answers are worked out only once.
+    Args:
+        folder: A folder of cases, a labels file, or the name of a shipped suite, "default" or
+            "paper". If a folder has the name of a suite, the folder is opened. Without this
+            argument you get the suite "default".
+        objective: The objective that the answers should be for, as for `judge_solver`. The cases
+            keep it, so their answers need to be computed only once.
+        constraints: Constraints of your own, as for `judge_solver`. The cases keep them too.
+
+    Returns:
+        A list of `BankCase` objects.
+
+    Examples:
+        >>> from beamee.validation import load_bank
+        >>> bank = load_bank()
+        >>> len(bank)
+        28
+        >>> bank[0].name, bank[0].problem.dimensions, bank[0].certified
+        ('clustered_high', 'K=3, N=2, M=12', True)
     """
     if objective is None and constraints is None:
         return read_bank(folder)
@@ -151,9 +167,24 @@ def export_bank(
     constraints: Constraints | None = None,
     force: bool = False,
 ) -> list[Path]:
-    """Write a bank (default: the shipped one) as "mat", "npz" or "json" files.
+    """Write each case of a bank to a file, so that a solver in another language can read it.
 
-    `objective` and `constraints` are as for `judge_solver`.
+    Args:
+        folder: The folder to write to. Each file is named after its case.
+        format: The format of the files, "mat", "npz" or "json".
+        bank: The cases, as for `judge_solver`. The default is the shipped suite "default".
+        objective: The objective that the answers should be for, as for `judge_solver`.
+        constraints: Constraints of your own, as for `judge_solver`.
+        force: Whether existing files may be overwritten.
+
+    Returns:
+        A list of the paths that were written.
+
+    Examples:
+        >>> from beamee.validation import export_bank, load_bank
+        >>> paths = export_bank("cases", "mat", bank=load_bank()[:2], force=True)
+        >>> [path.name for path in paths]
+        ['clustered_high.mat', 'clustered_low.mat']
     """
     cases = cases_of(bank)
     folder = Path(folder)

@@ -24,15 +24,19 @@ _SAME_TARGET = 1e-5  # Two runs of Algorithm 1 on one objective end this close.
 
 @dataclass(frozen=True)
 class Change:
-    """What happened to one case.
+    """How the verdict on one case differs between two runs.
 
     Attributes:
-        before, after: the kinds of verdict; None if that run lacks the case.
-        ee_change: the relative change in EE; None unless both answers are feasible.
-        worse: it lost value, got a worse verdict, stopped being feasible, or is gone.
-        value_change: the same as `ee_change`, but in the objective. A gain is positive, even if the
-            values are negative.
-        objective: its name.
+        case: The name of the case.
+        before: The kind of verdict in the earlier run, or None if that run lacks the case.
+        after: The kind of verdict in the later run, or None if that run lacks the case.
+        ee_change: The relative change in the energy efficiency. It is None unless both answers are
+            feasible.
+        worse: Whether the case has lost value, has a worse verdict, is no longer feasible, or is
+            absent from the later run.
+        value_change: The relative change in the objective. An improvement is positive, even if the
+            values are negative. It is None unless both answers are feasible.
+        objective: The name of the objective.
     """
 
     case: str
@@ -61,9 +65,13 @@ class Change:
 
 @dataclass(frozen=True, repr=False)
 class Regression:
-    """The cases that changed by more than `margin`, worst first, among so many.
+    """What `compare_runs` returns. Printing it gives a summary that fits on a screen.
 
-    Printing it gives a summary that fits a screen.
+    Attributes:
+        changes: A `Change` for each case whose verdict has changed, or whose value has changed by
+            more than the margin. The worst change comes first.
+        cases: The number of cases that were compared.
+        margin: The largest relative change in the objective that was ignored.
     """
 
     changes: tuple[Change, ...]
@@ -74,7 +82,7 @@ class Regression:
 
     @property
     def ok(self) -> bool:
-        """Whether no case got worse."""
+        """Whether no case has become worse."""
         return not any(change.worse for change in self.changes)
 
     def __bool__(self) -> bool:
@@ -125,7 +133,20 @@ class Regression:
         return "\n".join(lines)
 
     def details(self) -> str:
-        """The counts and the figures, and then every change."""
+        """Describe every change, where printing the comparison shows only the worst few.
+
+        Returns:
+            A text with the counts and statistics of both runs, followed by each change.
+
+        Examples:
+            >>> import beamee
+            >>> from beamee.validation import compare_runs, judge_solver, load_bank
+            >>> bank = load_bank()[:2]
+            >>> before = judge_solver(beamee.solve, bank)
+            >>> after = judge_solver(beamee.Problem.default_start, bank)
+            >>> compare_runs(before, after).details().splitlines()[0]
+            'Against the earlier run: 2 worse, 0 otherwise changed, 0 the same'
+        """
         changes = [line for change in self.changes for line in wrapped(str(change))]
         return "\n".join(self._opening(with_later=True) + changes)
 
@@ -202,10 +223,36 @@ def _require_the_same_task(earlier: Conformance, later: Conformance) -> None:
 def compare_runs(
     earlier: Conformance | PathLike, later: Conformance | PathLike, *, margin: float = MARGIN
 ) -> Regression:
-    """Which cases lost value or changed verdict. A change within the share `margin` is none.
+    """Compare two judged runs, to see whether a change has made your solver worse.
 
-    Each run knows its objective, and both must have the same. If they were judged with an accuracy,
-    that is the default margin. With a margin that wide, all verdicts that pass rank alike.
+    Both runs must have the same problems, objective, constraints, tolerance and accuracy.
+
+    Args:
+        earlier: The run from before the change, as a `Conformance` or as the path of a stored run.
+        later: The run from after the change, in either form.
+        margin: The largest relative change in the objective that is ignored. If you do not give it,
+            it is the accuracy with which the runs were judged, or 1e-6 if they have none. If the
+            margin is at least the accuracy, a change between two accepted kinds of verdict does not
+            count as worse.
+
+    Returns:
+        A `Regression`. Its field `ok` says whether no case has become worse, and `changes` lists
+        the cases that have changed.
+
+    Examples:
+        Halving the powers loses much more with the small budget than with the large one.
+
+        >>> import beamee
+        >>> from beamee.validation import compare_runs, judge_solver
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problems = [beamee.Problem(omega, p_max) for p_max in (0.1, 10.0)]
+        >>> labels = beamee.solve_many(problems)
+        >>> before = judge_solver(beamee.solve, labels)
+        >>> after = judge_solver(lambda p: beamee.solve(p).power / 2, labels)
+        >>> for change in compare_runs(before, after).changes:
+        ...     print(change.case, change.worse, f"{change.ee_change:.0%}")
+        case0 True -25%
+        case1 True -6%
     """
     follows_accuracy = margin is MARGIN or margin is None
     margin = number("margin", MARGIN if follows_accuracy else margin)

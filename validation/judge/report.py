@@ -35,13 +35,19 @@ _FIGURES = ("mean_shortfall", "median_shortfall", "p95_shortfall", "worst_shortf
 
 @dataclass(frozen=True, repr=False)
 class Conformance:
-    """The verdicts, in the bank's order, and the settings that they were reached with.
+    """A judged run, which holds the verdicts on a solver's answers to a whole bank.
 
-    Printing it gives a summary that fits a screen.
+    `judge_solver`, `judge_answers`, `assert_solver` and `load_run` return one. Printing it gives a
+    summary that fits on a screen.
 
     Attributes:
-        left_out: the names of results that could not serve as labels.
-        remark: a doubt about whether the answers belong to this bank.
+        verdicts: The `Verdict` on each case, in the bank's order.
+        tolerance: The largest stationarity that was accepted.
+        accuracy: The relative loss that was accepted in an answer that is not stationary, or None.
+        objective: The name of the objective by which the answers were judged.
+        own_constraints: Whether the answers had to meet constraints of your own.
+        left_out: The names of the results that could not serve as labels.
+        remark: A warning that the answers may belong to another bank. It is usually empty.
     """
 
     verdicts: tuple[Verdict, ...]
@@ -59,22 +65,22 @@ class Conformance:
 
     @property
     def ok(self) -> bool:
-        """Whether every answer is feasible, and stationary or within the accuracy."""
+        """Whether every answer is feasible, and either stationary or within the accuracy."""
         return all(verdict.ok for verdict in self.verdicts)
 
     @property
     def all_match(self) -> bool:
-        """Whether every answer is also the one that Algorithm 1 reaches, or the label."""
+        """Whether every answer is the one that Algorithm 1 reaches, or equals the case's label."""
         return all(verdict.kind == "match" for verdict in self.verdicts)
 
     @property
     def worst_first(self) -> list[Verdict]:
-        """The verdicts, with real failures at the head."""
+        """A list of the verdicts, sorted so that the most serious failures come first."""
         return sorted(self.verdicts, key=lambda verdict: verdict.badness, reverse=True)
 
     @property
     def counts(self) -> dict[str, int]:
-        """How many verdicts there are of each kind that occurs."""
+        """A dictionary with the number of verdicts of each kind that occurs."""
         return dict(Counter(verdict.kind for verdict in self.verdicts))
 
     @property
@@ -87,10 +93,11 @@ class Conformance:
 
     @property
     def shortfalls(self) -> Array:
-        """Each case's shortfall, as the four figures below count it.
+        """An array with the shortfall of each case, as a fraction.
 
-        An answer that is infeasible, failed or missing counts as 100% or, if another answer is
-        worse than that, as the worst. So a solver never gains by failing.
+        An answer that is infeasible, raised an error or is missing counts as a shortfall of 100%,
+        or as the largest shortfall of any answer if that is more. So a solver never gains by
+        failing.
         """
         shares = np.array([v.shortfall if v.has_value else math.nan for v in self.verdicts])
         return np.where(np.isnan(shares), np.nanmax(shares, initial=1.0), shares)
@@ -122,24 +129,35 @@ class Conformance:
         return summary(self)
 
     def details(self) -> str:
-        """The counts and figures, and then every case but the plain matches, with its reason.
+        """Describe the run in full, where printing it gives only a summary.
+
+        Returns:
+            A text with the counts and the statistics of the shortfall, followed by every case that
+            is not a plain match, with the reason for its verdict.
 
         Examples:
             >>> from beamee.validation import judge_solver, load_bank
-            >>> report = judge_solver(lambda problem: 1 / 0, load_bank()[:2])
-            >>> report.details().splitlines()[0]
+            >>> run = judge_solver(lambda problem: 1 / 0, load_bank()[:2])
+            >>> run.details().splitlines()[0]
             '2 cases: 2 wrong'
+            >>> "ZeroDivisionError" in run.details()
+            True
         """
         return details(self)
 
     def plot_shortfall(self, ax: Any = None) -> Any:
-        """Draw a histogram of the shortfalls on Matplotlib axes, and return them.
+        """Draw a histogram of the shortfalls.
+
+        Args:
+            ax: The Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib axes.
 
         Examples:
-            >>> from matplotlib.figure import Figure
             >>> from beamee.validation import BASELINES, judge_solver, load_bank
-            >>> report = judge_solver(BASELINES["equal power"], load_bank()[:2])
-            >>> report.plot_shortfall(Figure().subplots()).get_xlabel()
+            >>> run = judge_solver(BASELINES["equal power"], load_bank()[:2])
+            >>> run.plot_shortfall().get_xlabel()
             'Shortfall against Algorithm 1'
         """
         preload("beamee.plots")
@@ -154,7 +172,19 @@ class Conformance:
         return distribution(ax, self.shortfalls, failed, figures, self.accuracy, self.yardstick)
 
     def as_dict(self) -> dict[str, Any]:
-        """The stored form of a judged run, ready for JSON. NaN and infinity are None."""
+        """Convert the run to the form in which it is stored.
+
+        Returns:
+            A dictionary that is ready for JSON, with None in place of NaN and infinity.
+            `docs/formats.md` describes its fields.
+
+        Examples:
+            >>> import beamee
+            >>> from beamee.validation import judge_solver, load_bank
+            >>> stored = judge_solver(beamee.solve, load_bank()[:2]).as_dict()
+            >>> stored["ok"], stored["counts"]
+            (True, {'match': 2})
+        """
         verdicts, version = [asdict(verdict) for verdict in self.verdicts], OBJECTIVE_VERSION
         if not any(verdict.saddle for verdict in self.verdicts):
             version = version_of(self.aim)
@@ -181,7 +211,22 @@ class Conformance:
         return jsonable(record | {"format_version": version})
 
     def junit(self, strict: bool = False, worse: dict[str, str] | None = None) -> str:
-        """JUnit XML with one test a case. The cases that got `worse` replace the wrong ones."""
+        """Convert the run to JUnit XML, which continuous integration services can display.
+
+        Args:
+            strict: Whether every verdict other than "match" is a failure.
+            worse: A dictionary from the names of cases that have become worse to the reasons. If it
+                is given, these cases are the failures, in place of the cases with wrong answers.
+
+        Returns:
+            The XML as text, with one test for each case.
+
+        Examples:
+            >>> from beamee.validation import BASELINES, judge_solver, load_bank
+            >>> run = judge_solver(BASELINES["equal power"], load_bank()[:2])
+            >>> print(run.junit().splitlines()[1])
+            <testsuites tests="2" failures="2">
+        """
         reasons = {v.case: str(v) for v in self.verdicts if not v.ok} if worse is None else worse
         reasons = {v.case: str(v) for v in self.verdicts if strict and v.kind != "match"} | reasons
         names = dict.fromkeys([*(verdict.case for verdict in self.worst_first), *reasons])
@@ -209,7 +254,20 @@ class Conformance:
         return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "?", xml)  # XML cannot hold these.
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
-        """Store the run as .json, for `load_run` and `compare_runs`, or as JUnit .xml."""
+        """Store the run in a file.
+
+        Args:
+            path: A .json file, which `load_run` and `compare_runs` can read, or an .xml file for
+                JUnit XML.
+            force: Whether an existing file may be overwritten.
+
+        Examples:
+            >>> import beamee
+            >>> from beamee.validation import judge_solver, load_bank, load_run
+            >>> judge_solver(beamee.solve, load_bank()[:2]).save("run.json", force=True)
+            >>> load_run("run.json").ok
+            True
+        """
         require_run_path(path := Path(path), force, ".json", ".xml")
         as_xml = path.suffix.lower() == ".xml"
         write_text(
@@ -240,7 +298,22 @@ def _stored_verdict(content: dict[str, Any]) -> Verdict:
 
 
 def load_run(path: PathLike) -> Conformance:
-    """Open a judged run that `save`, `bank judge --out` or `bank judge --json` wrote."""
+    """Open a judged run that was stored earlier.
+
+    Args:
+        path: A JSON file that was written by `Conformance.save`, or by `beamee bank judge` with
+            `--out` or `--json`.
+
+    Returns:
+        The `Conformance`, with all its verdicts.
+
+    Examples:
+        >>> import beamee
+        >>> from beamee.validation import judge_solver, load_bank, load_run
+        >>> judge_solver(beamee.solve, load_bank()[:2]).save("run.json", force=True)
+        >>> [(verdict.case, verdict.kind) for verdict in load_run("run.json").verdicts]
+        [('clustered_high', 'match'), ('clustered_low', 'match')]
+    """
     path = Path(path)
     if not path.is_file():
         raise InputError(f"cannot read {path}: no such file")

@@ -67,18 +67,22 @@ def _solvers() -> ModuleType:
 
 
 class Stages:
-    """The quantities at an allocation Λ^(ℓ). The four solutions are computed when first used.
+    """What `beamee.stages` returns: the quantities of the MM step from an allocation Λ^(ℓ).
+
+    The four solutions `f6`, `p1`, `p2` and `next_power` are computed when you first use them.
 
     Attributes:
-        k_bar: (K, N) diag K̄_k, the interference plus noise, W.
-        gamma: (K, M) diag Γ_k, 1/W.
-        gamma_tilde: (K, N) diag Γ̃_k, W.
-        r_plus, r_minus: (K,) R⁺ and R⁻ in bit/s/Hz, with K̄ in watts.
-        rates: (K,) their difference.
-        ee: bit/Hz/J.
-        delta: (K, M) diag Δ_k by the paper's formula, which is in nats: 1/W.
-        gradient: (K, M) derivative of `ee` by the powers, bit/Hz/J per W.
-        eta: the η of `f6`, bit/Hz/J.
+        k_bar: The (K, N) diagonals of K̄_k, the interference plus noise, in watts.
+        gamma: The (K, M) diagonals of Γ_k, in 1/W.
+        gamma_tilde: The (K, N) diagonals of Γ̃_k, in watts.
+        r_plus: The (K,) terms R⁺ of the rates in bit/s/Hz, with K̄ in watts.
+        r_minus: The (K,) terms R⁻ of the rates in bit/s/Hz, with K̄ in watts.
+        rates: The (K,) rates R⁺ − R⁻, in bit/s/Hz.
+        ee: The energy efficiency, in bit/Hz/J.
+        delta: The (K, M) diagonals of Δ_k, in 1/W. They follow the paper's formula, which is for
+            rates in nats.
+        gradient: The (K, M) derivatives of `ee` with respect to the powers, in bit/Hz/J per watt.
+        eta: The η at which `f6` is solved, in bit/Hz/J.
     """
 
     k_bar: Array
@@ -105,22 +109,25 @@ class Stages:
 
     @cached_property
     def f6(self) -> Array:
-        """(K, M) solution of F6 at `eta`, W."""
+        """The (K, M) solution of the subproblem F6 at `eta`, in watts."""
         return _solvers().solve_f6(*self._step, self.eta * NATS_PER_BIT)
 
     @cached_property
     def p1(self) -> Array | None:
-        """(K, M) solution of P1, which has no budget, W. None if ξ = 0: it may be unbounded."""
+        """The (K, M) solution of the subproblem P1, which has no budget, in watts.
+
+        It is None if ξ = 0, because P1 may then be unbounded.
+        """
         return _solvers().solve_p1(*self._step) if self.problem.xi > 0 else None
 
     @cached_property
     def p2(self) -> Array:
-        """(K, M) solution of P2, with the budget as an inequality, W."""
+        """The (K, M) solution of the subproblem P2, with the budget as an inequality, in watts."""
         return _solvers().solve_p2(*self._step)
 
     @cached_property
     def next_power(self) -> Array:
-        """(K, M) solution of F5: the next MM iterate, W."""
+        """The (K, M) solution of the subproblem F5, which is the next MM iterate, in watts."""
         return _solvers().solve_f5(*self._step)
 
 
@@ -132,12 +139,36 @@ def stages(
     eta: float | None = None,
     objective: Objective = "ee",
 ) -> Stages:
-    """Every intermediate quantity of the MM step from (K, M) `power`; see `Stages`.
+    """Compute every intermediate quantity of one MM step, for comparison with your own code.
+
+    The problem must be the paper's, with one noise power and without weights or further
+    constraints. `beamee.validation.diagnose` makes the comparison for you. See
+    `docs/guides/diagnose.md`.
 
     Args:
-        de: "exact", or "frozen" to keep Γ and Γ̃ at `power`. Only the four solutions differ.
-        eta: the η of F6, in bit/Hz/J. Default: the EE at `power`.
-        objective: only "ee" is taken. For the sum rate, pass `problem.for_sum_rate()`.
+        problem: The `Problem`.
+        power: The (K, M) powers at which the step begins, in watts.
+        de: The variant of the step, "exact" or "frozen". The frozen variant keeps Γ and Γ̃ at their
+            values for `power`. Only `f6`, `p1`, `p2` and `next_power` depend on the variant.
+        eta: The η at which the subproblem F6 is solved, in bit/Hz/J. The default is the energy
+            efficiency at `power`.
+        objective: Only "ee" is accepted. For the sum rate, pass `problem.for_sum_rate()` as the
+            problem.
+
+    Returns:
+        A `Stages` object, which has each quantity under the paper's name.
+
+    Examples:
+        One MM step from the default start raises the EE.
+
+        >>> import beamee
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
+        >>> step = beamee.stages(problem, problem.default_start())
+        >>> round(step.ee, 2)
+        0.1
+        >>> round(beamee.evaluate(problem, step.next_power).ee, 2)
+        0.32
     """
     require_problem(problem)
     require_ee("stages", objective)

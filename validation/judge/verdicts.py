@@ -29,29 +29,44 @@ RANK = {"match": 0, "different_optimum": 0, "near_optimal": 1, "wrong": 2, "miss
 
 @dataclass(frozen=True)
 class Verdict:
-    """The judgement of one answer.
+    """The judgement of one answer to one case.
+
+    The target of a case is the value of the objective that Algorithm 1 reaches, or the value of the
+    case's label if it has one.
 
     Attributes:
-        kind: "match", "different_optimum" (stationary elsewhere), "near_optimal" (not stationary,
-            but within the accuracy), "wrong" or "missing".
-        ee: the plain EE of the answer, whatever the objective.
-        shortfall: (target − value) / scale. It is negative if the answer is better.
-        global_shortfall: the same against the certified global optimum; NaN if the case has none.
-        fault: what is wrong: "error", "infeasible", "other_objective" (it is an optimum of the EE
-            instead), "far_off", "false_claim", "unconverged" or, if they are rejected, "saddle".
-            A missing answer has the fault "skipped" if its case ran too long.
-        loss: for a feasible answer that is not stationary, the share of the value that it gives up
-            against Algorithm 1 or, if less, against the optimum that MM climbs to from it.
-            If two MM steps already show that the answer fails, it is the shortfall.
-        traceback: of a solver that raised.
-        seconds: the solver's time, if it is known.
-        value: the objective, with the problem's weights. The shortfalls and the loss refer to it.
-        problem: a fingerprint of the problem.
-        objective: the objective's name, as in a result.
-        target: Algorithm 1's value, or the label's.
-        scale: |target|, or more where the terms of an objective cancel.
-        saddle_gain: if the answer is a saddle, the share by which a point nearby is better; else 0.
-        label: the method that gave the case's label; empty if the target is Algorithm 1's.
+        case: The name of the case.
+        kind: "match" if the answer is stationary and is the case's known answer, and
+            "different_optimum" if it is another stationary point. "near_optimal" means that it is
+            not stationary, but within the accuracy. The kinds that fail are "wrong" and "missing".
+        ee: The paper's energy efficiency of the answer in bit/Hz/J, whatever the objective is.
+        shortfall: The fraction (target − value) / scale by which the answer is below the target. It
+            is negative if the answer is better.
+        stationarity: The KKT residual of the answer, as in a `Result`.
+        reason: A text that explains a failure or reports a saddle.
+        global_shortfall: The shortfall against the certified global optimum. It is NaN if the case
+            has no such optimum.
+        fault: The type of failure. It is "error", "infeasible", "far_off", "unconverged",
+            "false_claim" if the claimed value is not that of the powers, "other_objective" if the
+            answer maximises the EE instead of the objective, or "saddle" if saddles are rejected. A
+            missing answer has the fault "skipped" if its case ran too long.
+        loss: For a feasible answer that is not stationary, the fraction of the objective that it
+            loses. This is measured against the target, or against the local optimum that the MM
+            iteration reaches from the answer if that gives less. If two MM steps already show that
+            the answer fails, the loss is the shortfall.
+        feasible: Whether the answer meets every constraint.
+        traceback: The traceback, if the solver raised an error.
+        seconds: The time that the solver took, or NaN if it is not known.
+        value: The value of the objective, including the problem's weights. The shortfalls and the
+            loss refer to this value.
+        problem: A fingerprint that identifies the problem.
+        objective: The name of the objective, as in a `Result`.
+        target: The value that the answer is compared with.
+        scale: The magnitude of the target, or a larger number if the terms of the objective cancel.
+        saddle_gain: If the answer is a saddle, the fraction by which an allocation nearby is
+            better. Otherwise it is 0.
+        label: The method that produced the case's label. It is empty if the target is Algorithm
+            1's.
     """
 
     case: str
@@ -90,7 +105,7 @@ class Verdict:
 
     @property
     def ok(self) -> bool:
-        """Whether the answer passes."""
+        """Whether the answer is accepted, which means that it is neither wrong nor missing."""
         return RANK[self.kind] < RANK["wrong"]
 
     @property

@@ -25,25 +25,31 @@ def explore(
     method: str = "waterfill",
     **options: Any,
 ) -> Explorer:
-    """A page with sliders for the budget and for the MM step. It needs the extra `explore`.
+    """Make an interactive page with sliders for the budget and for the MM step.
 
-    It shows the powers, one user's water-filling, and the place on the curve of EE against the
-    budget. A notebook draws it when it is the value of a cell, and `save(path)` writes it as one
-    HTML file. See docs/guides/explore.md.
+    The page shows the powers, one user's water-filling, and the current point on the curve of the
+    energy efficiency against the budget. This function needs the optional dependencies in the extra
+    `explore`. See `docs/guides/explore.md`.
 
     Args:
-        p_max: the budgets on the slider, in watts. The problem's own is added, and the page opens
-            there. Default: about eleven, usually 5 dB apart.
-        method: as for `solve`, or "search". A search has no steps, so the slider then goes through
-            those of the paper's algorithm, and its last position is the answer of the search.
-        options: passed to `solve` or `search`, such as `objective`. A `start` is scaled down for a
-            budget that it exceeds.
+        problem: The `Problem` to solve for each budget.
+        p_max: The budgets on the slider, in watts. The problem's own budget is added, and the page
+            opens at that one. By default there are about eleven budgets, usually 5 dB apart.
+        method: A method of `beamee.solve`, or "search". A search has no MM steps, so the slider
+            then shows the steps of the paper's algorithm, followed by the answer of the search.
+        options: Further arguments for `beamee.solve` or `beamee.search`, such as `objective`. A
+            `start` is scaled down for each budget that it exceeds.
+
+    Returns:
+        An `Explorer`. A notebook displays it when it is the value of a cell, and its method `save`
+        writes it as one HTML file.
 
     Examples:
         >>> import beamee
-        >>> problem = beamee.Problem(beamee.generate_omega(2, 1, 4), p_max=1.0)
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
         >>> beamee.plots.explore(problem, p_max=[0.1, 10.0])
-        Explorer(K=2, N=1, M=4, 3 budgets)
+        Explorer(K=2, N=1, M=3, 3 budgets)
     """
     require_problem(problem)
     recipe = Recipe(choice("method", method, METHODS), options)

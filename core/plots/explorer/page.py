@@ -23,7 +23,7 @@ def _packed(content: Any) -> str:
 
 
 class Explorer:
-    """The page that `explore` makes. A notebook draws it, and `save` writes it to a file."""
+    """What `beamee.plots.explore` returns: a page that a notebook displays, or that you save."""
 
     def __init__(self, result: Result, numbers: dict[str, Any]) -> None:
         from beamee.plots.explorer.charts import charts, library  # This needs Bokeh.
@@ -40,7 +40,20 @@ class Explorer:
         )
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
-        """Write one HTML file that needs no Python and no network. `force` allows overwriting."""
+        """Write the page as one HTML file, which works without Python and without a network.
+
+        Args:
+            path: The file to write. Its extension must be .html.
+            force: Whether an existing file may be overwritten.
+
+        Examples:
+            >>> from pathlib import Path
+            >>> import beamee
+            >>> page = beamee.plots.explore(beamee.Problem([[[1e-12]]]), p_max=[0.1])
+            >>> page.save("page.html", force=True)
+            >>> Path("page.html").is_file()
+            True
+        """
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"expected the path of a file, got {type(path).__name__}")
         if not is_page(Path(path)):

@@ -1,6 +1,5 @@
 """`diagnose` on code that is written from the paper, with the bugs that such code really has."""
 
-import doctest
 import json
 import re
 
@@ -13,7 +12,7 @@ from helpers import HARD, ROOT, distance, random_problem
 
 import beamee
 from beamee.validation import diagnose
-from beamee.validation.judge.diagnosis import departures, examining
+from beamee.validation.judge.diagnosis import departures
 from beamee.validation.judge.diagnosis.conditions import Filling
 from beamee.validation.judge.diagnosis.step import Step
 from beamee.validation.judge.stages import probe_point
@@ -326,7 +325,3 @@ def test_the_entries_pointed_to_are_those_of_the_page():
     ours = {v for v in vars(departures).values() if isinstance(v, departures.Departure)}
     assert ours == expected
     assert all(re.fullmatch(r"[a-z-]+", entry.link.split("#")[1]) for entry in ours)
-
-
-def test_the_example_in_the_docstring():
-    assert doctest.testmod(examining) == (0, 6)

@@ -73,26 +73,43 @@ def diagnose(
     final_power: ArrayLike | None = None,
     **values: Any,
 ) -> Diagnosis:
-    """Say which of your intermediate values at (K, M) `power` are wrong, why, and what it costs.
+    """Find which intermediate values of your implementation are wrong, and the likely cause.
 
-    Each stage is held against the truth, and against what your own earlier stages imply. So it
-    is right, wrong by inheritance, or wrong in itself.
+    A stage is one intermediate quantity of an MM step. Each stage that you give is compared with
+    the correct value, and with the value that follows from your own earlier stages. That shows
+    whether the stage is right, is wrong only because an earlier stage is wrong, or has a fault of
+    its own. See `docs/guides/diagnose.md`.
 
     Args:
-        eta: the η that your `f6` was solved at, in bit/Hz/J. Default: the EE at `power`.
-        tolerance: the relative error that a formula may have. A solution may have 100 times that.
-        objective: only "ee" is taken. For the sum rate, pass `problem.for_sum_rate()`.
-        iterates: the (L, K, M) MM iterates of a whole run of yours, from any start.
-        final_power: the (K, M) answer of such a run.
-        values: any of the attributes of `beamee.stages`, in its shapes and units. The solutions may
-            follow either reading.
+        problem: The `Problem`. It must have one noise power, and no weights or further constraints.
+        power: The (K, M) powers at which you computed your values, in watts.
+        eta: The η at which you solved `f6`, in bit/Hz/J. The default is the energy efficiency at
+            `power`.
+        tolerance: The relative error that is accepted in the value of a formula. The solution of a
+            subproblem may have 100 times this error.
+        objective: Only "ee" is accepted. For the sum rate, pass `problem.for_sum_rate()` as the
+            problem.
+        iterates: The (L, K, M) MM iterates of a whole run of your solver, in watts. The run may
+            begin at any start.
+        final_power: The (K, M) powers at which such a run ended, in watts.
+        values: Your values of any of the stages, such as `gamma=` or `rates=`. They have the names,
+            shapes and units of the attributes of `Stages`. The solutions may follow the exact or
+            the frozen variant.
+
+    Returns:
+        A `Diagnosis`, which holds a `Finding` for each stage that you gave. Print it for a report.
 
     Examples:
+        These rates are in nats instead of bits, and the EE is wrong only as a consequence.
+
         >>> import beamee
-        >>> problem = beamee.Problem(beamee.generate_omega(2, 2, 4, seed=0))
+        >>> from beamee.validation import diagnose
+        >>> omega = [[[4e-12, 2e-12, 1e-13]], [[1e-13, 1e-12, 3e-12]]]
+        >>> problem = beamee.Problem(omega)
         >>> power = problem.default_start()
         >>> right = beamee.stages(problem, power)
-        >>> found = diagnose(problem, power, rates=2 * right.rates, ee=2 * right.ee)
+        >>> ln2 = 0.693147
+        >>> found = diagnose(problem, power, rates=ln2 * right.rates, ee=ln2 * right.ee)
         >>> [(finding.stage, finding.fault) for finding in found.findings]
         [('rates', 'own'), ('ee', 'inherited')]
     """

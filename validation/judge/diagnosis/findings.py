@@ -12,21 +12,29 @@ _WIDTH = 80
 
 @dataclass(frozen=True)
 class Finding:
-    """How one stage compares with the truth, and with what your earlier stages imply.
+    """How one stage compares with the correct value, and with what your earlier stages imply.
 
     Attributes:
-        ok: it is within the tolerance of the truth.
-        error: the largest relative error of an entry; for a solution, the relative L1 distance;
-            for the end of a run, the share of EE that it falls short by.
-        worst: the index of the worst entry, whose values are `given` and `expected`.
-        cause: a usual bug that explains the values; if `ok`, a harmless convention. May be empty.
-            It begins with "consistent with" if there is evidence but no proof.
-        fault: "right"; "inherited" if it is wrong only through an earlier stage; or "own" if it
-            is wrong in itself. A stage that is `ok` is "own" if its small error spoils a later one.
-        source: the stage that an inherited fault comes from.
-        effects: for an own fault, the share by which it alone moves each later quantity.
-        conditions: for an own fault, sentences on what fails, such as an optimality condition.
-        departures: the entries of docs/departures.md that describe the cause.
+        stage: The name of the stage, such as "gamma".
+        ok: Whether the stage is within the tolerance of the correct value.
+        error: The largest relative error of an entry. For the solution of a subproblem, it is the
+            relative L1 distance. For the end of a run, it is the fraction of the energy efficiency
+            that is lost.
+        worst: The index of the entry with the largest error.
+        given: Your value of that entry.
+        expected: The correct value of that entry.
+        cause: A common bug that explains your values, or a harmless difference in convention if the
+            stage is `ok`. It begins with "consistent with" if there is evidence but no proof, and
+            it is empty if no cause is recognised.
+        fault: "right", "inherited" if the stage is wrong only because an earlier one is, or "own"
+            if it has a fault of its own. A stage that is `ok` also counts as "own" if its small
+            error causes a large error in a later stage.
+        source: For an inherited fault, the name of the stage that it comes from.
+        effects: For an own fault, the relative change that this fault alone causes in each later
+            quantity.
+        conditions: For an own fault, sentences that say what fails, such as an optimality
+            condition.
+        departures: The entries of `docs/departures.md` that describe the cause.
     """
 
     stage: str
@@ -49,7 +57,7 @@ class Finding:
 
     @property
     def harm(self) -> float:
-        """The largest of the `effects`."""
+        """The largest relative change that this fault alone causes in a later quantity."""
         return max(self.effects.values(), default=0.0)
 
 
@@ -96,7 +104,12 @@ def _row(finding: Finding) -> list[str]:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The findings, in the order in which a solver computes the stages."""
+    """What `beamee.validation.diagnose` returns. Print it for a report.
+
+    Attributes:
+        findings: A `Finding` for each stage that you gave, in the order in which a solver computes
+            the stages.
+    """
 
     findings: tuple[Finding, ...]
 
@@ -106,22 +119,22 @@ class Diagnosis:
 
     @property
     def ok(self) -> bool:
-        """Whether every given stage is right."""
+        """Whether every stage that you gave is right."""
         return self._first is None
 
     @property
     def first_wrong(self) -> str | None:
-        """The name of the first stage that differs."""
+        """The name of the first stage that differs from the correct value, or None."""
         return self._first.stage if self._first else None
 
     @property
     def cause(self) -> str:
-        """Its likely cause; empty if none is recognised."""
+        """The likely cause of the first wrong stage. It is empty if no cause is recognised."""
         return self._first.cause if self._first else ""
 
     @property
     def faults(self) -> tuple[Finding, ...]:
-        """The stages that are wrong in themselves, the most harmful first."""
+        """The findings of the stages that have a fault of their own, the most harmful first."""
         own = (finding for finding in self.findings if finding.fault == OWN)
         return tuple(sorted(own, key=lambda finding: -finding.harm))
 
