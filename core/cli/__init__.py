@@ -19,28 +19,34 @@ import beamee
 from beamee import startup
 from beamee.cli import json_output, streams
 from beamee.cli.console import complain, note, print_json
+from beamee.cli.help import Command, Commands
 from beamee.cli.json_output import Failure
 from beamee.cli.options import Json
 from beamee.model.inputs import InputError
 from beamee.workers.threads import wait_for_helpers
 
-# Each command, and the module beside this one that holds the function of its name
+_SOLVING = "Commands that solve a problem"
+_CHANNELS = "Commands that prepare channels"
+_YOUR_SOLVER = "Commands that test your own solver"
+_OURSELVES = "Commands that test beamee and the paper"
+_SETTING_UP = "Commands for setting up"
+# Each command, the module beside this one that holds the function of its name, and its heading
 _COMMANDS = {
-    "solve": "solve",
-    "sweep": "sweep",
-    "label": "label",
-    "trade-off": "trade_off",
-    "compare": "compare",
-    "generate": "channels",
-    "estimate": "channels",
-    "inspect": "inspect",
-    "check": "check",
-    "certify": "certify",
-    "figures": "figures",
-    "validate": "validate",
-    "theory": "theory",
-    "diagnose": "diagnose",
-    "compile": "compile",
+    "solve": ("solve", _SOLVING),
+    "sweep": ("sweep", _SOLVING),
+    "trade-off": ("trade_off", _SOLVING),
+    "label": ("label", _SOLVING),
+    "certify": ("certify", _SOLVING),
+    "generate": ("channels", _CHANNELS),
+    "inspect": ("inspect", _CHANNELS),
+    "estimate": ("channels", _CHANNELS),
+    "check": ("check", _YOUR_SOLVER),
+    "diagnose": ("diagnose", _YOUR_SOLVER),
+    "compare": ("compare", _OURSELVES),
+    "validate": ("validate", _OURSELVES),
+    "theory": ("theory", _OURSELVES),
+    "figures": ("figures", _OURSELVES),
+    "compile": ("compile", _SETTING_UP),
 }
 _HELP = ["--help", "-h"]
 _BAD_INPUT = 2
@@ -48,7 +54,15 @@ _INTERRUPTION = Failure(**startup.INTERRUPTION)
 
 
 def matlab(as_json: Json = False) -> None:
-    """Print the folder to add to MATLAB's or Octave's path."""
+    """Print the folder of the package for MATLAB and Octave.
+
+    Add this folder to the path with addpath. You can then call beamee.solve, beamee.check and
+    beamee.judge from MATLAB or Octave.
+
+    Examples:
+        # Print the folder.
+        beamee matlab
+    """
     folder = str(Path(beamee.__file__).with_name("matlab"))
     print_json({"path": folder}) if as_json else print(folder)
 
@@ -62,15 +76,28 @@ def _show_version(wanted: bool) -> None:
 def _root(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
     ] = False,
 ) -> None:
-    """Energy-efficient beam power allocation for the massive MIMO downlink."""
+    """Energy-efficient beam power allocation for the massive MIMO downlink.
+
+    Begin with beamee solve, which solves a generated example and needs no file. If you have a
+    channel file of your own, begin with beamee inspect FILE. To see the options and examples of a
+    command, run beamee COMMAND --help.
+
+    Examples:
+        # Generate a small channel, and find the best powers for it.
+        beamee generate --users 3 --rx 2 --beams 16 --out drop.npz
+        beamee solve drop.npz --p-max 10W
+    """
 
 
 def app_for(arguments: list[str]) -> typer.Typer:
     """The app. If `arguments` name a command, it has only that one, and so starts sooner."""
     app = typer.Typer(
+        cls=Commands,
         callback=_root,
         add_completion=False,
         no_args_is_help=True,
@@ -79,13 +106,14 @@ def app_for(arguments: list[str]) -> typer.Typer:
     )
     called = [name for name in arguments[:1] if name in _COMMANDS]
     for name in called or _COMMANDS:
-        module = import_module(f"beamee.cli.{_COMMANDS[name]}")
-        app.command(name)(getattr(module, name.replace("-", "_")))
+        module, heading = _COMMANDS[name]
+        function = getattr(import_module(f"beamee.cli.{module}"), name.replace("-", "_"))
+        app.command(name, cls=Command, rich_help_panel=heading)(function)
     if not called:
         from beamee.cli import judge  # It adds its commands to those of bank.py.
 
-        app.add_typer(judge.app, name="bank")
-        app.command()(matlab)
+        app.add_typer(judge.app, name="bank", rich_help_panel=_YOUR_SOLVER)
+        app.command(cls=Command, rich_help_panel=_SETTING_UP)(matlab)
     return app
 
 

@@ -8,6 +8,7 @@ import typer
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.drops import read_one_file
 from beamee.cli.given import start_in
+from beamee.cli.help import Command, Commands, Group, argument, option
 from beamee.cli.objective import (
     ConstraintsText,
     ObjectiveText,
@@ -16,7 +17,7 @@ from beamee.cli.objective import (
 )
 from beamee.cli.options import Force, Jobs, Json, Scheduler, Seed, grouped, watts
 from beamee.cli.reading import Reading
-from beamee.cli.system import System
+from beamee.cli.system import SystemWithBudgets
 from beamee.io.atomic import prepare_folder
 from beamee.io.paths import data_files, expand
 from beamee.model.inputs import Array, InputError, choice
@@ -26,13 +27,30 @@ from beamee.validation import export_bank, load_bank, make_bank
 from beamee.validation.judge.bank import FORMATS, SUITES, BankCase, require_distinct, write_case
 from beamee.validation.judge.opening import cases_for
 
-app = typer.Typer(no_args_is_help=True, help="Test your own solver on cases with known answers.")
-Format = Annotated[str, typer.Option(help="mat, npz or json.")]
+_HELP = """Test your own solver on many problems with known answers.
+
+A case is a problem with known answers, and a bank is a list of cases. First export the bank that is
+shipped with beamee, or make a bank from your own channels. Then solve each case with your solver,
+and judge the answers.
+
+Examples:
+    # Write the shipped cases to files.
+    beamee bank export cases
+
+    # Judge the files that your solver wrote to the folder answers.
+    beamee bank judge answers
+"""
+_PREPARING = "Commands that prepare cases"
+
+app = typer.Typer(cls=Commands, no_args_is_help=True, help=_HELP)
+Format = Annotated[str, option("mat|npz|json", "The format of the cases' files.", Group.OUTPUT)]
 Bank = Annotated[
     Path | None,
-    typer.Option(
-        help="A bank's folder, a file of labels, or the shipped suite 'paper'.",
-        show_default="the 28 shipped cases",
+    option(
+        "BANK",
+        "The cases to use. Give a bank's folder, a labels file, or the word paper for the "
+        "shipped cases of the paper's size.",
+        default="the 28 shipped cases",
     ),
 ]
 
@@ -59,9 +77,9 @@ def posed_cases(
         )
 
 
-@app.command()
+@app.command(cls=Command, rich_help_panel=_PREPARING)
 def export(
-    folder: Annotated[Path, typer.Argument(help="Where to write one file a case.")],
+    folder: Annotated[Path, argument("FOLDER", "The folder to write to. Each case gets one file.")],
     format: Format = "mat",
     bank: Bank = None,
     objective: ObjectiveText = None,
@@ -69,7 +87,16 @@ def export(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Write the cases with their reference answers, and the stages at a probe point."""
+    """Write test cases to files that your solver can read.
+
+    Each file holds a problem and its reference answer. For beamee diagnose, it also holds a test
+    allocation (the probe point) and the intermediate values there. Solve each case, save the powers
+    in a file with the case's name, and run beamee bank judge.
+
+    Examples:
+        # Write the shipped cases as MATLAB files.
+        beamee bank export cases
+    """
     cases = load_bank(bank)
     if objective is not None or constraints is not None:
         choice("format", format, FORMATS)
@@ -94,23 +121,37 @@ def _start_of(drop: str, start: Path | None, problem: Problem) -> Array | None:
     return power / max(1.0, power.sum() / problem.p_max)
 
 
-@app.command()
+@app.command(cls=Command, rich_help_panel=_PREPARING)
 @grouped
 def make(
     reading: Reading,
-    system: System,
+    system: SystemWithBudgets,
     files: Annotated[
-        list[Path], typer.Argument(help="Files or folders; a file is one drop or a stack.")
+        list[Path],
+        argument(
+            "FILE...",
+            "Files or folders of drops. Each file holds one drop (one placement of the users) "
+            "or a stack of drops.",
+        ),
     ],
-    out: Annotated[Path, typer.Option(help="The bank's folder. The same command resumes.")],
+    out: Annotated[Path, option("FOLDER", "The folder to write the bank to.")],
     start: Annotated[
         Path | None,
-        typer.Option(help="A file with start powers, or a folder with one for each drop."),
+        option(
+            "FILE|FOLDER",
+            "A file with the powers that Algorithm 1 starts from, or a folder with one such "
+            "file named after each drop.",
+            Group.METHOD,
+            default="equal power for all users and beams",
+        ),
     ] = None,
     objective: ObjectiveText = None,
     constraints: ConstraintsText = None,
     method: Annotated[
-        str, typer.Option(help="For Algorithm 1: waterfill or reference.")
+        str,
+        option(
+            "waterfill|reference", "The method that computes Algorithm 1's answer.", Group.METHOD
+        ),
     ] = "waterfill",
     format: Format = "mat",
     jobs: Jobs = None,
@@ -119,7 +160,15 @@ def make(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Build a bank from your channels, at each budget of a list such as --p-max 10mW,1W."""
+    """Build a bank of test cases from your own channels.
+
+    The command makes one case for each drop and budget, and computes its reference answers. After
+    Ctrl-C or a crash, run the same command again to resume.
+
+    Examples:
+        # Make two cases from one drop.
+        beamee bank make drop.npz --p-max 10mW,1W --out my_bank
+    """
     wanted = chosen_objective(objective)
     own = chosen_constraints(constraints)
     labels = system.p_max.split(",") if system.p_max else [""]
@@ -163,14 +212,31 @@ def make(
     _told([out / f"{case.name}.{format}" for case in cases], out, as_json)
 
 
-@app.command()
+@app.command(cls=Command, rich_help_panel=_PREPARING)
 def regenerate(
-    out: Annotated[Path | None, typer.Option(help="Also write the new suite here.")] = None,
-    suite: Annotated[str, typer.Option(help="default or paper.")] = "default",
+    out: Annotated[
+        Path | None, option("FOLDER", "Also write the new cases to this folder.", Group.OUTPUT)
+    ] = None,
+    suite: Annotated[
+        str,
+        option(
+            "default|paper",
+            "The shipped suite to compute again.",
+            default="the suite named default",
+        ),
+    ] = "default",
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Make a shipped suite again with the CVXPY reference, and compare the two."""
+    """Compute the shipped cases again, to verify their answers.
+
+    The command solves every case of a shipped suite with the reference method in CVXPY, and lists
+    any differences from the stored answers.
+
+    Examples:
+        # Verify the 28 default cases.
+        beamee bank regenerate
+    """
     from beamee.validation.judge.bank_recipe import differences, generate_bank
 
     shipped = load_bank(SUITES[choice("suite", suite, SUITES)])

@@ -9,6 +9,7 @@ import beamee
 from beamee.cli.console import compilation_note, note, print_field, print_json, progress
 from beamee.cli.display import print_problem
 from beamee.cli.given import start_in
+from beamee.cli.help import Group, option
 from beamee.cli.options import Files, Force, Jobs, Json, MaxMin, Seed, grouped, share_option
 from beamee.cli.reading import Reading, problem_on
 from beamee.cli.recalled import Recalled, of_channel, warn_of_constraints
@@ -47,32 +48,72 @@ def certify(
     reading: Reading,
     system: System,
     files: Files = None,
-    gap: Annotated[float, share_option("--gap", "Stop once upper <= lower * (1 + gap).")] = 1e-4,
-    time_limit: Annotated[float, typer.Option(help="Seconds.")] = 60.0,
+    gap: Annotated[
+        float,
+        share_option(
+            "--gap", "Stop once the upper bound exceeds the lower bound by at most this share."
+        ),
+    ] = 1e-4,
+    time_limit: Annotated[
+        float, option("SECONDS", "Stop after this time, even if the gap is still larger.")
+    ] = 60.0,
     start: Annotated[
-        Path | None, typer.Option(help="A file with a known allocation.", show_default="search")
+        Path | None,
+        option(
+            "FILE",
+            "A file with a known allocation, which gives the first lower bound.",
+            Group.METHOD,
+            default="the answer of a search",
+        ),
     ] = None,
     objective: Annotated[
         str | None,
-        typer.Option(help="What to bound: ee or max_min.", metavar="TEXT", show_default=False),
+        option(
+            "ee|max_min",
+            "The objective to bound.",
+            Group.OBJECTIVE,
+            default="the objective stored in the input, or else ee (the energy efficiency)",
+        ),
     ] = None,
     max_min: MaxMin = False,
     seed: Seed = 0,
     jobs: Jobs = None,
     checkpoint: Annotated[
-        Path | None, typer.Option(help="Keep the open nodes here; if it exists, go on from it.")
+        Path | None,
+        option(
+            "FILE",
+            "Save the unfinished work in this file. If the file already exists, resume from it.",
+            Group.METHOD,
+        ),
     ] = None,
-    max_memory: Annotated[float, typer.Option(help="Gigabytes for the open nodes.")] = 2.0,
+    max_memory: Annotated[
+        float,
+        option(
+            "GB",
+            "The memory, in gigabytes, for the branch-and-bound nodes that are still open.",
+            Group.METHOD,
+        ),
+    ] = 2.0,
     plot: Annotated[
-        Path | None, typer.Option(help="Draw both bounds against time: .png, .pdf or .svg.")
+        Path | None,
+        option("FILE", "Draw both bounds against time, as .png, .pdf or .svg.", Group.OUTPUT),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="Store the bounds: .mat, .npz, .json or .csv.")
+        Path | None, option("FILE", "Store the bounds as .mat, .npz, .json or .csv.", Group.OUTPUT)
     ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Bound the best EE, or least rate, from both sides. Ctrl-C stops early, with valid bounds."""
+    """Prove lower and upper bounds on the global optimum.
+
+    A solver finds only a local optimum. This command uses branch and bound to prove how much better
+    any allocation can be, in energy efficiency or in the lowest user's rate. If you stop it with
+    Ctrl-C, the bounds that it prints are still valid.
+
+    Examples:
+        # Bound the best energy efficiency to within 1%, in at most 30 seconds.
+        beamee certify drop.npz --gap 1% --time-limit 30
+    """
     if out is not None:
         require_output(out, force)
     if plot is not None:

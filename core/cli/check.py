@@ -11,6 +11,7 @@ import beamee
 from beamee.cli.console import note, print_field, print_json
 from beamee.cli.display import objective_name, print_costs, print_problem
 from beamee.cli.given import power_in
+from beamee.cli.help import argument, option
 from beamee.cli.objective import (
     ConstraintsText,
     ObjectiveText,
@@ -56,12 +57,19 @@ def check(
     system: System,
     files: Annotated[
         list[Path],
-        typer.Argument(
-            help="The channel's file or files, then the answer's; or one file with both."
+        argument(
+            "FILE...",
+            "The channel's file or files, followed by the file with the powers in watts. A "
+            "single file may hold both the channel and the powers.",
         ),
     ],
     power_var: Annotated[
-        str | None, typer.Option(help="The answer's variable.", show_default="power")
+        str | None,
+        option(
+            "NAME",
+            "The variable or column that holds the powers.",
+            default="power, or another usual name",
+        ),
     ] = None,
     sum_rate: SumRate = False,
     max_min: MaxMin = False,
@@ -72,7 +80,21 @@ def check(
     reject_saddles: RejectSaddles = False,
     as_json: Json = False,
 ) -> None:
-    """Judge an allocation in watts: is it feasible and stationary, and if not, why?"""
+    """Check whether one power allocation is feasible and stationary.
+
+    Use this command on an answer of your own solver. The answer is feasible if it meets every
+    constraint, and stationary if it meets the first-order optimality conditions.
+
+    If the answer fails, the exit code is 1. The command then says which constraint is violated, or
+    which user and beam should have more or less power.
+
+    Examples:
+        # Check the powers in answer.npy, for a budget of 1 W.
+        beamee check drop.npz answer.npy --p-max 1W
+
+        # Also accept an answer that is within 0.1% of an optimum.
+        beamee check drop.npz answer.npy --accuracy 0.1%
+    """
     wanted = None if accuracy is None else share("--accuracy", accuracy)
     answer = open_file(files[-1])
     both = answer.named(reading.var or "omega") and (power_var or holds_power(answer))
@@ -118,11 +140,11 @@ def check(
         for reason in report.reasons:
             print(*wrapped(reason, "  "), sep="\n")
         if report.saddle and report.ok:
-            print_field("Saddle", f"{report.saddle} To fail it: --reject-saddles")
+            print_field("Saddle", f"{report.saddle} To reject a saddle, add --reject-saddles.")
         if report.multipliers and report.one_of_many and (problem.constrained or own is not None):
             costs = Costs(report.multipliers, report.one_of_many)
             print_costs(problem, np.maximum(power, 0), report.objective, costs)
         if report.feasible and not (report.ok or report.saddle) and accuracy is None:
             cost = "how much EE" if report.objective == "ee" else "what"
-            print(f"To learn {cost} that costs, and accept a small loss: --accuracy 0.1%")
+            print(f"To learn {cost} that costs, and accept a small loss, add --accuracy 0.1%.")
     raise typer.Exit(0 if report.ok else 1)

@@ -68,8 +68,9 @@ def _print(problem: Problem, report: dict[str, Any]) -> None:
     print_table(("Against waterfill", "Relative error", "Limit"), errors)
     if "reference" in report["runs"]:
         print(
-            "\nThe reference refines each conic answer by Newton's method; unpolished, it does\n"
-            "not. The conic value is the conic solver's own optimum of F6."
+            "\nThe reference method refines each answer of the conic solver by Newton's method.\n"
+            "The unpolished run leaves out that refinement. The conic value is the optimal\n"
+            "value of the subproblem F6, as the conic solver reports it."
         )
     else:
         print("\nUnpolished, the reference takes the conic solver's own answers.")
@@ -88,7 +89,16 @@ def compare(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Solve by water-filling and by the CVXPY reference, and show whether they agree."""
+    """Solve by water-filling and by CVXPY, and compare the answers.
+
+    The command solves one problem with the paper's water-filling algorithms and with the reference
+    method, which is an independent implementation in CVXPY. It prints the differences between the
+    answers, and says whether they agree.
+
+    Examples:
+        # Compare the two methods on your own channel.
+        beamee compare drop.npz --p-max 100mW
+    """
     channel = reading.channel(files, seed)
     problem = problem_on(channel, system)
     sources = [of_channel(channel, files)]

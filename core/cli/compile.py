@@ -6,7 +6,15 @@ from beamee.workers.threads import preload
 
 
 def compile(as_json: Json = False) -> None:
-    """Compile every solver now, so that no later run waits for it."""
+    """Compile every solver now, so that no later run has to wait.
+
+    Each fast solver is otherwise compiled on its first use. The compiled code is kept in a cache on
+    disk. Run this command when you build an image for a cluster, or before a class.
+
+    Examples:
+        # Compile the solvers, and print where the cache is.
+        beamee compile
+    """
     preload("beamee.compiling")
     from beamee.compiling import STEPS, compile_all
 

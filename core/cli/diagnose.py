@@ -8,6 +8,7 @@ import typer
 
 from beamee.cli.console import compilation_note, note, print_json
 from beamee.cli.given import power_in
+from beamee.cli.help import argument, option
 from beamee.cli.objective import OnlyEE
 from beamee.cli.options import Json, grouped, share_option
 from beamee.cli.reading import Reading, problem_on
@@ -33,23 +34,38 @@ def diagnose(
     system: System,
     files: Annotated[
         list[Path],
-        typer.Argument(
-            help="A case or the channel's files, then your values; or one file with all."
+        argument(
+            "FILE...",
+            "A test case or the channel's files, followed by the file with your values. A "
+            "single file may hold everything.",
         ),
     ],
     power_var: Annotated[
         str | None,
-        typer.Option(
-            help="The allocation's variable.", show_default="power, or the case's probe point"
+        option(
+            "NAME",
+            "The variable that holds the allocation at which you computed your values.",
+            default="power, or else the test allocation (the probe point) stored in the case",
         ),
     ] = None,
     tolerance: Annotated[
-        float, share_option("--tolerance", "Relative error that a formula may have.")
+        float,
+        share_option("--tolerance", "The relative error that the value of a formula may have."),
     ] = examining.TOLERANCE,
     objective: OnlyEE = None,
     as_json: Json = False,
 ) -> None:
-    """Say which of your intermediate values, such as gamma or delta, are wrong, and why."""
+    """Find the step at which your own code goes wrong.
+
+    Save the intermediate values of your implementation in one file, under names such as gamma,
+    delta and rates. Also save the allocation at which you computed them, under the name power. The
+    command computes the same quantities. It then says which of your values are wrong, and what the
+    likely cause is.
+
+    Examples:
+        # Compare the values in my_values.npz with the correct ones.
+        beamee diagnose drop.npz my_values.npz
+    """
     yours = open_file(files[-1])
     channel = reading.channel(files[:-1] or files)
     require_ee_in("diagnose", objective, [of_channel(channel, files[:-1] or files)])

@@ -91,8 +91,8 @@ def print_costs(problem: Problem, power: Array, objective: str, costs: Costs) ->
     print_table(("Constraint that binds", cost, ""), rows, left=(0, 2))
     if any(unit.endswith("*") for _, _, unit in rows):
         print_text(
-            "* One of many valid multipliers. It is the least: the gain from relaxing that "
-            "constraint alone. Tightening it costs more."
+            "* This multiplier is not unique. The table shows its smallest valid value, which is "
+            "the gain from relaxing that constraint alone. Tightening the constraint costs more."
         )
 
 

@@ -9,6 +9,7 @@ import typer
 from beamee.batches import cores
 from beamee.cli.console import compilation_note, note, print_json, print_table, progress
 from beamee.cli.drops import named_channels
+from beamee.cli.help import option, switch
 from beamee.cli.options import Folder, Force, Jobs, Json, Seed, grouped
 from beamee.cli.reading import Reading
 from beamee.io.atomic import prepare_folder, write_text
@@ -26,23 +27,37 @@ def _as_csv(columns: dict[str, Array]) -> str:
 @grouped
 def figures(
     reading: Reading,
-    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    out: Annotated[Path, option("FOLDER", "The folder to write the figures to.")],
     folder: Folder = None,
-    quick: Annotated[
-        bool, typer.Option("--quick", help="Fewer drops, starts and budgets.")
-    ] = False,
+    quick: Annotated[bool, switch("--quick", "Use fewer drops, starts and budgets.")] = False,
     drops: Annotated[
-        int | None, typer.Option(help="Drops to use.", show_default="12, or all that are given")
+        int | None,
+        option(
+            "COUNT",
+            "The number of drops to average over.",
+            default="12 generated drops or all that you give, or 3 with --quick",
+        ),
     ] = None,
     starts: Annotated[
-        int | None, typer.Option(help="Starts for each drop.", show_default="4")
+        int | None,
+        option(
+            "COUNT", "The number of starting points for each drop.", default="4, or 2 with --quick"
+        ),
     ] = None,
     jobs: Jobs = None,
     seed: Seed = 0,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Redraw the experiments of the paper as PNG, PDF and CSV, and measure its claims."""
+    """Redraw the paper's figures, and measure its claims.
+
+    The command repeats the numerical experiments of the paper. It writes each figure as PNG, PDF
+    and CSV, and the measurements as claims.json.
+
+    Examples:
+        # Draw a quick version of every figure.
+        beamee figures --quick --out figures
+    """
     preload("beamee.experiments.charts")
     from beamee.experiments import charts, claims
     from beamee.experiments.drops import from_files, generated

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 import beamee
 from beamee.cli.channels import print_users
 from beamee.cli.console import note, print_json, print_table
+from beamee.cli.help import Group, argument, option
 from beamee.cli.options import Force, Json, grouped
 from beamee.cli.reading import Reading
 from beamee.io.files import Contents, read_file
@@ -58,15 +58,29 @@ def _first_drop(contents: Contents, options: Options) -> tuple[Channel, int]:
 def inspect(
     reading: Reading,
     files: Annotated[
-        list[Path], typer.Argument(help="Any file that may hold a channel, or one for each user.")
+        list[Path],
+        argument("FILE...", "Any file that may hold a channel, or one file for each user."),
     ],
     plot: Annotated[
-        Path | None, typer.Option(help="Draw the beam gains: .png, .pdf or .svg.")
+        Path | None,
+        option("FILE", "Draw each user's gain on each beam, as .png, .pdf or .svg.", Group.OUTPUT),
     ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """List a file's variables, and show how it would be read and why."""
+    """Show what a channel file holds, and how beamee reads it.
+
+    Run this command first on a file of your own. It lists the variables, says which one is taken as
+    the channel and what its axes mean, and gives the reasons. If a choice is wrong, correct it with
+    the options below, which the other commands take too.
+
+    Examples:
+        # See how a file is read.
+        beamee inspect samples.mat
+
+        # Choose the variable and the order of its axes yourself.
+        beamee inspect samples.mat --var H --axes NMSK
+    """
     if plot is not None:
         require_picture(plot, force)
     paths = expand(files)

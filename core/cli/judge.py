@@ -8,6 +8,7 @@ import typer
 
 from beamee.cli.bank import Bank, app, posed_cases
 from beamee.cli.console import compilation_note, note, print_json, progress
+from beamee.cli.help import Command, Group, argument, option, switch
 from beamee.cli.objective import ConstraintsText, ObjectiveText
 from beamee.cli.options import Accuracy, Force, Json, RejectSaddles, Tolerance, share
 from beamee.io.atomic import prepare_folder, require_junit, write_text
@@ -33,8 +34,9 @@ from beamee.validation.judge.regression import MARGIN, Regression
 from beamee.validation.judge.report import Conformance, require_run_path
 from beamee.validation.judge.summary import SCREEN, summary
 
-Everything = Annotated[bool, typer.Option("--all", help="List every case after the summary.")]
+Everything = Annotated[bool, switch("--all", "List every case after the summary.", Group.OUTPUT)]
 _ROOM_FOR_CHANGES = 9  # lines
+_JUDGING = "Commands that judge answers"
 
 
 def _tell_of_answers(readings: list[Given]) -> None:
@@ -64,45 +66,87 @@ def _text(report: Conformance, changes: Regression | None, everything: bool) -> 
     return f"{text}\n\n{changes.details()}\n\n{report.details()}" if everything else text
 
 
-@app.command()
+@app.command(cls=Command, rich_help_panel=_JUDGING)
 def judge(
     context: typer.Context,
     answers: Annotated[
-        Path, typer.Argument(help="A folder of files named after the cases, or one stacked file.")
+        Path,
+        argument(
+            "ANSWERS",
+            "A folder with one file of powers named after each case, or one file with all the "
+            "answers stacked in the bank's order.",
+        ),
     ],
     bank: Bank = None,
     objective: ObjectiveText = None,
     constraints: ConstraintsText = None,
     strict: Annotated[
-        bool, typer.Option("--strict", help="Fail on all but Algorithm 1's answer.")
+        bool, switch("--strict", "Accept only Algorithm 1's answer, and reject any other optimum.")
     ] = False,
     tolerance: Tolerance = TOLERANCE,
     accuracy: Accuracy = None,
     reject_saddles: RejectSaddles = False,
     against: Annotated[
-        Path | None, typer.Option(help="A stored run. Then only a case that got worse fails.")
+        Path | None,
+        option(
+            "FILE",
+            "Compare with an earlier run that --out stored. Then only a case that got worse "
+            "counts as a failure.",
+        ),
     ] = None,
     margin: Annotated[
         str,
-        typer.Option(
-            help="With --against: a loss of value that does not count.",
-            metavar="SHARE",
-            show_default="the accuracy, or 1e-6",
+        option(
+            "SHARE",
+            "With --against, a loss of objective value up to this share does not count as worse.",
+            default="the accuracy if there is one, or else 1e-6",
         ),
     ] = "1e-6",
-    out: Annotated[Path | None, typer.Option(help="Store this run as .json.")] = None,
-    junit: Annotated[Path | None, typer.Option(help="Write a JUnit XML report here.")] = None,
+    out: Annotated[
+        Path | None, option("FILE", "Store this run as .json, for a later --against.", Group.OUTPUT)
+    ] = None,
+    junit: Annotated[
+        Path | None,
+        option(
+            "FILE",
+            "Write a JUnit XML report to this file, for a continuous integration server.",
+            Group.OUTPUT,
+        ),
+    ] = None,
     plot: Annotated[
-        Path | None, typer.Option(help="Draw it beside the baselines: .png, .pdf or .svg.")
+        Path | None,
+        option(
+            "FILE",
+            "Draw your solver's results beside those of the baselines, as .png, .pdf or .svg.",
+            Group.OUTPUT,
+        ),
     ] = None,
     plot_shortfall: Annotated[
-        Path | None, typer.Option(help="Draw a histogram of the shortfalls: .png, .pdf or .svg.")
+        Path | None,
+        option(
+            "FILE",
+            "Draw a histogram of how far your answers fall below the reference answers, as "
+            ".png, .pdf or .svg.",
+            Group.OUTPUT,
+        ),
     ] = None,
     everything: Everything = False,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Judge your solver's answers."""
+    """Judge your solver's answers to the cases of a bank.
+
+    An answer is accepted if it is feasible and stationary, or if it is feasible and within
+    --accuracy. The command prints a summary, names the worst cases, and exits with code 1 if any
+    case fails.
+
+    Examples:
+        # Judge a folder of answers to the shipped cases.
+        beamee bank judge answers
+
+        # Judge a network's answers against labels, and accept a loss of 1%.
+        beamee bank judge network.npy --bank labels.npz --accuracy 1%
+    """
     if out is not None:
         require_run_path(out, force, ".json")
     if junit is not None:
@@ -157,26 +201,40 @@ def judge(
     raise typer.Exit(0 if ok else 1)
 
 
-@app.command()
+@app.command(cls=Command, rich_help_panel=_JUDGING)
 def compare(
     answers: Annotated[
         list[Path],
-        typer.Argument(help="For each solver, a folder or a stacked file named after it."),
+        argument(
+            "ANSWERS...",
+            "One folder or stacked file of answers for each solver. Its name is used as the "
+            "solver's name.",
+        ),
     ],
     bank: Bank = None,
     objective: ObjectiveText = None,
     constraints: ConstraintsText = None,
     out: Annotated[
-        Path | None, typer.Option(help="A folder for the plots and the results.")
+        Path | None,
+        option("FOLDER", "Write two plots and the results to this folder.", Group.OUTPUT),
     ] = None,
     everything: Everything = False,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Set your solvers beside ours and the baselines: a table and two plots."""
+    """Compare your solvers with beamee's and with simple baselines.
+
+    The command prints a table of how far each solver falls below the best known answers. With
+    --out, it also draws the objective against the budget, and the share of cases solved against the
+    accuracy.
+
+    Examples:
+        # Compare a network's answers with those of the other solvers.
+        beamee bank compare network.npy --bank labels.npz
+    """
     paths = {path.stem if path.is_file() else path.resolve().name: path for path in answers}
     if len(paths) < len(answers):
-        raise InputError("a folder's or file's name labels its solver, so the names must differ")
+        raise InputError("each solver is named after its folder or file, so the names must differ")
     for path in answers:
         require_answers(path)
     cases = load_bank(bank)

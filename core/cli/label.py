@@ -13,6 +13,7 @@ import typer
 from beamee.batches import METHODS, cores
 from beamee.cli.console import compilation_note, note, print_json, print_text, progress
 from beamee.cli.drops import Found, read_all
+from beamee.cli.help import Group, argument, option
 from beamee.cli.objective import (
     ConstraintsText,
     ObjectiveText,
@@ -20,10 +21,21 @@ from beamee.cli.objective import (
     chosen_constraints,
     require_method_for_constraints,
 )
-from beamee.cli.options import Force, Jobs, Json, MaxMin, Scheduler, Seed, SumRate, grouped, watts
+from beamee.cli.options import (
+    METHOD_CHOICES,
+    Force,
+    Jobs,
+    Json,
+    MaxMin,
+    Scheduler,
+    Seed,
+    SumRate,
+    grouped,
+    watts,
+)
 from beamee.cli.reading import Reading
 from beamee.cli.recalled import warn_of_constraints
-from beamee.cli.system import System
+from beamee.cli.system import SystemWithBudgets
 from beamee.io.label_log import LabelLog
 from beamee.io.labels import common_shape, write_labels
 from beamee.io.paths import expand
@@ -147,20 +159,44 @@ def _print_summary(summary: Record) -> None:
 @grouped
 def label(
     reading: Reading,
-    system: System,
+    system: SystemWithBudgets,
     files: Annotated[
-        list[Path], typer.Argument(help="Stacked files of drops, or files and folders of them.")
+        list[Path],
+        argument(
+            "FILE...", "Files or folders of drops. Each file holds one drop or a stack of drops."
+        ),
     ],
-    out: Annotated[Path, typer.Option(help="A .npz or .mat file. The same command resumes.")],
-    method: Annotated[str, typer.Option(help=f"{', '.join(METHODS)}.")] = "search",
+    out: Annotated[Path, option("FILE", "The labels file to write, as .npz or .mat.")],
+    method: Annotated[
+        str,
+        option(
+            METHOD_CHOICES,
+            "The method for each solve. The first three find a local optimum, as in beamee "
+            "solve, and search keeps the best of many local solves.",
+            Group.METHOD,
+        ),
+    ] = "search",
     effort: Annotated[
-        float | None, typer.Option(help="Scales the work of the search.", show_default="1")
+        float | None,
+        option("FACTOR", "Scale the work of the search by this factor.", Group.METHOD, default="1"),
     ] = None,
     tolerance: Annotated[
-        float | None, typer.Option(help="For the other methods: the stationarity to reach.")
+        float | None,
+        option(
+            "NUMBER",
+            "For a method other than the search, the stationarity at which a solve has converged.",
+            Group.METHOD,
+            default="1e-6, or 1e-9 for newton",
+        ),
     ] = None,
     max_iterations: Annotated[
-        int | None, typer.Option(help="For the other methods: the limit on outer iterations.")
+        int | None,
+        option(
+            "COUNT",
+            "For a method other than the search, the largest number of outer iterations.",
+            Group.METHOD,
+            default="20000",
+        ),
     ] = None,
     sum_rate: SumRate = False,
     max_min: MaxMin = False,
@@ -172,7 +208,16 @@ def label(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Solve every drop, at each budget of a list such as --p-max 10mW,1W, into one labels file."""
+    """Solve many problems, and store all the answers in one file.
+
+    A drop is one placement of the users, and a label is a stored result that serves as the right
+    answer for a drop. Use labels to train or test another solver, such as a neural network. After
+    Ctrl-C or a crash, run the same command again to resume.
+
+    Examples:
+        # Label every drop of a stack at two budgets.
+        beamee label drops.npz --p-max 100mW,1W --out labels.npz
+    """
     choice("method", method, METHODS)
     options = _solver_options(
         method, seed, effort=effort, tolerance=tolerance, max_iterations=max_iterations

@@ -10,38 +10,41 @@ from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any
 
-import typer
-
+from beamee.cli.help import Group, option
 from beamee.cli.recalled import Recalled, recalled_objective
 from beamee.model.inputs import InputError
 from beamee.objectives.named import NAMES, Objective, checked, is_users_own
 
+_LISTED = ", ".join(NAMES)
 ObjectiveText = Annotated[
     str | None,
-    typer.Option(
-        "--objective",
-        help=f"What to maximise: {', '.join(NAMES)}; with a parameter, as in "
-        "resource_efficiency:beta=2; or FILE.py:f, your own function f.",
-        metavar="TEXT",
-        show_default=False,
+    option(
+        "NAME",
+        f"The quantity to maximise. The names are {_LISTED}. A parameter follows a colon, as "
+        "in resource_efficiency:beta=2. Write FILE.py:f to use the function f in a Python "
+        "file of your own.",
+        Group.OBJECTIVE,
+        default="the objective stored in the input, or else ee (the energy efficiency)",
+        names=("--objective",),
     ),
 ]
 ConstraintsText = Annotated[
     str | None,
-    typer.Option(
-        "--constraints",
-        help="Your own constraints: the function g in that file.",
-        metavar="FILE.py:g",
-        show_default=False,
+    option(
+        "FILE.py:g",
+        "Add the constraints that the function g in this Python file returns.",
+        Group.CONSTRAINTS,
+        names=("--constraints",),
     ),
 ]
 OnlyEE = Annotated[
     str | None,
-    typer.Option(
-        "--objective",
-        help="Only ee is taken. Give it to use a file that was stored for another objective.",
-        metavar="ee",
-        show_default=False,
+    option(
+        "ee",
+        "Use the energy efficiency even if the input was stored for another objective. This "
+        "command takes no other objective.",
+        Group.OBJECTIVE,
+        names=("--objective",),
     ),
 ]
 # No module of this name can be imported, so workers are sent the functions themselves.

@@ -11,49 +11,94 @@ from typing import Annotated, Any
 import typer
 
 from beamee.cli.console import note
+from beamee.cli.help import Group, argument, option, switch
 from beamee.model.inputs import InputError
 from beamee.model.units import parse_power, parse_share
 
 _DOUBTFUL_SHARE = 0.01  # From here on, a bare number was more likely meant in per cent.
+METHOD_CHOICES = "waterfill|newton|reference|search"
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Force = Annotated[bool, typer.Option("--force", help="Overwrite existing output.")]
-Seed = Annotated[int, typer.Option(help="Seed of everything random.")]
-Tolerance = Annotated[float, typer.Option(help="Largest stationarity that passes.")]
+Json = Annotated[bool, switch("--json", "Print the result as one JSON object.", Group.OUTPUT)]
+Force = Annotated[
+    bool, switch("--force", "Overwrite output files that already exist.", Group.OUTPUT)
+]
+Seed = Annotated[int, option("SEED", "The seed of all random numbers.", Group.OTHER)]
+Tolerance = Annotated[
+    float,
+    option(
+        "NUMBER",
+        "The largest stationarity that an answer may have and still be accepted. "
+        "Stationarity measures how far the answer is from meeting the first-order "
+        "optimality conditions.",
+    ),
+]
 RejectSaddles = Annotated[
-    bool, typer.Option("--reject-saddles", help="Fail an answer that is a saddle.")
+    bool,
+    switch(
+        "--reject-saddles",
+        "Reject an answer that is a saddle point, which is stationary but has better "
+        "allocations nearby.",
+    ),
 ]
 Accuracy = Annotated[
     str | None,
-    typer.Option(
-        help="Also pass a feasible answer this close to an optimum, as in 0.1%.",
-        metavar="SHARE",
+    option(
+        "SHARE",
+        "Also accept a feasible answer that is not stationary, if its objective value is "
+        "within this share of an optimum's value.",
     ),
 ]
-Jobs = Annotated[int | None, typer.Option(help="Cores to use.", show_default="all")]
+Jobs = Annotated[
+    int | None,
+    option("COUNT", "The number of processor cores to use.", Group.OTHER, default="all cores"),
+]
 Scheduler = Annotated[
-    str | None, typer.Option(help="Run on the Dask cluster at this address.", metavar="ADDRESS")
+    str | None,
+    option(
+        "ADDRESS", "Do the work on the Dask cluster whose scheduler has this address.", Group.OTHER
+    ),
 ]
 Folder = Annotated[
     Path | None,
-    typer.Argument(help="A folder of drops, or a stacked file.", show_default="generated"),
+    argument(
+        "DROPS",
+        "A folder of channel files with one drop in each, or one file with a stack of "
+        "drops. A drop is one placement of the users.",
+        default="generated drops",
+    ),
 ]
 Files = Annotated[
     list[Path] | None,
-    typer.Argument(
-        help="Coupling matrices or channel samples: one file, or one a user.",
-        show_default="an example",
+    argument(
+        "FILE...",
+        "The channel, as coupling matrices or channel samples. Give one file, or one file "
+        "for each user.",
+        default="a generated example",
     ),
 ]
 Solver = Annotated[
     str | None,
-    typer.Option(
-        help="The reference's conic solver: clarabel, scs or mosek.",
-        show_default="mosek if licensed, else clarabel",
+    option(
+        "clarabel|scs|mosek",
+        "The conic solver that the reference method uses.",
+        Group.METHOD,
+        default="mosek if it is licensed, and otherwise clarabel",
     ),
 ]
-SumRate = Annotated[bool, typer.Option("--sum-rate", help="Maximise the sum rate, not EE.")]
-MaxMin = Annotated[bool, typer.Option("--max-min", help="Maximise the least rate, not EE.")]
+SumRate = Annotated[
+    bool,
+    switch(
+        "--sum-rate", "Maximise the sum rate instead of the energy efficiency.", Group.OBJECTIVE
+    ),
+]
+MaxMin = Annotated[
+    bool,
+    switch(
+        "--max-min",
+        "Maximise the lowest of the users' rates instead of the energy efficiency.",
+        Group.OBJECTIVE,
+    ),
+]
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
@@ -97,11 +142,11 @@ def share(flag: str, text: str) -> float:
         raise InputError(f"{flag}: {error}") from None
     if "%" in text or not 0 < value < math.inf:
         return value
-    reading = f"{flag} {value:g} means {100 * value:g}%. For {value:g}%, write {flag} {value:g}%"
+    meaning = f"{flag} {value:g} means {100 * value:g}%. For {value:g}%, write {flag} {value:g}%"
     if value >= _DOUBTFUL_SHARE:
-        note(f"warning: {reading}")
+        note(f"warning: {meaning}")
     elif "e" not in text.lower():  # Nobody writes a percentage as 1e-3.
-        note(f"note: {reading}")
+        note(f"note: {meaning}")
     return value
 
 
@@ -116,4 +161,4 @@ def share_option(flag: str, text: str) -> Any:
         except InputError as error:
             raise typer.BadParameter(str(error).removeprefix(f"{flag}: ")) from None
 
-    return typer.Option(help=text, parser=parse, metavar="SHARE")
+    return option("SHARE", text, parser=parse)

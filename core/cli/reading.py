@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 from beamee.channels.layouts import LAYOUTS
 from beamee.channels.suburban import generate_omega
 from beamee.cli.console import note
+from beamee.cli.help import Group, option, switch
 from beamee.cli.system import System
 from beamee.io.files import read_file
 from beamee.model.inputs import InputError, dimensions
@@ -25,6 +25,7 @@ from beamee.reading.pipeline import read_channel, scaled
 
 # Plausible SNRs of the strongest user for one watt, in dB. The paper's is 15.
 _PLAUSIBLE_SNR = (-60, ABSURD_SNR_DB)
+_LISTED = ", ".join(LAYOUTS)
 
 
 def parse_path_loss(text: str) -> float:
@@ -94,30 +95,68 @@ def problem_on(
     return problem
 
 
-def _option(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Reading files")
-
-
 @dataclass(frozen=True)
 class Reading:
     """The command line's form of `load_omega`'s options."""
 
     var: Annotated[
-        str | None, _option("The channel's variable, or a path such as 'bs{1}.ue.Omega'.")
+        str | None,
+        option(
+            "NAME",
+            "The variable that holds the channel, or a path to it such as 'bs{1}.ue.Omega'.",
+            Group.READING,
+        ),
     ] = None
     axes: Annotated[
         str | None,
-        _option("A letter an axis: K, N, M, S to average, P to add, C for real and imaginary."),
+        option(
+            "LETTERS",
+            "The meaning of each axis of the array, as in NMK. K is the user, N the user's "
+            "antenna, M the beam or base-station antenna, and D the drop. Power is averaged "
+            "over S (samples) and added over P (paths). C holds the real and imaginary parts.",
+            Group.READING,
+        ),
     ] = None
-    db: Annotated[bool, _option("The values are in decibels.", "--db")] = False
-    path_loss: Annotated[str | None, _option("Scale each user to this mean, as in -120dB.")] = None
-    layout: Annotated[str | None, _option(f"For channel samples: {', '.join(LAYOUTS)}.")] = None
+    db: Annotated[bool, switch("--db", "Read the values as decibels.", Group.READING)] = False
+    path_loss: Annotated[
+        str | None,
+        option("GAIN", "Scale each user's channel to this mean gain, as in -120dB.", Group.READING),
+    ] = None
+    layout: Annotated[
+        str | None,
+        option(
+            "NAME",
+            f"The order of axes in a simulator's channel samples. The names are {_LISTED}.",
+            Group.READING,
+        ),
+    ] = None
     array: Annotated[
         str | None,
-        _option("A panel, slowest index first, as in 8x16 or 2x8x4; or stations, as in 16+2x4."),
+        option(
+            "SIZES",
+            "The sizes of an antenna panel, with the slowest index first, as in 8x16 or 2x8x4. "
+            "Join the arrays of several base stations with +, as in 16+2x4.",
+            Group.READING,
+            default="one linear array",
+        ),
     ] = None
-    basis: Annotated[Path | None, _option("A file with your own unitary matrix V.")] = None
-    fft_size: Annotated[int | None, _option("DeepMIMO's number of subcarriers.")] = None
+    basis: Annotated[
+        Path | None,
+        option(
+            "FILE",
+            "A file with your own unitary matrix V, whose columns are the beams.",
+            Group.READING,
+        ),
+    ] = None
+    fft_size: Annotated[
+        int | None,
+        option(
+            "COUNT",
+            "DeepMIMO's number of subcarriers. DeepMIMO divides the channel's power by this "
+            "number, and the option undoes that.",
+            Group.READING,
+        ),
+    ] = None
 
     def flags(self) -> list[str]:
         """These options as arguments again."""

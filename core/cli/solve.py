@@ -1,4 +1,4 @@
-"""`beamee solve` and `beamee compare`."""
+"""`beamee solve`."""
 
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.display import print_result
 from beamee.cli.fading import under_fading
 from beamee.cli.given import start_in
+from beamee.cli.help import Group, option, switch
 from beamee.cli.objective import (
     ConstraintsText,
     ObjectiveText,
@@ -20,7 +21,7 @@ from beamee.cli.objective import (
     chosen_constraints,
     require_method_for_constraints,
 )
-from beamee.cli.options import Files, Force, Json, MaxMin, Seed, SumRate, grouped
+from beamee.cli.options import Files, Force, Json, MaxMin, Seed, Solver, SumRate, grouped
 from beamee.cli.reading import Reading, problem_on
 from beamee.cli.recalled import of_channel, warn_of_constraints
 from beamee.cli.system import System
@@ -59,8 +60,8 @@ def solve_with_progress(problem: Problem, method: str = "waterfill", **options: 
 def _search(problem: Problem, **options: Any) -> Result:
     with progress() as update, compilation_note():
 
-        def show(round_: int, value: float, _: float) -> None:
-            update(f"round {round_}: best objective {value:.8g}")
+        def show(done: int, value: float, _: float) -> None:
+            update(f"search step {done}: best objective {value:.8g}")
 
         return beamee.search(problem, progress=show, **options)
 
@@ -84,33 +85,88 @@ def _refuse_misplaced(flag: str, value: str | None) -> None:
         raise InputError(f"{value!r} is not a choice of {flag}: use {_ASKED_FOR_BY[name]}")
 
 
-def _method(text: str, default: str | bool = False, *names: str) -> Any:
-    return typer.Option(*names, help=text, show_default=default, rich_help_panel="Method")
-
-
 @dataclass
 class Local:
     """The options of a single local solve. None means that the option was not given."""
 
     method: Annotated[
-        str | None, _method("waterfill, newton or reference; see also --search.", "waterfill")
+        str | None,
+        option(
+            "waterfill|newton|reference",
+            "waterfill is the paper's Algorithms 3 to 5. newton is the fastest method, but it "
+            "may end at another local optimum. reference is Algorithm 1 in CVXPY.",
+            Group.METHOD,
+            default="waterfill, or reference with --constraints",
+        ),
     ] = None
-    de: Annotated[str | None, _method("Reading of the paper: exact or frozen.", "exact")] = None
-    solver: Annotated[str | None, _method("For the reference: clarabel, scs or mosek.")] = None
-    form: Annotated[str | None, _method("For the reference: exp_cone or log_det.")] = None
+    de: Annotated[
+        str | None,
+        option(
+            "exact|frozen",
+            "The variant of the paper's outer iteration (the MM step). frozen holds the gains "
+            "Gamma of the deterministic equivalent fixed during each step, and exact lets them "
+            "follow the powers.",
+            Group.METHOD,
+            default="exact",
+        ),
+    ] = None
+    solver: Solver = None
+    form: Annotated[
+        str | None,
+        option(
+            "exp_cone|log_det",
+            "The form in which the reference method states its convex subproblem. log_det needs "
+            "--de frozen and at most 16 beams.",
+            Group.METHOD,
+            default="exp_cone",
+        ),
+    ] = None
     no_polish: Annotated[
         bool,
-        _method("For the reference: keep the conic solver's own answers.", False, "--no-polish"),
+        switch(
+            "--no-polish",
+            "Make the reference method keep the conic solver's answers, without refining them "
+            "by Newton's method.",
+            Group.METHOD,
+        ),
     ] = False
     start: Annotated[
-        Path | None, _method("A file with the powers to begin with.", "equal power")
+        Path | None,
+        option(
+            "FILE",
+            "A file with the powers to start from.",
+            Group.METHOD,
+            default="equal power for all users and beams",
+        ),
     ] = None
-    trace: Annotated[bool, _method("Show and store every iterate, η and μ.", False, "--trace")] = (
-        False
-    )
-    tolerance: Annotated[float | None, _method("Stationarity that counts as converged.")] = None
-    ee_tolerance: Annotated[float | None, _method("Also stop at this small a change.")] = None
-    max_iterations: Annotated[int | None, _method("Limit on outer iterations.", "20000")] = None
+    trace: Annotated[
+        bool,
+        switch(
+            "--trace", "Show and store every iterate, with the paper's eta and mu.", Group.METHOD
+        ),
+    ] = False
+    tolerance: Annotated[
+        float | None,
+        option(
+            "NUMBER",
+            "The run has converged once its stationarity is this small. Stationarity measures "
+            "how far the powers are from meeting the first-order optimality conditions.",
+            Group.METHOD,
+            default="1e-6, or 1e-9 for newton",
+        ),
+    ] = None
+    ee_tolerance: Annotated[
+        float | None,
+        option(
+            "NUMBER",
+            "Also stop when an iteration changes the EE by at most this amount, as the paper does.",
+            Group.METHOD,
+        ),
+    ] = None
+    max_iterations: Annotated[
+        int | None,
+        option("COUNT", "The largest number of outer iterations.", Group.METHOD, default="20000"),
+    ] = None
 
 
 @grouped
@@ -124,27 +180,58 @@ def solve(
     objective: ObjectiveText = None,
     constraints: ConstraintsText = None,
     search: Annotated[
-        bool, typer.Option("--search", help="Keep the best of many local solves.")
+        bool,
+        switch(
+            "--search",
+            "Run many local solves from different starts, and keep the best. The search chooses "
+            "its own methods, so it takes none of the options under Method.",
+        ),
     ] = False,
     effort: Annotated[
-        float | None, typer.Option(help="Scales the search.", show_default="1")
+        float | None,
+        option(
+            "FACTOR", "With --search, scale the work of the search by this factor.", default="1"
+        ),
     ] = None,
-    jobs: Annotated[int, typer.Option(help="Threads for the search.")] = 1,
+    jobs: Annotated[int, option("COUNT", "The number of threads for the search.", Group.OTHER)] = 1,
     seed: Seed = 0,
     out: Annotated[
-        Path | None, typer.Option(help="Store the result: .mat, .npz, .json or .csv.")
+        Path | None, option("FILE", "Store the result as .mat, .npz, .json or .csv.", Group.OUTPUT)
     ] = None,
     precoders: Annotated[
-        bool, typer.Option("--precoders", help="Add the precoders to the output.")
+        bool,
+        switch(
+            "--precoders",
+            "Add the precoding matrices to the output of --out or --json.",
+            Group.OUTPUT,
+        ),
     ] = False,
     plot: Annotated[
         Path | None,
-        typer.Option(help="Draw the result: .png, .pdf, .svg, or .html for a page with sliders."),
+        option(
+            "FILE",
+            "Draw the result as .png, .pdf or .svg, or as .html for a page with sliders.",
+            Group.OUTPUT,
+        ),
     ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Find the beam powers for a channel in a file, or for a generated example."""
+    """Find the beam powers that maximise the energy efficiency.
+
+    The command solves one problem, and prints the energy efficiency (EE) and each user's rate,
+    power and beams. The answer is a local optimum. Add --search to look for a better one.
+
+    If the file is a problem or result that beamee stored, its parameters replace the defaults
+    below.
+
+    Examples:
+        # Solve a generated example with a budget of 10 W.
+        beamee solve --p-max 10W
+
+        # Search on your own channel, and store the result.
+        beamee solve drop.npz --search --out result.mat
+    """
     _refuse_misplaced("--method", local.method)
     _refuse_misplaced("--solver", local.solver)
     options = {

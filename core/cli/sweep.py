@@ -1,6 +1,7 @@
 """`beamee sweep`."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +12,7 @@ import typer
 from beamee.batches import METHODS, Outcome, solve_into
 from beamee.cli.console import compilation_note, note, print_json, progress
 from beamee.cli.drops import Found, read_one_file
+from beamee.cli.help import Group, option, switch
 from beamee.cli.objective import (
     ConstraintsText,
     ObjectiveText,
@@ -19,6 +21,7 @@ from beamee.cli.objective import (
     require_method_for_constraints,
 )
 from beamee.cli.options import (
+    METHOD_CHOICES,
     Files,
     Force,
     Jobs,
@@ -65,6 +68,20 @@ _COLUMNS = (
     "message",
 )
 Drop = tuple[str, Problem | Exception]  # its name, and its problem or why there is none
+
+
+@dataclass
+class _SweptSystem(System):
+    """The same options, with the help that --p-max needs here."""
+
+    p_max: Annotated[
+        str | None,
+        option(
+            "POWER,...",
+            "A list of budgets such as 10mW,1W. Give either this list, or a range with the next "
+            "three options.",
+        ),
+    ] = None
 
 
 def _budgets(
@@ -185,21 +202,35 @@ def _require_one_posed(problems: list[Problem], budget: float, aim: dict[str, An
 @grouped
 def sweep(
     reading: Reading,
-    system: System,
+    system: _SweptSystem,
     files: Files = None,
     low: Annotated[
-        str | None, typer.Option("--from", help="Lowest budget.", show_default="0dBm")
+        str | None, option("POWER", "The lowest budget.", default="0dBm", names=("--from",))
     ] = None,
     high: Annotated[
-        str | None, typer.Option("--to", help="Highest budget.", show_default="50dBm")
+        str | None, option("POWER", "The highest budget.", default="50dBm", names=("--to",))
     ] = None,
     points: Annotated[
-        int | None, typer.Option(help="Budgets, evenly in dB.", show_default="11")
+        int | None,
+        option("COUNT", "The number of budgets, which are evenly spaced in dB.", default="11"),
     ] = None,
     each: Annotated[
-        bool, typer.Option("--each", help="Each file is a drop or a stack of drops, not a user.")
+        bool,
+        switch(
+            "--each",
+            "Read each file as a drop (one placement of the users) or as a stack of drops, and "
+            "not as one user.",
+        ),
     ] = False,
-    method: Annotated[str, typer.Option(help=f"{', '.join(METHODS)}.")] = "waterfill",
+    method: Annotated[
+        str,
+        option(
+            METHOD_CHOICES,
+            "The method for each solve. The first three find a local optimum, as in beamee "
+            "solve, and search keeps the best of many local solves.",
+            Group.METHOD,
+        ),
+    ] = "waterfill",
     sum_rate: SumRate = False,
     max_min: MaxMin = False,
     objective: ObjectiveText = None,
@@ -208,12 +239,27 @@ def sweep(
     scheduler: Scheduler = None,
     seed: Seed = 0,
     out: Annotated[
-        Path | None, typer.Option(help="A CSV file.", show_default="standard output")
+        Path | None,
+        option(
+            "FILE", "Write the table to this .csv file.", Group.OUTPUT, default="standard output"
+        ),
     ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Solve over a range of budgets, or a list such as --p-max 10mW,1W, and write CSV."""
+    """Solve one problem over a range of power budgets.
+
+    Use this command to see how the energy efficiency and the sum rate depend on the budget. It
+    writes a CSV table with one row for each solve. After Ctrl-C, it still writes the rows that are
+    finished.
+
+    Examples:
+        # Solve at five budgets from 10 dBm to 50 dBm.
+        beamee sweep drop.npz --from 10dBm --to 50dBm --points 5
+
+        # Solve every drop of a stack at two budgets.
+        beamee sweep drops.npz --each --p-max 10mW,1W --out sweep.csv
+    """
     budgets = _budgets(system.p_max, low, high, points)
     system.p_max = None
     choice("method", method, METHODS)
@@ -242,7 +288,7 @@ def sweep(
     tasks: list[Callable[[], Problem]] = [
         partial(_with_budget, drop, budget) for _, drop in drops for budget in budgets
     ]
-    labels = [(name, budget) for name, _ in drops for budget in budgets]
+    places = [(name, budget) for name, _ in drops for budget in budgets]
     options |= {"seed": seed} if method == "search" else {}
     outcomes: dict[int, Outcome] = {}
     interrupted = False
@@ -258,7 +304,7 @@ def sweep(
             raise
         interrupted = True
     with noting_ctrl_c() as pressed:
-        rows = [_row(*label, outcomes.get(index)) for index, label in enumerate(labels)]
+        rows = [_row(*place, outcomes.get(index)) for index, place in enumerate(places)]
         if out is not None:
             write_text(out, _as_csv(rows, version), force)
     if as_json:

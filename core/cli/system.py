@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 from beamee.cli.console import note
 from beamee.cli.given import file_and_variable, told
+from beamee.cli.help import Group, option
 from beamee.cli.options import watts
 from beamee.io.notes import Note
 from beamee.model.inputs import Array, InputError
@@ -19,14 +19,6 @@ from beamee.reading.given.beside import TOPICS
 from beamee.reading.given.cells import number_in, split_value
 from beamee.reading.given.quantities import PER_ITEM, Quantity
 from beamee.reading.given.reader import open_file, read_parameter
-
-
-def _system(text: str, default: str, metavar: str = "POWER") -> Any:
-    return typer.Option(help=text, show_default=default, metavar=metavar, rich_help_panel="System")
-
-
-def _constraint(text: str, metavar: str = "LIST|FILE") -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Weights and constraints")
 
 
 def _item(quantity: Quantity, text: str) -> float:
@@ -54,22 +46,72 @@ def _listed(quantity: Quantity, text: str) -> Array | float:
 class System:
     """None means that the option was not given."""
 
-    p_max: Annotated[str | None, _system("Power budget, with its unit.", "30dBm")] = None
-    noise: Annotated[
-        str | None, _system("Noise power; a list or file gives one a user.", "-105dBm")
+    p_max: Annotated[
+        str | None,
+        option(
+            "POWER", "The power budget, which limits the total transmit power.", default="30dBm"
+        ),
     ] = None
-    xi: Annotated[float | None, _system("Amplifier inefficiency.", "5", "NUMBER")] = None
-    p_c: Annotated[str | None, _system("Circuit power per antenna.", "30dBm")] = None
-    p_s: Annotated[str | None, _system("Static power.", "40dBm")] = None
-    weights: Annotated[str | None, _constraint("Each user's weight, as in 1,1,2.")] = None
-    min_rates: Annotated[str | None, _constraint("Least rate in bit/s/Hz, for all or each.")] = None
-    beam_max: Annotated[str | None, _constraint("Most power on a beam, as in 20mW.")] = None
-    user_max: Annotated[str | None, _constraint("Most power for a user, as in 0.2W.")] = None
-    limits: Annotated[Path | None, _constraint("a and b, for sum(a * power) <= b.", "FILE")] = None
+    noise: Annotated[
+        str | None,
+        option(
+            "POWER",
+            "The noise power. To give each user its own, give a list with commas or a file.",
+            Group.SYSTEM,
+            default="-105dBm",
+        ),
+    ] = None
+    xi: Annotated[
+        float | None,
+        option(
+            "NUMBER",
+            "The amplifier inefficiency, in watts consumed for each watt transmitted.",
+            Group.SYSTEM,
+            default="5",
+        ),
+    ] = None
+    p_c: Annotated[
+        str | None,
+        option(
+            "POWER",
+            "The circuit power of each base-station antenna.",
+            Group.SYSTEM,
+            default="30dBm",
+        ),
+    ] = None
+    p_s: Annotated[
+        str | None,
+        option("POWER", "The static power of the base station.", Group.SYSTEM, default="40dBm"),
+    ] = None
+    weights: Annotated[
+        str | None,
+        option("VALUES", "The weight of each user's rate, as in 1,1,2.", Group.CONSTRAINTS),
+    ] = None
+    min_rates: Annotated[
+        str | None,
+        option("VALUES", "The minimum rate of each user, in bit/s/Hz.", Group.CONSTRAINTS),
+    ] = None
+    beam_max: Annotated[
+        str | None,
+        option("VALUES", "The maximum power on each beam, as in 20mW.", Group.CONSTRAINTS),
+    ] = None
+    user_max: Annotated[
+        str | None,
+        option("VALUES", "The maximum power for each user, as in 0.2W.", Group.CONSTRAINTS),
+    ] = None
+    limits: Annotated[
+        Path | None,
+        option(
+            "FILE",
+            "Linear limits on the powers. The file holds a and b for each limit sum(a * power) "
+            "<= b.",
+            Group.CONSTRAINTS,
+        ),
+    ] = None
 
     @cached_property
     def _by_shape(self) -> dict[tuple[str, tuple[int, int]], Any]:
-        """What files gave, so that many drops of one size need one reading and one line on it."""
+        """What files gave, so that many drops of one size need the file read and reported once."""
         return {}
 
     def _from_file(self, name: str, path: Path, var: str | None, shape: tuple[int, int]) -> Any:
@@ -109,3 +151,18 @@ class System:
         for remark in notes:
             if remark.topic in TOPICS and getattr(self, remark.topic) is None:
                 note(str(remark))
+
+
+@dataclass
+class SystemWithBudgets(System):
+    """The same options, with the help of a command that takes a list of budgets."""
+
+    p_max: Annotated[
+        str | None,
+        option(
+            "POWER,...",
+            "The power budget, or a list of budgets such as 10mW,1W. Each drop is solved at "
+            "every budget.",
+            default="30dBm",
+        ),
+    ] = None

@@ -8,6 +8,7 @@ import typer
 
 from beamee.cli.console import compilation_note, print_json, print_table, progress
 from beamee.cli.drops import named_channels
+from beamee.cli.help import switch
 from beamee.cli.options import Folder, Json, Seed, grouped
 from beamee.cli.reading import Reading
 from beamee.model.inputs import count
@@ -26,10 +27,21 @@ def theory(
     reading: Reading,
     folder: Folder = None,
     seed: Seed = 0,
-    quick: Annotated[bool, typer.Option("--quick", help="Fewer drops and samples.")] = False,
+    quick: Annotated[bool, switch("--quick", "Use fewer drops and samples.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Measure the DE's accuracy and cost, and test Proposition 1. On your drops: the accuracy."""
+    """Test the approximations and the theory behind the algorithms.
+
+    The algorithms replace each ergodic rate by an approximation, the deterministic equivalent (DE).
+    This command compares the DE with Monte Carlo simulation, and measures how much energy
+    efficiency is lost by optimising the DE. It also tests the paper's Proposition 1, which says
+    that transmitting in the beam domain is optimal. On drops of your own, it measures only the
+    accuracy of the DE.
+
+    Examples:
+        # Run a short version of all three tests.
+        beamee theory --quick
+    """
     preload("beamee.validation.theory")
     from beamee.validation import theory as checks
     from beamee.validation.families import FAMILIES

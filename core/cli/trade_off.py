@@ -17,6 +17,7 @@ from beamee.cli.console import (
     progress,
 )
 from beamee.cli.display import print_problem
+from beamee.cli.help import Group, option
 from beamee.cli.options import Files, Force, Jobs, Json, Seed, grouped
 from beamee.cli.reading import Reading, problem_on
 from beamee.cli.recalled import of_channel, warn_of_constraints
@@ -83,8 +84,11 @@ def _why_fewer(results: list[Result]) -> str:
     if results[0].short_users:
         return "There is no curve, as the floors were not met."
     if len(results) > 2:
-        return f"The curve has {len(results)} points: at the other budgets, one of these is better."
-    remedy = " A higher --p-max may part them." if results[0].budget_binds else ""
+        return (
+            f"The curve has {len(results)} points. The answers at the other budgets were left out, "
+            "because one of these points is better."
+        )
+    remedy = " With a higher --p-max, the two optima may differ." if results[0].budget_binds else ""
     return f"The best EE also has the best sum rate, so the curve is one point.{remedy}"
 
 
@@ -93,18 +97,34 @@ def trade_off(
     reading: Reading,
     system: System,
     files: Files = None,
-    points: Annotated[int, typer.Option(help="Points on the curve, with its two ends.")] = 20,
-    effort: Annotated[float, typer.Option(help="Scales the search at each point.")] = 1.0,
+    points: Annotated[
+        int, option("COUNT", "The number of points on the curve, including its two ends.")
+    ] = 20,
+    effort: Annotated[
+        float, option("FACTOR", "Scale the work of the search at each point by this factor.")
+    ] = 1.0,
     jobs: Jobs = None,
     seed: Seed = 0,
     out: Annotated[
-        Path | None, typer.Option(help="Store the curve: .csv, or .json with the powers.")
+        Path | None,
+        option("FILE", "Store the curve as .csv, or as .json to include the powers.", Group.OUTPUT),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the curve: .png, .pdf or .svg.")] = None,
+    plot: Annotated[
+        Path | None, option("FILE", "Draw the curve as .png, .pdf or .svg.", Group.OUTPUT)
+    ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Trace the curve of EE against sum rate, from the best EE to the best sum rate."""
+    """Trace the curve of energy efficiency against sum rate.
+
+    The curve shows how much energy efficiency a higher sum rate costs. It runs from the allocation
+    with the best energy efficiency to the allocation with the best sum rate. If the best energy
+    efficiency already uses the whole budget, the curve is a single point, so give a large --p-max.
+
+    Examples:
+        # Trace five points, with a budget of 100 W.
+        beamee trade-off drop.npz --p-max 100W --points 5 --out curve.csv
+    """
     count("--points", points)
     if out is not None:
         if out.suffix.lower() not in (".csv", ".json"):

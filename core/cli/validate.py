@@ -9,6 +9,7 @@ import typer
 
 from beamee.cli.console import compilation_note, note, print_json, print_table, print_text, progress
 from beamee.cli.drops import named_channels
+from beamee.cli.help import Group, option, switch
 from beamee.cli.options import Folder, Force, Json, Scheduler, Seed, Solver, grouped
 from beamee.cli.reading import Reading
 from beamee.io.atomic import require_junit, write_text
@@ -38,7 +39,7 @@ def _print_counts(report: dict[str, Any]) -> None:
 
 def _print_report(report: dict[str, Any], maximised: str) -> None:
     _print_counts(report)
-    print("Relative errors by level: worst / median")
+    print("Relative errors at each level of comparison: worst / median")
     rows = [
         [level.replace("_", " ")]
         + [
@@ -51,7 +52,7 @@ def _print_report(report: dict[str, Any], maximised: str) -> None:
         if f"{level}_ee" in report["worst"]
     ]
     print_table(["Level", maximised, "Power (L1)", "F6's value"], rows)
-    print("\nWorst relative errors by family; CVXPY is the conic solver with no polish")
+    print("\nWorst relative errors by family. The CVXPY columns are for the unpolished runs.")
     rows = [
         [family, *(str(group[key]) for key in ("cases", "ties", "failed"))]
         + [
@@ -76,30 +77,61 @@ def validate(
     reading: Reading,
     folder: Folder = None,
     cases: Annotated[
-        int | None, typer.Option(help="Cases to run.", show_default="45, or one a drop")
+        int | None,
+        option(
+            "COUNT",
+            "The number of cases to run.",
+            default="45, or one for each drop if you give more drops than that",
+        ),
     ] = None,
     seed: Seed = 0,
-    jobs: Annotated[int, typer.Option(help="Processes to use.")] = 1,
+    jobs: Annotated[int, option("COUNT", "The number of processor cores to use.", Group.OTHER)] = 1,
     largest: Annotated[
-        str, typer.Option(help="Largest size: tiny, small, medium or paper.")
+        str, option("tiny|small|medium|paper", "The largest size of problem to draw.")
     ] = "paper",
-    case: Annotated[int | None, typer.Option(help="Run only the case with this index.")] = None,
+    case: Annotated[
+        int | None,
+        option("INDEX", "Run only the case with this index, for example to repeat a failure."),
+    ] = None,
     log: Annotated[
-        Path | None, typer.Option(help="Append each case here, and resume from it.")
+        Path | None,
+        option(
+            "FILE",
+            "Append the outcome of each case to this file. If the file already exists, resume "
+            "from it.",
+            Group.OUTPUT,
+        ),
     ] = None,
     scheduler: Scheduler = None,
     solver: Solver = None,
     constraints: Annotated[
-        bool, typer.Option("--constraints", help="Add random weights, floors and limits.")
+        bool,
+        switch("--constraints", "Give the cases random weights, minimum rates and power limits."),
     ] = False,
     objectives: Annotated[
-        bool, typer.Option("--objectives", help="Maximise random objectives in place of the EE.")
+        bool, switch("--objectives", "Maximise random objectives instead of the energy efficiency.")
     ] = False,
-    junit: Annotated[Path | None, typer.Option(help="Write a JUnit XML report here.")] = None,
+    junit: Annotated[
+        Path | None,
+        option(
+            "FILE",
+            "Write a JUnit XML report to this file, for a continuous integration server.",
+            Group.OUTPUT,
+        ),
+    ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Compare the CVXPY reference with the fast solvers on random cases."""
+    """Test beamee's solvers against each other on random problems.
+
+    The command solves each random case with the fast solvers and with the reference method in
+    CVXPY, and reports the largest differences. For a case that fails, it prints a command that
+    repeats the case. To test a solver of your own, use beamee bank.
+
+    Examples:
+        # Run five tiny cases.
+        beamee validate --cases 5 --largest tiny
+    """
     preload("beamee.validation.suites.campaign")
     from beamee.validation.suites.campaign import Campaign, run_campaign
     from beamee.validation.suites.campaign_log import CampaignLog
