@@ -11,6 +11,7 @@ import typer
 from beamee.channels import concentration
 from beamee.channels.suburban import generate_omega
 from beamee.cli.console import note, print_json, print_table, progress
+from beamee.cli.help import Group, argument, option, switch
 from beamee.cli.options import Force, Json, Seed, grouped
 from beamee.cli.reading import Reading, parse_path_loss
 from beamee.cli.system import System
@@ -46,36 +47,97 @@ def print_users(users: list[Array], fit: Array | None = None) -> None:
     print_table(header, rows, left=())
 
 
+def _is_one_stack(out: str, format_given: bool) -> bool:
+    """Whether --drops goes into one file. Any sign of a folder counts for more than the suffix."""
+    path = Path(out)
+    ends_in_slash = not out.endswith(path.name)  # or in "/.", which a Path drops too
+    return path.suffix.lower() in SUFFIXES and not (format_given or ends_in_slash or path.is_dir())
+
+
 def generate(
-    out: Annotated[
-        Path,
-        typer.Option(help=f"A {_FORMATS} file; with --drops, a .npz or .mat file, or a folder."),
+    context: typer.Context,
+    # This is text, since a Path would lose a slash at its end.
+    destination: Annotated[
+        str,
+        option(
+            "FILE|FOLDER",
+            f"The {_FORMATS} file to write. With --drops, a name that ends in .npz or .mat gives "
+            "one file with a stack of all drops. Any other name, an existing folder or a name "
+            "that ends in a slash gives a folder with one file for each drop.",
+            names=("--out",),
+        ),
     ],
-    users: Annotated[int, typer.Option("--users", "-K", help="Users.")] = 8,
-    rx: Annotated[int, typer.Option("--rx", "-N", help="Antennas of each user.")] = 4,
-    beams: Annotated[int, typer.Option("--beams", "-M", help="Base-station antennas.")] = 128,
-    los: Annotated[bool, typer.Option("--los/--nlos", help="Line of sight.")] = False,
-    path_loss: Annotated[str, typer.Option(help="Every user's mean gain, or 'real'.")] = "-120dB",
+    users: Annotated[int, option("K", "The number of users.", names=("--users", "-K"))] = 8,
+    rx: Annotated[
+        int, option("N", "The number of antennas of each user.", names=("--rx", "-N"))
+    ] = 4,
+    beams: Annotated[
+        int,
+        option(
+            "M",
+            "The number of base-station antennas, which is also the number of beams.",
+            names=("--beams", "-M"),
+        ),
+    ] = 128,
+    los: Annotated[
+        bool, switch("--los/--nlos", "Give the users a line of sight, or none. Default: --nlos.")
+    ] = False,
+    path_loss: Annotated[
+        str,
+        option(
+            "GAIN|real",
+            "Every user's mean gain, with the unit dB. With the word real, each user keeps "
+            "the path loss and shadowing of the model.",
+        ),
+    ] = "-120dB",
     drops: Annotated[
-        int | None, typer.Option(help="Write this many, with seeds counting up.")
+        int | None,
+        option(
+            "COUNT",
+            "Write this many drops. Their seeds count up from --seed.",
+            default="a single drop",
+        ),
     ] = None,
     format: Annotated[
-        str, typer.Option(help="Of the files in a folder: mat, npz or json.")
+        str,
+        option(
+            "mat|npz|json",
+            "The format of the files in a folder of drops. If you give this option with "
+            "--drops, --out is always a folder.",
+            Group.OUTPUT,
+        ),
     ] = "npz",
     seed: Seed = 0,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Make suburban-macro drops from a cluster model with 3GPP parameters. It is not QuaDRiGa."""
+    """Generate random channels to experiment with.
+
+    The command writes the coupling matrices of a drop, which is one random placement of the users.
+    It uses a cluster model with the 3GPP parameters of a suburban macrocell. The model is not
+    QuaDRiGa, which the paper uses.
+
+    Examples:
+        # Generate one small drop.
+        beamee generate --users 3 --rx 2 --beams 16 --out drop.npz
+
+        # Generate ten drops in one stacked file.
+        beamee generate --drops 10 -K 3 -N 2 -M 16 --out drops.npz
+    """
     decibels = None if path_loss == "real" else parse_path_loss(path_loss)
     settings: dict[str, Any] = {"los": los, "path_loss": decibels}
     first = generate_omega(users, rx, beams, seed=seed, **settings)
     total = 1 if drops is None else count("--drops", drops)
-    stacked = drops is not None and out.suffix.lower() in SUFFIXES and not out.is_dir()
+    source = context.get_parameter_source("format")
+    format_given = source is not None and source.name != "DEFAULT"
+    stacked = drops is not None and _is_one_stack(destination, format_given)
+    out = Path(destination)
     paths = [out]
     if drops is not None:
         choice("format", format, ("mat", "npz", "json"))
-    if drops is not None and not stacked:
+    if stacked:
+        prepare_folder(out.parent, [out.name], force)
+    elif drops is not None:
         names = [f"drop{seed + i}.{format}" for i in range(total)]
         prepare_folder(out, names, force)
         paths = [out / name for name in names]
@@ -99,24 +161,48 @@ def generate(
         print_json({"files": [str(path) for path in paths]})
     elif drops is None:
         print_users(list(first))
-    note(f"Wrote {out}." if drops is None else f"Wrote {drops} drops to {out}.")
+    how = ", as one stacked file" if stacked else ""
+    note(f"Wrote {out}." if drops is None else f"Wrote {drops} drops to {out}{how}.")
 
 
 @grouped
 def estimate(
     reading: Reading,
-    files: Annotated[list[Path], typer.Argument(help="Channel samples: one file, or one a user.")],
+    files: Annotated[
+        list[Path],
+        argument(
+            "FILE...",
+            "The channel samples or correlation matrices. Give one file, or one file for each "
+            "user.",
+        ),
+    ],
     transmit: Annotated[
-        str | None, typer.Option(help="Variable with the transmit correlations.")
+        str | None, option("NAME", "The variable that holds the transmit correlation matrices.")
     ] = None,
     receive: Annotated[
-        str | None, typer.Option(help="Variable with the receive correlations.")
+        str | None,
+        option(
+            "NAME",
+            "The variable that holds the receive correlation matrices. Give it together with "
+            "--transmit.",
+        ),
     ] = None,
-    out: Annotated[Path | None, typer.Option(help=f"Store omega as {_FORMATS}.")] = None,
+    out: Annotated[
+        Path | None, option("FILE", f"Store the coupling matrices as {_FORMATS}.", Group.OUTPUT)
+    ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Estimate coupling matrices from channel samples or correlations, and report the fit."""
+    """Estimate coupling matrices from channel samples.
+
+    A user's coupling matrix (the paper's Omega) holds the mean power gain from each beam to each
+    receive direction. The command estimates these matrices from samples or from correlation
+    matrices, and reports how well the paper's channel model fits.
+
+    Examples:
+        # Estimate from MATLAB's H(N, M, sample, K), and store the result.
+        beamee estimate samples.mat --axes NMSK --out omega.npz
+    """
     if out is not None:
         require_output(out, force, csv=False)
     if receive is not None and transmit is None and reading.var is None:
