@@ -12,7 +12,7 @@ import inspect
 import shutil
 import textwrap
 from enum import StrEnum
-from typing import Any
+from typing import Any, get_args
 
 import typer
 from typer.core import TyperCommand, TyperGroup
@@ -104,11 +104,13 @@ def _is_option(parameter: Any) -> bool:
 def _default(parameter: Any) -> str:
     """The sentence on what happens if a parameter is left out. A switch needs none."""
     value = parameter.default
+    if getattr(parameter, "is_flag", False):
+        return ""
     if parameter.required:
         return "Required." if _is_option(parameter) else ""
     if isinstance(parameter.show_default, str):
         return f"Default: {parameter.show_default}."
-    if value is None or isinstance(value, bool):
+    if value is None:
         return ""
     if isinstance(value, float):
         value = f"{value:g}".replace("e-0", "e-")
@@ -166,6 +168,14 @@ def _print_page(command: Any, context: Any) -> None:
 
 class Command(TyperCommand):
     """A command with our help page."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        # An old Typer with a new Click loses the texts of arguments, so take them from the source.
+        declared = inspect.signature(kwargs["callback"]).parameters
+        for item in kwargs["params"]:
+            if not _is_option(item):
+                item.help = get_args(declared[item.name].annotation)[1].help
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         """The words of the usage line, which Typer's versions would each bracket differently."""

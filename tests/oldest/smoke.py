@@ -43,7 +43,9 @@ def test_the_command_line_solves_draws_and_stores(cli, tmp_path):
     assert run.code == 0 and "Rate (bit/s/Hz)" in run.out
     assert cli("check", tmp_path / "a.mat").code == 0
     beamee.plots.explore(random_problem(), p_max=[]).save(tmp_path / "a.html")
-    assert cli("solve", "-h").code == cli("bank", "judge", "-h").code == 0
+    assert cli("bank", "judge", "-h").code == 0
+    page = cli("solve", "-h").out
+    assert "coupling matrices" in page and "Examples:" in page and "UNSET" not in page
     assert cli("solve", "--xi", "many").code == 2
 
 

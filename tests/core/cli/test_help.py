@@ -57,7 +57,7 @@ def test_a_page_is_readable(page_of, command):
     assert page.startswith(f"Usage: {command} [OPTIONS]")
     assert max(map(len, page.splitlines())) < 80
     assert re.findall(r"<\w+.*?>|\[default|Default: \(|\b(?:TEXT|INTEGER|FLOAT|PATH)\b", page) == []
-    assert re.findall(r"\bNone\b|\bTrue\b|\bFalse\b|\de-0\d|\w\.\.(?!\.)", page) == []
+    assert re.findall(r"\bNone\b|\bTrue\b|\bFalse\b|UNSET|\de-0\d|\w\.\.(?!\.)", page) == []
     for parameter in find(command)[0].params:
         assert parameter.help.endswith(".")
         if not getattr(parameter, "is_flag", False):
