@@ -1,7 +1,9 @@
 """Work in other processes: for code that holds the GIL, or that would swallow Ctrl-C."""
 
 import multiprocessing
+import os
 import signal
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import wait
@@ -12,6 +14,7 @@ from typing import Any
 from beamee.workers.threads import POLL_SECONDS, Value, aside_if, poll
 
 _IDLE_SECONDS = 60
+_WATCH_SECONDS = 0.5
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _QUIET = {"PYTHONWARNINGS": "ignore::UserWarning"}  # The caller gives those, under its own filters.
 _idle: SimpleQueue[tuple[Any, float]] = SimpleQueue()  # executors of one process, and since when
@@ -22,6 +25,18 @@ def apart(function: Callable[..., Value], *arguments: Any) -> Value:
     if multiprocessing.parent_process() is not None:  # This is a worker already.
         return function(*arguments)
     return aside_if(True, _call, function, arguments)
+
+
+def _end_with(parent: int) -> None:
+    """Make this worker end if its parent is killed. It would wait forever to hand over a result."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":  # Only there does an orphan get another parent.
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _executor() -> Any:
@@ -35,7 +50,13 @@ def _executor() -> Any:
         try:
             executor, since = _idle.get_nowait()
         except Empty:
-            return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env=_ONE_THREAD | _QUIET)
+            return ProcessPoolExecutor(
+                1,
+                timeout=_IDLE_SECONDS,
+                initializer=_end_with,
+                initargs=(os.getpid(),),
+                env=_ONE_THREAD | _QUIET,
+            )
         if time.monotonic() - since < _IDLE_SECONDS / 2:
             return executor
         executor.shutdown(kill_workers=True)
