@@ -51,14 +51,29 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return str(value)
 
 
+def untracked(value: Any) -> Any:
+    """A tensor that tracks gradients, or lies on a GPU, as one that NumPy can convert."""
+    if isinstance(value, list | tuple):
+        return [untracked(item) for item in value]
+    for step in ("detach", "cpu"):
+        if callable(method := getattr(value, step, None)):
+            value = method()
+    return value
+
+
 def numeric_array(name: str, value: Any) -> NDArray[Any]:
     """Return `value` as a real or complex array."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries")
     try:
-        array = np.asarray(value)
+        try:
+            array = np.asarray(value)
+        except (RuntimeError, TypeError):  # This is how PyTorch refuses.
+            array = np.asarray(untracked(value))
     except ValueError as error:
         raise InputError(f"{name} is not a rectangular array: its rows differ in length") from error
+    except (RuntimeError, TypeError) as error:  # NumPy has no bfloat16, for example.
+        raise InputError(f"{name} cannot be converted to a NumPy array: {error}") from error
     if array.dtype.kind not in "biufc":
         raise InputError(f"{name} must hold numbers, got {array.dtype} data")
     return array

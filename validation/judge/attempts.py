@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from beamee.model.inputs import InputError, numeric_array
+from beamee.model.inputs import InputError, numeric_array, untracked
 from beamee.validation.judge.case import BankCase, rows_of
 
 Solver = Callable[..., Any]
@@ -39,14 +39,6 @@ class Answer:
 
 
 Source = Callable[[BankCase], Attempt]
-
-
-def untracked(value: Any) -> Any:
-    """A tensor that tracks gradients, or lies on a GPU, as one that NumPy can convert."""
-    for step in ("detach", "cpu"):
-        if callable(method := getattr(value, step, None)):
-            value = method()
-    return value
 
 
 def failed(error: BaseException) -> Attempt:
@@ -87,7 +79,7 @@ def _claims(batch: Any, name: str, count: int) -> list[Any]:
     claimed = getattr(batch, name, None)
     if claimed is None or callable(claimed):
         return [None] * count
-    numbers = numeric_array(f"the batch's {name}", untracked(claimed)).ravel()
+    numbers = numeric_array(f"the batch's {name}", claimed).ravel()
     if numbers.size not in (1, count):
         raise InputError(f"the batch has {count} allocations, but {numbers.size} values of {name}")
     return list(numbers) if numbers.size == count else [None] * count
@@ -96,7 +88,10 @@ def _claims(batch: Any, name: str, count: int) -> list[Any]:
 def _split(batch: Any, cases: Sequence[BankCase]) -> list[Any]:
     """The answer to each case, from what a solver of batches returned."""
     shape = (len(cases), cases[0].problem.n_users, cases[0].problem.n_beams)
-    wanted = f"a solver of batches must return (D, K, M) = {shape} powers, or {len(cases)} answers"
+    wanted = (
+        f"with batch=True, the solver must return powers of the shape (D, K, M) = {shape}, "
+        f"or a list of {len(cases)} answers"
+    )
     power = getattr(batch, "power", batch)
     if isinstance(power, list | tuple) or (isinstance(power, np.ndarray) and power.dtype == object):
         answers, got = list(power), f"a {type(power).__name__} of {len(power)}"
