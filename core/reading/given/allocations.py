@@ -279,6 +279,10 @@ def choose_allocation(
         return found
     if passed_over and (len(data) == 1 or quantity.match(passed_over[0].ideas) < Match.UNRELATED):
         return one_of(passed_over[:1], read, remedy)  # It says what is wrong with it.
+    texts = [column for column in columns if column.is_text]
+    named = [column for column in texts if quantity.match(column.ideas) < Match.UNRELATED]
+    if named or (texts and len(texts) == len(columns)):
+        raise InputError(f"it holds text in {listing(named or texts)}, but powers must be numbers")
     raise InputError(f"no allocation is among {listing(columns)}; {remedy}")
 
 

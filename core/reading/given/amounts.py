@@ -185,11 +185,17 @@ def _in_titles(column: Column, columns: list[Column], measure: str, doubts: list
     return next(iter(found), "")
 
 
+def _require_readable(value: Any) -> None:
+    if isinstance(value, Unreadable):
+        raise InputError(value.reason)
+    for item in value if isinstance(value, list) else ():
+        _require_readable(item)
+
+
 def array_of(value: Any) -> Any:
     """A column's value as one array."""
+    _require_readable(value)
     for item in value if isinstance(value, list) else [value]:
-        if isinstance(item, Unreadable):
-            raise InputError(item.reason)
         if isinstance(item, Grid | list):
             raise InputError("its cells are nested, or in several rows and columns")
     if isinstance(value, np.ndarray) and value.dtype.kind == "U":

@@ -59,11 +59,12 @@ def _settled(readings: dict[str, Array], usual: str, doubts: list[str]) -> str:
     if not rivals:
         return chosen
     others = " or ".join(map(_spelled, rivals))
-    remedy = f"beside the powers, save the order as a text, such as layout = '{chosen}'"
+    remedy = f"state the order in a text variable beside the powers, such as layout = '{chosen}'"
+    remedy += " (a .npz or .mat file can hold both)"
     if chosen != usual:
         raise Question(
             f"its axes may be {_spelled(chosen)} or {others}. Put them in the order "
-            f"{_spelled(usual)} or, {remedy}"
+            f"{_spelled(usual)}, or {remedy}"
         )
     doubts.append(
         f"its axes are read as {_spelled(chosen)}, but {others} would fit too. To be sure, {remedy}"
