@@ -65,7 +65,8 @@ def distribution(
         )
     if accuracy is not None and accuracy > _SAME:
         label = f"accuracy: {format_share(accuracy)}"
-        ax.axvline(math.log10(accuracy), color=COLOURS[4], linewidth=1.5, label=label)
+        # It is wide and lies below the other lines, so that one at the same place shows too.
+        ax.axvline(math.log10(accuracy), color=COLOURS[4], linewidth=4, zorder=1.5, label=label)
 
     decades = range(high, low - 1, -math.ceil((high - low) / _MOST_TICKS))
     ax.set_xticks(
