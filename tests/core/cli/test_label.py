@@ -211,6 +211,17 @@ def test_a_stack_serves_where_a_folder_does(cli):
     assert json.loads(cli("inspect", "two.npz", "--json").out)["drops"] == 2
 
 
+@pytest.mark.parametrize(
+    "command", [("sweep", "--each"), ("bank", "make", "--out=bank", "--force")]
+)
+def test_the_warning_says_how_to_read_an_unnamed_array_as_a_stack(cli, command):
+    np.save("two.npy", STACK[:2])
+    words = (*command, "two.npy", "--p-max=10mW")
+    assert "If it is a stack of drops of Ω, give --axes DKNM" in cli(*words).err
+    done = cli(*words, "--axes", "DKNM")
+    assert done.code == 0 and "Read 2 drops" in done.err and "warning" not in done.err
+
+
 @pytest.mark.parametrize("command", ["solve", "sweep", "certify", "check", "estimate"])
 def test_a_command_for_one_drop_refuses_a_stack(cli, command):
     done = cli(command, ROOT / "tests/data/labels-v1/labels.npz")
