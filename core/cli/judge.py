@@ -1,5 +1,6 @@
 """`beamee bank judge` and `beamee bank compare`."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -48,6 +49,13 @@ def _tell_of_answers(readings: list[Given]) -> None:
         others = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
         note(f"Read the powers from {paths[0]}{others}: {how}.")
     tell_of_doubts(readings, lambda doubt: note(f"warning: {doubt}"))
+
+
+def _warn_of_names(answers: Iterable[Folder | Stack]) -> None:
+    """A printed report says this itself, but JSON is often read only by a program."""
+    for source in answers:
+        if source.remark:
+            note(f"warning: {source.remark}")
 
 
 def _compare(answers: dict[str, Folder | Stack], cases: list[BankCase]) -> Comparison:
@@ -183,6 +191,7 @@ def judge(
         write_text(junit, report.junit(strict, worse), force=True)
     text = _text(report, changes, everything)
     if as_json:
+        _warn_of_names([read])
         more = {}
         if changes is not None:
             more = {"changes": [asdict(c) for c in changes.changes], "margin": changes.margin}
@@ -247,6 +256,7 @@ def compare(
     comparison = _compare(read, cases)
     _tell_of_answers([given for files in read.values() for given in files.readings])
     if as_json:
+        _warn_of_names(read.values())
         print_json(
             {
                 "format_version": version_of(aim),

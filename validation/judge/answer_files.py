@@ -1,6 +1,7 @@
 """Get a solver's answers from a folder with a file for each case, or from one stacked file."""
 
 import math
+import os
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from beamee.io.atomic import PathLike
 from beamee.io.files import Contents
 from beamee.io.paths import data_files
 from beamee.io.records import stored_kind, text_field, vector_field
+from beamee.io.stacks import stacked_texts
 from beamee.model.inputs import InputError
 from beamee.reading.given.reader import Given, open_file, read_power, read_power_stack
 from beamee.validation.judge.attempts import Answer, Attempt
@@ -47,7 +49,7 @@ class Folder:
 
     Attributes:
         readings: how each file was read, so far.
-        remark: for the report, if the names match only in part.
+        remark: for the report, if the files' names do not match those of the cases.
     """
 
     def __init__(self, folder: Path, cases: Sequence[BankCase]) -> None:
@@ -59,15 +61,15 @@ class Folder:
         names = {case.name for case in cases}
         strangers = [paths[0].name for stem, paths in self._files.items() if stem not in names]
         unanswered = [case.name for case in cases if case.name not in self._files]
-        if len(unanswered) == len(cases):
-            stacked = ". To judge a stacked file, name the file itself" * (len(strangers) == 1)
-            raise InputError(
-                f"the names of the answers do not match those of the bank: {folder} holds "
-                f"{examples(strangers)}, but the cases are {examples(unanswered)}. "
-                f"{_NAME_THE_BANK}{stacked}"
-            )
         self.remark = ""
-        if strangers and unanswered:
+        if len(unanswered) == len(cases):
+            stacked = " To judge a stacked file, give the path of the file, not of its folder."
+            self.remark = (
+                f"The names of the answers do not match the names of the cases. {folder} holds "
+                f"{examples(strangers)}, but the cases are {examples(unanswered)}. "
+                f"{_NAME_THE_BANK}.{stacked if len(strangers) == 1 else ''}"
+            )
+        elif strangers and unanswered:
             self.remark = (
                 f"Some names do not match: no case is named after {examples(strangers)}. "
                 "Is this the right bank (--bank)?"
@@ -113,19 +115,26 @@ class Stack:
             raise InputError(f"{path} has {len(given.value)} answers for {len(cases)} cases")
         self.readings = [given]
         self._claims = claims
-        self._objective = text_field(contents, "objective")
+        self._objectives = [text_field(contents, "objective")] * len(given.value)
+        if stored_kind(contents) == "labels":
+            self._objectives = stacked_texts(contents, "objective", len(given.value))
         self._rows = {case.name: row for case, row in zip(cases, rows, strict=True)}
 
     def __call__(self, case: BankCase) -> Attempt:
         """The answer to `case`."""
         row = self._rows[case.name]
         claims = {name: float(numbers[row]) for name, numbers in self._claims.items()}
-        return _answer(case, self.readings[0].value[row], claims, self._objective)
+        return _answer(case, self.readings[0].value[row], claims, self._objectives[row])
 
 
-def require_answers(path: Path) -> None:
+def require_answers(path: PathLike) -> None:
     """Refuse a path that holds no answers, before the bank is opened."""
-    if not path.exists():
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"the answers must be the path of a folder or a file, got {type(path).__name__}. For "
+            "answers in memory, call judge_solver(lambda problems: answers, bank, batch=True)"
+        )
+    if not (path := Path(path)).exists():
         raise InputError(f"cannot read the answers in {path}: there is no such file or folder")
     if path.is_dir():
         data_files(path)
@@ -133,7 +142,8 @@ def require_answers(path: Path) -> None:
 
 def answers_in(path: PathLike, cases: Sequence[BankCase]) -> Folder | Stack:
     """The answers to `cases` in a folder or in a stacked file."""
-    require_answers(path := Path(path))
+    require_answers(path)
+    path = Path(path)
     return Folder(path, cases) if path.is_dir() else Stack(path, cases)
 
 

@@ -22,6 +22,7 @@ from beamee.io.records import (
     text_field,
     write_record,
 )
+from beamee.io.stacks import stacked_texts
 from beamee.io.stored import load, problem_fields, stored_problem
 from beamee.model.inputs import Array, InputError
 from beamee.model.problem import Problem, allocation
@@ -121,11 +122,18 @@ def write_case(case: BankCase, path: Path, force: bool, probe: bool = True) -> N
     write_record(path, record, force)
 
 
+def _numbered(items: Iterable[Any]) -> dict[str, Any]:
+    return {f"case{index}": item for index, item in enumerate(items)}
+
+
 def _read_labels(path: Path) -> list[BankCase]:
     contents = read_file(path)
     kind = stored_kind(contents)
     if kind == "labels":
-        return cases_of(load_labels(contents))
+        outcomes = load_labels(contents)
+        has_names = "name" in contents.variables
+        drops = stacked_texts(contents, "name", len(outcomes)) if has_names else []
+        return labelled_cases(_numbered(outcomes), path.name, drops)
     if kind == "case":
         return [read_case(path)]
     if kind == "result" and isinstance(result := load(path), Result):
@@ -158,10 +166,10 @@ def cases_of(bank: Bank) -> list[BankCase]:
         return read_bank(bank)
     named: dict[str, Any]
     if isinstance(bank, Mapping):
-        named = {str(name): item for name, item in bank.items()}
+        named, numbered_in = {str(name): item for name, item in bank.items()}, ""
     else:
-        listed = bank if isinstance(bank, Iterable) else [bank]
-        named = {f"case{index}": item for index, item in enumerate(listed)}
+        named = _numbered(bank if isinstance(bank, Iterable) else [bank])
+        numbered_in = f"the list of {len(named)} results that you gave" if len(named) > 1 else ""
     items = list(named.values())
     if not items:
         raise InputError("the bank is empty")
@@ -169,9 +177,9 @@ def cases_of(bank: Bank) -> list[BankCase]:
     if strangers := [item for item in items if not isinstance(item, kind)]:
         raise InputError(
             f"a bank holds cases or else results, not {type(strangers[0]).__name__}: "
-            "make_bank(problems) builds one, and load_bank() opens one"
+            "make_bank(problems) builds a bank, and load_bank(path) opens a folder or a labels file"
         )
-    return items if kind is BankCase else labelled_cases(named)
+    return items if kind is BankCase else labelled_cases(named, numbered_in)
 
 
 def require_distinct(names: list[str]) -> None:

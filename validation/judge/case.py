@@ -11,11 +11,18 @@ from beamee.validation.judge.aim import Aim
 
 
 class Place(NamedTuple):
-    """A case's row among the `rows` results that it came with, some of which may be `left_out`."""
+    """A case's row among the `rows` results that it came with, some of which may be `left_out`.
+
+    Attributes:
+        numbered_in: if the cases are named after their rows, the file or the list, in words.
+        drop: the name that a labels file gives to the drop.
+    """
 
     row: int
     rows: int
     left_out: tuple[str, ...]
+    numbered_in: str = ""
+    drop: str = ""
 
 
 class Values(NamedTuple):
@@ -70,6 +77,11 @@ class BankCase:
     def own_constraints(self) -> bool:
         """Whether the answers were computed with constraints of your own."""
         return self.aim.own_constraints
+
+    @property
+    def drop(self) -> str:
+        """The name that a labels file gives to the case's drop; empty if there is none."""
+        return self.place.drop if self.place else ""
 
     @property
     def least_scale(self) -> float:

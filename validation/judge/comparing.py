@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -144,7 +143,7 @@ def compare_solvers(
         if not (callable(solver) or isinstance(solver, str | os.PathLike)):
             raise InputError(f"{name} must be a function of a Problem, or a path to answers")
         if not callable(solver):
-            require_answers(Path(solver))
+            require_answers(solver)
     cases = _cases(problems, p_max, objective, constraints)
     files = {name: answers_in(path, cases) for name, path in solvers.items() if not callable(path)}
     yours: dict[str, Any] = {**solvers, **files}
@@ -196,6 +195,7 @@ def compare_on(
         seconds[name] = np.array([verdict.seconds for verdict in verdicts])
         if progress:
             progress(len(ee), len(everyone))
+    remarks = {name: s.remark for name, s in solvers.items() if isinstance(s, Folder) and s.remark}
     if aim.name == "ee":
-        return Comparison(tuple(cases), value, seconds, yours=tuple(solvers))
-    return Comparison(tuple(cases), ee, seconds, value, tuple(solvers))
+        return Comparison(tuple(cases), value, seconds, None, tuple(solvers), remarks)
+    return Comparison(tuple(cases), ee, seconds, value, tuple(solvers), remarks)

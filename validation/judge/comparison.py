@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +19,11 @@ from beamee.runs.run import SAME_OPTIMUM
 from beamee.validation.judge.aim import Aim, version_of
 from beamee.validation.judge.bank import BankCase, fingerprint
 from beamee.validation.judge.baselines import baselines_for
-from beamee.validation.judge.summary import SCREEN, wrapped
+from beamee.validation.judge.summary import SCREEN, how_cases_count, wrapped
 from beamee.workers.threads import preload
 
 _SOLVED = 1e-3  # the accuracy of the table's count
+_LONGEST_NAME = 19  # of a solver, in the table
 _MOST_CASES = 3  # that are named for each solver
 
 
@@ -55,6 +56,7 @@ class Comparison:
     seconds: dict[str, Array]
     given_value: dict[str, Array] | None = None  # with another objective than the EE
     yours: tuple[str, ...] = ()  # the solvers that are neither ours nor baselines
+    remarks: dict[str, str] = field(default_factory=dict)  # on files that do not match the cases
 
     @property
     def objective(self) -> str:
@@ -147,56 +149,61 @@ class Comparison:
         return rows
 
     def _table(self) -> list[str]:
-        line = "{:19.19}{:>9}{:>7}{:>7}{:>7}{:>7}{:>7}{:>7}{:>10}".format
-        mean = "Mean EE" if self.objective == "ee" else "Mean"
-        under = unit(self.objective) or "value"
-        lines = [
-            f"{'':19}{mean:>9}{'Below the best known':^28}{'Within':>7}{'Median':>17}",
-            line(
-                "Solver",
-                under,
-                "mean",
-                "median",
-                "95%",
-                "worst",
-                format_share(_SOLVED),
-                "Failed",
-                "time",
-            ),
-        ]
+        names = ["mean", "median", "95%", "worst", format_share(_SOLVED), "Failed", "time"]
+        rows = [["Solver", unit(self.objective) or "value", *names]]
         for row in self.summary():
             shares = (row[f"{name}_shortfall"] for name in ("mean", "median", "p95", "worst"))
-            lines.append(
-                line(
-                    row["solver"],
+            rows.append(
+                [
+                    row["solver"][:_LONGEST_NAME],
                     f"{row['mean_value']:.5g}",
                     *map(_short_share, shares),
-                    row["solved"],
-                    row["failed"],
+                    str(row["solved"]),
+                    str(row["failed"]),
                     _short_time(row["median_seconds"]),
-                )
+                ]
             )
-        return lines
+        # Every column is wider than its longest entry, so that no two run together.
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        widths = [max(width + 1, 7) for width in widths]
+        mean = "Mean EE" if self.objective == "ee" else "Mean"
+        heading = (
+            f"{mean:>{first + widths[0]}}{'Below the best known':^{sum(widths[1:5])}}"
+            f"{'Within':>{widths[5]}}{'Median':>{sum(widths[6:])}}"
+        )
+        return [heading] + [
+            name.ljust(first) + "".join(map(str.rjust, cells, widths)) for name, *cells in rows
+        ]
 
     def _worst_cases(self, name: str, most: int | None) -> str:
         below, failed = self.shortfall[name], np.isnan(self.value[name])
         worst = [index for index in np.argsort(-below, kind="stable")[:most] if below[index] > 0]
         how = ["failed" if failed[index] else _short_share(below[index]) for index in worst]
-        listed = ", ".join(f"{self.cases[i].name} ({x})" for i, x in zip(worst, how, strict=True))
-        return f"Worst for {name}: {listed}" if listed else ""
+        entries = []
+        for index, amount in zip(worst, how, strict=True):
+            case = self.cases[index]
+            entries.append(f"{case.name} ({', '.join(filter(None, [case.drop, amount]))})")
+        listed = ", ".join(entries)
+        return f"The worst cases for {name}: {listed}" if listed else ""
 
     def _text(self, whole: bool) -> str:
         aim = self.cases[0].aim
         opening = f"{len(self.cases)} cases" + ("" if aim.plain else f". Compared by {aim}")
         lines = wrapped(opening, most=2) + self._table()
         if labels := sorted({case.label for case in self.cases} - {""}):
-            lines.append(f"The best known includes the labels from {' and '.join(labels)}.")
+            lines.append(f"The best known answers include the labels from {' and '.join(labels)}.")
         if place := self.cases[0].place:
-            left_out = f"Cases left out, as their labels did not converge: {len(place.left_out)}"
+            left_out = (
+                f"Cases left out because their labels did not converge: {len(place.left_out)}"
+            )
             lines += [left_out] if place.left_out else []
+            lines += how_cases_count(self.cases[-1].name, place.numbered_in)
         if any(np.isnan(values).any() for values in self.value.values()):
-            lines.append("An infeasible, failed or missing answer counts as at least 100% below.")
+            lines.append("An infeasible, failed or missing answer is at least 100% below the best.")
+        lines += [line for remark in self.remarks.values() for line in wrapped(remark)]
         for name in self.yours:
+            if name in self.remarks and np.isnan(self.value[name]).all() and not whole:
+                continue
             more = wrapped(self._worst_cases(name, None if whole else _MOST_CASES))
             if whole or len(lines) + len(more) <= SCREEN:
                 lines += more

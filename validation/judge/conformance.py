@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from beamee.io.atomic import PathLike
@@ -57,6 +56,7 @@ def _verdict(
         target=target,
         scale=max(abs(target), case.least_scale),
         label=case.label,
+        drop=case.drop,
     )
 
 
@@ -85,6 +85,7 @@ def judge_cases(
         first.own_constraints,
         first.place.left_out if first.place else (),
         getattr(source, "remark", ""),
+        first.place.numbered_in if first.place else "",
     )
 
 
@@ -212,7 +213,7 @@ def judge_answers(
         >>> judge_answers("answers", labels).counts
         {'match': 1, 'missing': 1}
     """
-    require_answers(Path(folder))
+    require_answers(folder)
     tolerance, accuracy = checked_limits(tolerance, accuracy)
     cases = cases_of(bank)
     answers = answers_in(folder, cases)

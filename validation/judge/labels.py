@@ -1,7 +1,7 @@
 """Results as the cases of a bank. Each result's allocation is the label of its case."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from beamee.io.records import provenance
@@ -52,21 +52,26 @@ def _case(name: str, result: Result, place: Place) -> BankCase:
     return with_aim(case, aim)
 
 
-def labelled_cases(outcomes: Mapping[str, Result | Exception]) -> list[BankCase]:
-    """A case for each result that converged. The others are left out, with a warning."""
+def labelled_cases(
+    outcomes: Mapping[str, Result | Exception], numbered_in: str = "", drops: Sequence[str] = ()
+) -> list[BankCase]:
+    """A case for each result that converged. The others are left out, with a warning.
+
+    `numbered_in`, and each of the `drops`, are as in a `Place`.
+    """
     faults = {name: why for name, outcome in outcomes.items() if (why := _why_no_label(outcome))}
     examples = "; ".join(f"{name}: {why}" for name, why in list(faults.items())[:_MOST_NAMED])
     if len(faults) == len(outcomes):
         raise InputError(f"none of the results converged, so none can be a label ({examples})")
     if faults:
         warnings.warn(
-            f"{len(faults)} of the {len(outcomes)} results did not converge, so they are no "
-            f"labels, and their cases are left out ({examples})",
+            f"{len(faults)} of the {len(outcomes)} results did not converge, so they cannot "
+            f"serve as labels, and their cases are left out ({examples})",
             stacklevel=2,
         )
-    left_out = tuple(faults)
+    left_out, drops = tuple(faults), drops or [""] * len(outcomes)
     return [
-        _case(name, outcome, Place(row, len(outcomes), left_out))
+        _case(name, outcome, Place(row, len(outcomes), left_out, numbered_in, drops[row]))
         for row, (name, outcome) in enumerate(outcomes.items())
         if isinstance(outcome, Result) and name not in faults
     ]

@@ -9,8 +9,8 @@ from beamee.model.units import format_share
 from beamee.objectives.named import is_users_own
 from beamee.objectives.titles import title
 from beamee.validation.judge.report import Conformance, load_run
-from beamee.validation.judge.summary import SCREEN, counts_of, figures_of, wrapped
-from beamee.validation.judge.verdicts import RANK, Verdict
+from beamee.validation.judge.summary import SCREEN, counts_of, figures_of, how_cases_count, wrapped
+from beamee.validation.judge.verdicts import RANK, Verdict, with_drop
 
 
 class _DefaultMargin(float):
@@ -37,6 +37,7 @@ class Change:
         value_change: The relative change in the objective. An improvement is positive, even if the
             values are negative. It is None unless both answers are feasible.
         objective: The name of the objective.
+        drop: The name that a labels file gives to the case's drop. It is empty if there is none.
     """
 
     case: str
@@ -46,6 +47,7 @@ class Change:
     worse: bool
     value_change: float | None = None
     objective: str = "ee"
+    drop: str = ""
 
     def __str__(self) -> str:
         moved = f"{self.before or 'new'} -> {self.after or 'gone'}"
@@ -60,7 +62,7 @@ class Change:
         elif self.worse and self.before == self.after:
             parts.append("and no longer feasible")
         alarm = "WORSE: " if self.worse else ""
-        return f"{self.case}: {alarm}{', '.join(parts)}"
+        return f"{with_drop(self.case, self.drop)}: {alarm}{', '.join(parts)}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,18 +107,22 @@ class Regression:
         same = self.cases - len(self.changes)
         texts = [
             f"Against the earlier run: {worse} worse, {others} otherwise changed, {same} the same",
-            f"A change of up to {format_share(self.margin)} does not count.",
+            f"A change of up to {format_share(self.margin)} in {title(self.later.objective)} "
+            "is ignored.",
         ]
         runs = {"Before": self.earlier} | ({"Now": self.later} if with_later else {})
         for name, run in runs.items():
             texts += [f"{name}: {counts_of(run)}", f"  shortfall: {figures_of(run)}"]
         if with_later and not all(v.has_value for run in runs.values() for v in run.verdicts):
             texts.append(
-                "An infeasible, failed or missing answer counts as the worst: 100% or more."
+                "An infeasible, failed or missing answer has a shortfall of at least 100%."
             )
         if self.cases == len(self.earlier.verdicts) + len(self.later.verdicts):
             texts.append("No case has the same name in both runs. Is this the right bank (--bank)?")
-        return [line for text in texts for line in wrapped(text, most=2)]
+        lines = [line for text in texts for line in wrapped(text, most=2)]
+        if with_later and self.changes:
+            lines += how_cases_count(self.changes[0].case, self.later.numbered_in)
+        return lines
 
     def summary(self, room: int = SCREEN, with_later: bool = True) -> str:
         """The counts, the figures and the few worst changes, in at most `room` lines."""
@@ -129,7 +135,7 @@ class Regression:
             lines += entry
             shown += 1
         if more := len(self.changes) - shown:
-            lines.append(f"For {more} more changes, print the details() or pass --all.")
+            lines.append(f"To list the other changes ({more}), print details() or give --all.")
         return "\n".join(lines)
 
     def details(self) -> str:
@@ -176,7 +182,7 @@ def _change(
         assert only is not None
         before = None if old is None else old.kind
         after = None if new is None else new.kind
-        return Change(only.case, before, after, None, new is None, None, only.objective)
+        return Change(only.case, before, after, None, new is None, None, only.objective, only.drop)
     ee = None
     value = None
     if old.feasible and new.feasible:
@@ -190,7 +196,7 @@ def _change(
         return None
     demoted = RANK[new.kind] > RANK[old.kind] and not (passes_alike and new.ok)
     worse = demoted or old.feasible > new.feasible or (value or 0) < 0
-    return Change(new.case, old.kind, new.kind, ee, worse, value, new.objective)
+    return Change(new.case, old.kind, new.kind, ee, worse, value, new.objective, new.drop)
 
 
 def _require_the_same_task(earlier: Conformance, later: Conformance) -> None:
@@ -231,9 +237,9 @@ def compare_runs(
         earlier: The run from before the change, as a `Conformance` or as the path of a stored run.
         later: The run from after the change, in either form.
         margin: The largest relative change in the objective that is ignored. If you do not give it,
-            it is the accuracy with which the runs were judged, or 1e-6 if they have none. If the
-            margin is at least the accuracy, a change between two accepted kinds of verdict does not
-            count as worse.
+            it is the accuracy with which the runs were judged, or 1e-6 if they have none. With this
+            default, a change between two accepted kinds of verdict does not count as worse. If you
+            give a margin, a change from "match" to "near_optimal" does count as worse.
 
     Returns:
         A `Regression`. Its field `ok` says whether no case has become worse, and `changes` lists
@@ -265,9 +271,9 @@ def compare_runs(
             )
     _require_the_same_task(*runs)
     accuracy = runs[1].accuracy
+    alike = False
     if follows_accuracy and accuracy is not None:
-        margin = accuracy
-    alike = accuracy is not None and margin >= accuracy
+        margin, alike = accuracy, True
     old, new = ({verdict.case: verdict for verdict in run.verdicts} for run in runs)
     changes = [_change(old.get(name), new.get(name), margin, alike) for name in old | new]
     found = sorted(

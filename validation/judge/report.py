@@ -29,7 +29,7 @@ from beamee.validation.judge.summary import wrapped as wrapped
 from beamee.validation.judge.verdicts import RANK, Verdict
 from beamee.workers.threads import preload
 
-_NOT_IN_EVERY_RUN = ("objective", "target", "scale", "saddle_gain", "label")  # of a verdict
+_NOT_IN_EVERY_RUN = ("objective", "target", "scale", "saddle_gain", "label", "drop")  # of a verdict
 _FIGURES = ("mean_shortfall", "median_shortfall", "p95_shortfall", "worst_shortfall")
 
 
@@ -48,6 +48,7 @@ class Conformance:
         own_constraints: Whether the answers had to meet constraints of your own.
         left_out: The names of the results that could not serve as labels.
         remark: A warning that the answers may belong to another bank. It is usually empty.
+        numbered_in: The file or list of labels, if the cases are named after their indices in it.
     """
 
     verdicts: tuple[Verdict, ...]
@@ -57,6 +58,7 @@ class Conformance:
     own_constraints: bool = False
     left_out: tuple[str, ...] = ()
     remark: str = field(default="", compare=False)
+    numbered_in: str = field(default="", compare=False)
 
     @property
     def aim(self) -> Aim:
@@ -121,6 +123,14 @@ class Conformance:
     def worst_shortfall(self) -> float:
         """The largest of `shortfalls`."""
         return float(self.shortfalls.max())
+
+    @property
+    def within_accuracy(self) -> int | None:
+        """The number of answers whose shortfall is at most the accuracy, or None without one.
+
+        More answers than these may pass, because they are at or near another local optimum.
+        """
+        return None if self.accuracy is None else int((self.shortfalls <= self.accuracy).sum())
 
     def __bool__(self) -> bool:
         return self.ok
@@ -195,6 +205,9 @@ class Conformance:
         else:
             for verdict in verdicts:
                 del verdict["label"]
+        if not any(verdict.drop for verdict in self.verdicts):
+            for verdict in verdicts:
+                del verdict["drop"]
         content = {
             "ok": self.ok,
             "tolerance": self.tolerance,
@@ -203,7 +216,9 @@ class Conformance:
             "own_constraints": self.own_constraints,
             "counts": self.counts,
             **{name: getattr(self, name) for name in _FIGURES},
+            "within_accuracy": self.within_accuracy,
             "left_out": self.left_out,
+            **({"numbered_in": self.numbered_in} if self.numbered_in else {}),
             "worst_first": [verdict.case for verdict in self.worst_first],
             "verdicts": verdicts,
         }
@@ -329,7 +344,8 @@ def load_run(path: PathLike) -> Conformance:
         accuracy = None if content["accuracy"] is None else float(content["accuracy"])
         aim = named_aim(str(content.get("objective", "ee")), bool(content.get("own_constraints")))
         tolerance = float(content["tolerance"])
-        return Conformance(verdicts, tolerance, accuracy, aim.name, aim.own_constraints, left_out)
+        run = Conformance(verdicts, tolerance, accuracy, aim.name, aim.own_constraints, left_out)
+        return replace(run, numbered_in=str(content.get("numbered_in", "")))
     except (ValueError, KeyError, TypeError) as error:
         if isinstance(error, InputError) and str(path) in str(error):
             raise

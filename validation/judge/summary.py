@@ -20,11 +20,11 @@ _WIDTH = 80
 _MOST_CASES = 5
 _GLOBAL_LIMIT = 1e-4
 _FAULTS = {
-    "error": "raised or unreadable",
+    "error": "with an error",
     "infeasible": "infeasible",
     "other_objective": "optimal for the EE instead",
     "far_off": "far off",
-    "false_claim": "with a false {claim}",
+    "false_claim": "claiming a wrong {claim}",
     "unconverged": "not fully converged",
     "saddle": "at a saddle",
 }
@@ -63,6 +63,35 @@ def figures_of(run: "Conformance") -> str:
     return ", ".join(f"{name} {shown_share(share)}" for name, share in figures.items())
 
 
+def how_cases_count(case: str, numbered_in: str) -> list[str]:
+    """The lines that say where a case with a name such as case3 stands among the labels."""
+    number = case.removeprefix("case")
+    if not (numbered_in and number.isdecimal()):
+        return []
+    text = f"Cases count from 0: {case} has the index {number} in {numbered_in}"
+    if numbered_in.lower().endswith((".mat", ".npz")):
+        text += f" ({int(number) + 1} in MATLAB)"
+    return wrapped(f"{text}.", most=2)
+
+
+def _within_accuracy(run: "Conformance", accuracy: float) -> str:
+    """The verdicts alone would overstate how many answers are near the label."""
+    target = "their label" if run.verdicts[0].label else "Algorithm 1"
+    text = (
+        f"{run.within_accuracy} of {len(run.verdicts)} answers are at most "
+        f"{format_share(accuracy)} below {target}."
+    )
+    if others := sum(verdict.ok and verdict.shortfall > accuracy for verdict in run.verdicts):
+        how = "passes because it is" if others == 1 else "pass because they are"
+        text += f" Another {others} {how} at or near a different local optimum."
+    return text
+
+
+def _has_no_answers(run: "Conformance") -> bool:
+    """Whether no file was named after a case. Figures and a list would then say nothing."""
+    return bool(run.remark) and all(v.kind == "missing" and not v.fault for v in run.verdicts)
+
+
 def _facts(run: "Conformance") -> list[str]:
     """What no summary goes without."""
     facts = [f"{len(run.verdicts)} cases: {counts_of(run)}"]
@@ -70,11 +99,11 @@ def _facts(run: "Conformance") -> list[str]:
     if "wrong" in run.counts:
         claim = "EE" if run.objective == "ee" else "value"
         counts = (f"{faults[name]} {text}" for name, text in _FAULTS.items() if faults[name])
-        facts.append(f"Of the wrong ones: {', '.join(counts).format(claim=claim)}")
+        facts.append(f"The wrong answers: {', '.join(counts).format(claim=claim)}")
     if faults["skipped"]:
-        facts.append(f"Of the missing ones: {faults['skipped']} skipped, as they ran too long")
+        facts.append(f"The missing answers: {faults['skipped']} skipped for running too long")
     if not run.aim.plain:
-        facts.append(f"Judged by {run.aim}")
+        facts.append(f"Judged by {run.aim}.")
     facts.append(f"The shortfall is measured against {run.yardstick}.")
     facts.append(f"Shortfall: {figures_of(run)}")
     if failures := sum(not verdict.has_value for verdict in run.verdicts):
@@ -82,8 +111,10 @@ def _facts(run: "Conformance") -> list[str]:
             f"In these figures, each answer that is infeasible, failed or missing ({failures} of "
             f"them) counts as a shortfall of {format_share(run.worst_shortfall)}."
         )
+    if run.accuracy is not None:
+        facts.append(_within_accuracy(run, run.accuracy))
     if run.left_out:
-        facts.append(f"Left out, as their labels did not converge: {examples(run.left_out)}")
+        facts.append(f"Left out because their labels did not converge: {examples(run.left_out)}")
     return facts
 
 
@@ -91,17 +122,18 @@ def _remarks(run: "Conformance") -> list[str]:
     """What a summary adds if it has room, the most useful first."""
     remarks = [run.remark] if run.remark else []
     if run.accuracy is None and any(verdict.fault == "unconverged" for verdict in run.verdicts):
-        remarks.append("To accept answers within 0.1%, pass accuracy=1e-3 (--accuracy 0.1%).")
+        remarks.append("To accept answers within 0.1%, give accuracy=1e-3 (--accuracy 0.1%).")
     if passed := sum(verdict.ok and verdict.saddle for verdict in run.verdicts):
         remarks.append(
-            f"Saddles among those that pass: {passed}. To fail them, pass "
+            f"Answers that pass although they are saddles: {passed}. To fail them, give "
             "reject_saddles=True (--reject-saddles)."
         )
     gaps = [v.global_shortfall for v in run.verdicts if v.has_value]
     if gaps := [gap for gap in gaps if not math.isnan(gap)]:
         remarks.append(
-            f"{sum(gap <= _GLOBAL_LIMIT for gap in gaps)} of {len(gaps)} reach a certified global "
-            f"optimum; the worst is {shown_share(max(0, *gaps))} below it"
+            f"Where the global optimum is certified, {sum(gap <= _GLOBAL_LIMIT for gap in gaps)} "
+            f"of {len(gaps)} feasible answers reach it, and the worst answer is "
+            f"{shown_share(max(0, *gaps))} below it."
         )
     return remarks
 
@@ -148,7 +180,7 @@ def _entry(group: list[Verdict], run: "Conformance", whole: bool) -> list[str]:
         how = f"no loss in {title(run.objective)}"
         if verdict.loss:
             how = f"within {format_share(verdict.loss)}"
-        headline, reason = f"{verdict.case}: wrong: not fully converged, {how}", ""
+        headline, reason = f"{verdict.full_name}: wrong: not fully converged, {how}", ""
     stack = verdict.traceback.splitlines()[:-1]
     if whole:
         lines = wrapped(headline) + wrapped(reason, "    ")
@@ -163,9 +195,13 @@ def _entry(group: list[Verdict], run: "Conformance", whole: bool) -> list[str]:
 def summary(run: "Conformance", room: int = SCREEN) -> str:
     """The counts, the figures and the few worst cases, in at most `room` lines."""
     lines = [line for fact in _facts(run) for line in wrapped(fact, most=3)]
+    if _has_no_answers(run):
+        return "\n".join([lines[0], *wrapped(run.remark, most=room - 1)])
     groups = _grouped(run.worst_first, loosely=True)
+    counting = how_cases_count(groups[0][0].case, run.numbered_in) if groups else []
     entries = [_entry(group, run, whole=False) for group in groups[:_MOST_CASES]]
-    room -= 3 if entries else 0  # a blank line, the heading of the cases, and the last line
+    if entries:  # They come with a blank line, a heading and a last line.
+        room -= 3 + len(counting)
     for remark in _remarks(run):
         more = wrapped(remark, most=2)
         if len(lines) + len(more) + (len(entries[0]) if entries else 0) <= room:
@@ -176,8 +212,8 @@ def summary(run: "Conformance", room: int = SCREEN) -> str:
             break
         cases += entry[: max(room - len(lines), 0)]
     if cases:
-        last = "For every case, print the report's details() or pass --all."
-        lines += ["", "The worst cases:", *cases, last]
+        last = "To list every case, print report.details() or give --all."
+        lines += ["", "The worst cases:", *cases, *counting, last]
     return "\n".join(lines)
 
 
@@ -186,4 +222,5 @@ def details(run: "Conformance") -> str:
     lines = [line for text in _facts(run) + _remarks(run) for line in wrapped(text)]
     if groups := _grouped(run.worst_first, loosely=False):
         lines += ["", *(line for group in groups for line in _entry(group, run, whole=True))]
+        lines += how_cases_count(groups[0][0].case, run.numbered_in)
     return "\n".join(lines)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from beamee.model.inputs import Array
+from beamee.model.inputs import Array, untracked
 from beamee.model.problem import shaped_power
 from beamee.model.units import format_share
 from beamee.objectives.named import is_users_own
@@ -16,7 +16,6 @@ from beamee.validation.accuracy import FAR_OFF, explain, is_clearly_below, loss,
 from beamee.validation.checking import Report, without_a_solver
 from beamee.validation.distances import power_error, relative_error
 from beamee.validation.judge import precision
-from beamee.validation.judge.attempts import untracked
 from beamee.validation.judge.case import BankCase
 
 # An answer is Algorithm 1's if its value and its powers are this close. An optimum is flat.
@@ -67,6 +66,7 @@ class Verdict:
             better. Otherwise it is 0.
         label: The method that produced the case's label. It is empty if the target is Algorithm
             1's.
+        drop: The name that a labels file gives to the case's drop. It is empty if there is none.
     """
 
     case: str
@@ -88,6 +88,12 @@ class Verdict:
     scale: float = field(default=math.nan, repr=False, compare=False)
     saddle_gain: float = 0.0
     label: str = ""
+    drop: str = ""
+
+    @property
+    def full_name(self) -> str:
+        """The case's name, with that of its drop if it has one."""
+        return with_drop(self.case, self.drop)
 
     @property
     def has_value(self) -> bool:
@@ -122,8 +128,8 @@ class Verdict:
     def headline(self) -> str:
         """The verdict without its reason."""
         if not self.feasible:
-            return f"{self.case}: {self.kind}"
-        opening = f"{self.case}: {self.kind}, {title(self.objective)}"
+            return f"{self.full_name}: {self.kind}"
+        opening = f"{self.full_name}: {self.kind}, {title(self.objective)}"
         if math.isinf(self.shortfall):
             return f"{opening} has no finite value"
         target = _target(self.label)
@@ -135,6 +141,11 @@ class Verdict:
 
     def __str__(self) -> str:
         return self.headline + (f": {self.reason}" if self.reason else "")
+
+
+def with_drop(case: str, drop: str) -> str:
+    """How a report names a case, as in "case7 (drops.npz[3])"."""
+    return f"{case} ({drop})" if drop else case
 
 
 def _target(label: str) -> str:
@@ -231,7 +242,7 @@ def judge(
 def _judge(
     case: BankCase, answer: Any, tolerance: float, accuracy: float | None, saddles: bool
 ) -> Verdict:
-    given = shaped_power(case.problem, untracked(getattr(answer, "power", answer)))
+    given = shaped_power(case.problem, getattr(answer, "power", answer))
     power = precision.without_rounding(case.problem, given)
     report = without_a_solver(case.problem, power, tolerance, thorough=saddles, **case.aim.options)
     below, below_best = (

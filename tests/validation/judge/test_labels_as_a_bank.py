@@ -18,6 +18,7 @@ from beamee.validation import (
     accuracy,
     assert_solver,
     checking,
+    compare_runs,
     compare_solvers,
     each_case,
     export_bank,
@@ -83,6 +84,54 @@ def test_a_file_of_labels_is_a_bank_and_an_answer(cli, tmp_path, suffix):
     assert run.code == 0 and "labels from search" in run.out and "warning" not in run.err
     export_bank(tmp_path / "bank", suffix, bank=path)
     assert judged(powers(labels()), tmp_path / "bank").yardstick == "the labels from search"
+
+
+def test_the_report_says_which_drop_a_case_is(cli, tmp_path):
+    np.savez(drops := tmp_path / "drops.npz", omega=[label.problem.omega for label in labels()[:2]])
+    path = tmp_path / "labels.mat"
+    assert cli("label", drops, "--p-max=10mW,1W", "--method=newton", "--out", path).code == 0
+    results = beamee.load(path)
+    answers = powers(results)
+    answers[3] *= 0.1
+    report = judged(answers, path)
+    assert "case3 (drops.npz[1]): wrong" in str(report)
+    assert "case3 has the index 3 in labels.mat (4 in MATLAB)" in str(report)
+    report.save(tmp_path / "run.json")
+    assert str(load_run(tmp_path / "run.json")) == str(report)
+    changes = compare_runs(judged(powers(results), path), report)
+    assert "case3 (drops.npz[1]): WORSE" in str(changes)
+    assert "case1 has the index 1 in the list of 2 results" in str(judged(answers[2:], results[2:]))
+    assert "index" not in str(judged(answers[3:], {"case7": results[3]}))
+
+
+def test_labels_for_another_objective_make_no_false_claim(tmp_path):
+    beamee.save(labels()[:2], tmp_path / "ee.npz")
+    report = judge_answers(tmp_path / "ee.npz", labels(2, method="newton", objective="fair_ee"))
+    assert not report.ok and "claims" not in report.details()
+
+
+def test_answers_that_are_no_numbers_or_no_file(tmp_path):
+    (path := tmp_path / "a.json").write_text(json.dumps(powers(labels()).astype(str).tolist()))
+    with pytest.raises(beamee.InputError, match=r"text .* where numbers belong"):
+        judge_answers(path, labels())
+    for content in ({"power": "failed", "ee": 0.5}, ["a", "b"], "failed"):
+        path.write_text(json.dumps(content))
+        with pytest.raises(beamee.InputError, match=r"holds text in .* must be numbers"):
+            judge_answers(path, labels())
+    with pytest.raises(beamee.InputError, match="batch=True"):
+        judge_answers(powers(labels()), labels())
+
+
+def test_check_and_evaluate_take_tensors_that_track_gradients():
+    problems, stack = [label.problem for label in labels()], powers(labels())
+    assert beamee.check(problems[0], Tensor(stack[0])).ok
+    for tensors in (Tensor(stack), [Tensor(power) for power in stack]):
+        ee = beamee.evaluate(problems, tensors).ee
+        assert ee == pytest.approx([label.ee for label in labels()])
+    stubborn = Tensor(stack[0])
+    stubborn.detach = lambda: stubborn
+    with pytest.raises(beamee.InputError, match="power cannot be converted to a NumPy array"):
+        beamee.check(problems[0], stubborn)
 
 
 def test_the_stored_samples_of_version_4_open():
@@ -234,7 +283,8 @@ def test_solvers_are_compared_on_labels(cli, tmp_path):
     for row in (found.summary()[0], json.loads(run.out)["solvers"][0]):
         assert (row["solver"], row["solved"], row["failed"]) == ("net", 3, 1)
         assert row["mean_shortfall"] == 0.25 and row["p95_shortfall"] == pytest.approx(0.85)
-    assert "Worst for net: case1 (failed)" in str(found) and "labels from search" in str(found)
+    assert "worst cases for net: case1 (failed)" in str(found)
+    assert "labels from search" in str(found)
 
 
 def test_a_far_answer_costs_no_saddle_test_and_no_whole_climb(monkeypatch):

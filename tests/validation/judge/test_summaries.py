@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from beamee import InputError
 from beamee.validation import (
     assert_solver,
     compare_runs,
@@ -16,6 +15,7 @@ from beamee.validation import (
     judge_solver,
     load_bank,
 )
+from beamee.validation.judge.comparison import Comparison
 from beamee.validation.judge.report import Conformance
 from beamee.validation.judge.verdicts import Verdict
 
@@ -49,6 +49,23 @@ def test_the_figures_count_a_failure_as_the_worst():
     assert run_of([3.0, None]).mean_shortfall == 3 and run_of([None]).median_shortfall == 1
 
 
+def test_the_summary_counts_the_answers_within_the_accuracy():
+    """An answer at another local optimum passes, however far below the target it is."""
+    run = run_of([-0.1, 0.04, 0.09, 0.2, None], accuracy=0.05)
+    assert run.within_accuracy == run.as_dict()["within_accuracy"] == 2
+    text = " ".join(str(run).split())
+    assert "2 of 5 answers are at most 5% below Algorithm 1. Another 2 pass" in text
+    assert run_of([0.0]).within_accuracy is None and "at most" not in str(run_of([0.0]))
+
+
+def test_the_columns_of_a_comparison_stay_apart():
+    values = {"a name that is far too long": np.array([-123456.789]), "b": np.array([1.2345e-7])}
+    times = dict.fromkeys(values, np.array([1234.5]))
+    rows = str(Comparison((BANK[0],), values, times)).splitlines()[2:5]
+    assert [len(row[19:].split()) for row in rows] == [8, 9, 9]  # A time has a unit.
+    assert {row[19] for row in rows} == {" "} and len(set(map(len, rows))) == 1
+
+
 def test_the_most_crowded_report_fits_a_screen():
     long = "a very long message " * 40
     faults = ["error", "infeasible", "other_objective", "far_off", "false_claim", "unconverged"]
@@ -61,6 +78,7 @@ def test_the_most_crowded_report_fits_a_screen():
         Verdict("b", "missing", fault="skipped", label="search"),
     ]
     run = Conformance(tuple(verdicts), 1e-5, None, "fair_ee", True, ("x",) * 99, long)
+    assert fits_a_screen(replace(run, accuracy=0.01))
     assert fits_a_screen(run) and "The worst cases" in str(run) and repr(run) == str(run)
     whole = run.details()
     assert all(verdict.case in whole for verdict in verdicts)
@@ -113,6 +131,13 @@ def test_the_plot_has_a_place_for_every_case(shortfalls, bars):
     assert not [text for text in texts if "e-" in text or "nan" in text]
 
 
+def test_the_accuracy_does_not_hide_a_mean_at_the_same_place():
+    ax = run_of([0.04, 0.06], accuracy=0.05).plot_shortfall(Figure().subplots())
+    lines = {line.get_label(): line for line in ax.lines}
+    mean, accuracy = lines["mean: 5%"], lines["accuracy: 5%"]
+    assert mean.zorder > accuracy.zorder and mean.get_linewidth() < accuracy.get_linewidth()
+
+
 def test_the_default_margin_follows_the_accuracy(cli, tmp_path):
     """A fix raises the passes from four of six to six, and costs another case 0.00024%."""
     bank = [case for case in BANK if case.power.sum() > 0.999 * case.problem.p_max][:6]
@@ -137,14 +162,28 @@ def test_the_default_margin_follows_the_accuracy(cli, tmp_path):
     assert cli(*judge, "--margin=1e-6").code == 1
 
 
+def test_only_the_default_margin_ranks_all_passes_alike():
+    before = judge_solver(lambda _: BANK[0].power, BANK[0], accuracy=1e-3)
+    after = replace(before, verdicts=(replace(before.verdicts[0], kind="near_optimal"),))
+    assert compare_runs(before, after).ok
+    for margin in (1e-6, 1e-3, 0.5):
+        assert "WORSE: match -> near_optimal" in str(compare_runs(before, after, margin=margin))
+
+
 def test_answers_to_another_bank_get_one_message(cli, tmp_path):
     for name in ("drop0_1W", "drop1_1W"):
         np.save(tmp_path / f"{name}.npy", BANK[0].power)
-    for command in ("judge", "compare"):
-        run = cli("bank", command, tmp_path)
-        assert run.code == 2 and run.out == "" and len(run.err.splitlines()) == 1
-        assert all(word in run.err for word in ("not match", "drop0_1W", BANK[0].name, "--bank"))
-    with pytest.raises(InputError, match="do not match"):
-        judge_answers(tmp_path)
+    words = ("not match", "drop0_1W", BANK[0].name, "--bank", "bank=")
+    run = cli("bank", "judge", tmp_path, "--junit", junit := tmp_path / "junit.xml")
+    assert run.code == 1 and "worst cases" not in run.out and fits_a_screen(run.out)
+    assert all(word in " ".join(run.out.split()) for word in words)
+    assert junit.read_text().count("<failure") == len(BANK)
+    run = cli("bank", "judge", tmp_path, "--json")
+    assert run.code == 1 and json.loads(run.out)["counts"] == {"missing": len(BANK)}
+    assert all(word in run.err for word in words)
+    assert judge_answers(tmp_path).counts == {"missing": len(BANK)}
+    export_bank(tmp_path / "bank", bank=BANK[:1])
+    run = cli("bank", "compare", tmp_path, "--bank", tmp_path / "bank")
+    assert run.code == 0 and all(word in " ".join(run.out.split()) for word in words)
     np.save(tmp_path / f"{BANK[0].name}.npy", BANK[0].power)
     assert "no case is named after drop0_1W.npy" in str(judge_answers(tmp_path))
