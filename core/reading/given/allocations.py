@@ -277,12 +277,11 @@ def choose_allocation(
         if (match == Match.UNRELATED and rivalled) or match > Match.UNRELATED:
             return found.doubting(f"{fitting[0]} may be something else; to be sure, {remedy}")
         return found
+    named = [column for column in columns if quantity.match(column.ideas) < Match.UNRELATED]
+    if (suspects := named or columns) and all(column.is_text for column in suspects):
+        raise InputError(f"it holds text in {listing(suspects)}, but powers must be numbers")
     if passed_over and (len(data) == 1 or quantity.match(passed_over[0].ideas) < Match.UNRELATED):
         return one_of(passed_over[:1], read, remedy)  # It says what is wrong with it.
-    texts = [column for column in columns if column.is_text]
-    named = [column for column in texts if quantity.match(column.ideas) < Match.UNRELATED]
-    if named or (texts and len(texts) == len(columns)):
-        raise InputError(f"it holds text in {listing(named or texts)}, but powers must be numbers")
     raise InputError(f"no allocation is among {listing(columns)}; {remedy}")
 
 
