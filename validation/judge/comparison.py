@@ -224,7 +224,7 @@ class Comparison:
             >>> from beamee.validation import compare_solvers, load_bank
             >>> mine = {"mine": beamee.Problem.default_start}
             >>> compare_solvers(mine, load_bank()[:1]).details().splitlines()[-1]
-            'Worst for mine: clustered_high (82%)'
+            'The worst cases for mine: clustered_high (82%)'
         """
         return self._text(whole=True)
 
