@@ -36,7 +36,7 @@ from beamee.io.stored import multiplier_fields, saddle_fields, stored_parameters
 from beamee.model.inputs import InputError
 from beamee.model.units import format_share
 from beamee.optimality.costs import Costs
-from beamee.reading.finding import unused_parameters
+from beamee.reading.finding import how_to_set, unused_parameters
 from beamee.reading.given.beside import notes_on_constraints
 from beamee.reading.given.reader import holds_power, open_file
 from beamee.validation.checking import TOLERANCE, Report
@@ -103,7 +103,7 @@ def check(
     if len(files) > 1 and not stored_kind(answer):
         system.warn_of_unused(notes_on_constraints(answer))
         if unused := unused_parameters(answer):
-            note(f"warning: parameters in {files[-1]} are not used: {', '.join(unused[:20])}")
+            note(f"warning: parameters in {files[-1]} are not used: {how_to_set(unused)}")
     solved_for = stored_parameters(answer) if stored_kind(answer) in ("result", "summary") else {}
     channel = reading.channel(files[:-1] or files)
     problem = problem_on(channel, system, solved_for)

@@ -103,6 +103,6 @@ def stages_in(contents: Contents, problem: Problem, anchor: str | None) -> dict[
         ):
             others.append(name)
     if others and not stored:
-        what = "not stages" if contents.text is None else "not stages that a table can hold"
-        note(f"warning: {what}, and so not compared: {', '.join(others[:20])}")
+        what = "stages" if contents.text is None else "stages that a table can hold"
+        note(f"warning: these are not {what}, so they are not compared: {', '.join(others[:20])}")
     return values

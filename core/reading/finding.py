@@ -17,6 +17,15 @@ CORRELATION_NAMES = ("r", "rt", "rtx", "r_t", "r_tx", "r_bs", "rbs")
 _PARAMETER = re.compile(
     r"p_?(max|c|s|t|tx|total)(_?(dbm|w))?|noise\w*|sigma\w*|n0|xi|snr\w*|path_?loss\w*"
 )
+# The option that sets each parameter, by the names that files use for it
+_OPTIONS = {
+    "--p-max": r"p_?(max|t|tx|total)(_?(dbm|w))?",
+    "--noise": r"noise\w*|sigma\w*|n0",
+    "--xi": r"xi",
+    "--p-c": r"p_?c(_?(dbm|w))?",
+    "--p-s": r"p_?s(_?(dbm|w))?",
+    "--path-loss": r"path_?loss\w*",
+}
 
 
 class Variable(NamedTuple):
@@ -88,6 +97,20 @@ def unused_parameters(contents: Contents) -> list[str]:
     ]
 
 
+def how_to_set(names: list[str]) -> str:
+    """List unused parameters, and name the options that would set them."""
+    leaves = [name.lower().rpartition(".")[2] for name in names]
+    options = [
+        option
+        for option, pattern in _OPTIONS.items()
+        if any(re.fullmatch(pattern, leaf) for leaf in leaves)
+    ]
+    return (
+        f"{', '.join(names[:20])}. To set a parameter, give its value with an option "
+        f"({', '.join(options or _OPTIONS)}), or as an argument in Python"
+    )
+
+
 def find(contents: Contents, options: Options) -> Variable:
     """By `var`; else by a usual name, at any depth; else the only thing that looks like data."""
     contents, joins = _joined(contents, options.var)
@@ -121,11 +144,8 @@ def find(contents: Contents, options: Options) -> Variable:
     if unused := [
         other for other in unused_parameters(contents) if other not in (name, options.receive)
     ]:
-        notes.append(
-            Note(
-                "parameters", f"parameters in the file are not used: {', '.join(unused[:20])}", True
-            )
-        )
+        text = f"parameters in the file are not used: {how_to_set(unused)}"
+        notes.append(Note("parameters", text, True))
     notes += notes_on_constraints(contents, name)
     why = (
         "it was asked for"
