@@ -46,6 +46,8 @@ ALLOWED = {
     "validation/judge/diagnosis/*.py": [
         "validation.judge.diagnosis",
         "validation.judge.stages",
+        "validation.judge.precision",
+        "validation.checking",
         "solving",
         *LAYERS,
     ],

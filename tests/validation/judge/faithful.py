@@ -1,6 +1,6 @@
 """Algorithms 2 to 5 as a reader of the paper writes them, sharing no code with ours.
 
-With no arguments the code is right, in the frozen reading. Each argument is a choice that such a
+With no arguments the code is right, in the frozen variant. Each argument is a choice that such a
 reader makes, and some of the choices are the paper's own failures.
 """
 
@@ -18,12 +18,12 @@ class Reader:
     de_start: float = 1.0
     trace: str = "new"  # its Φ̃ is the "new" or the "old" one of the last pass; or it uses "phi"
     log2: bool = False  # The logarithms are in bits, and nothing else is changed.
-    refresh: bool = False  # Γ and Γ̃ are computed anew before each sweep.
-    damping: float = 0.0  # the share of the old powers that a sweep keeps
+    refresh: bool = False  # Γ and Γ̃ are computed anew before each round.
+    damping: float = 0.0  # the share of the old powers that a round keeps
     eta_from: str = "step"  # or "true DE", "true EE" or "anchor"
     order: str = "entry"  # or "users" or "all": what is updated at once
     raw_newton: bool = False
-    sweeps: int = 300  # for each price, at most
+    rounds: int = 300  # for each price, at most
     threshold: float = 1e-8  # on η, and on the total power over the budget
     cap: int = 60  # on the number of prices
     mu_max: float | None = None
@@ -88,7 +88,7 @@ class Reader:
                 break
         return max(x, 0.0)
 
-    def sweep(self, power, price):
+    def one_round(self, power, price):
         omega = self.problem.omega
         gamma, gamma_tilde, _ = self.algorithm2(power) if self.refresh else self.de
         new = power.copy()
@@ -106,8 +106,8 @@ class Reader:
         return new
 
     def fill(self, power, price):
-        for _ in range(self.sweeps):
-            before, power = power, self.sweep(power, price)
+        for _ in range(self.rounds):
+            before, power = power, self.one_round(power, price)
             power = power + self.damping * (before - power)
             if np.abs(power - before).sum() <= 1e-7 * power.sum():
                 break

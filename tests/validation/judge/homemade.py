@@ -92,13 +92,13 @@ def frozen_step(problem, anchor, bug=None, accuracy=1e-14):
 
     def minus_f6(x):
         value, slope = numerator(unit * x.reshape(anchor.shape))
-        return level * unit * x.sum() - value, unit * (level - slope.ravel())
+        return price * unit * x.sum() - value, unit * (price - slope.ravel())
 
     factor = {"bits for nats": 1 / LN2, "no xi in level": 1 / (problem.xi or 1)}.get(bug, 1)
     budget = (1e3 if bug == "no budget" else 1) * problem.p_max / unit
     power, eta = anchor, at["ee"] * LN2
     for _ in range(50):
-        level = problem.xi * eta * factor
+        price = problem.xi * eta * factor
         x = minimize(
             minus_f6,
             power.ravel() / unit,
@@ -123,7 +123,7 @@ def frozen_step(problem, anchor, bug=None, accuracy=1e-14):
 
 
 def frozen_mm(problem, bug=None):
-    """Algorithm 1 in the frozen reading, with the paper's rule for stopping."""
+    """Algorithm 1 in the frozen variant, with the paper's rule for stopping."""
     power = problem.default_start()
     ee = formulas(problem, power)["ee"]
     for _ in range(40):

@@ -65,7 +65,7 @@ def test_a_right_implementation_has_no_fault_on_any_shipped_case():
             )
     problem = random_problem(p_max=50.0)
     found = diagnose(problem, power := probe_point(problem), **values(problem, power))
-    assert found.first_wrong is None and "frozen reading" in str(found)
+    assert found.first_wrong is None and "frozen variant" in str(found)
     single = {
         name: np.float32(getattr(beamee.stages(problem, power), name))
         for name in ("gamma", "rates", "p1")

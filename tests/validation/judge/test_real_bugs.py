@@ -78,22 +78,22 @@ def test_an_early_stop_is_one_fault_however_the_rate_is_written(trace, start):
 
 
 @pytest.mark.parametrize("problem", [random_problem(20), *PROBLEMS[1:]])
-@pytest.mark.parametrize("sweeps", [1, 15])
-def test_updating_all_at_once(problem, sweeps):
-    found = diagnosed(problem, "p1", order="all", sweeps=sweeps, cap=12, threshold=1e-4)
+@pytest.mark.parametrize("rounds", [1, 15])
+def test_updating_all_at_once(problem, rounds):
+    found = diagnosed(problem, "p1", order="all", rounds=rounds, cap=12, threshold=1e-4)
     assert found.first_wrong == "p1" and points_to(found, departures.ALL_AT_ONCE)
 
 
 @each_problem
-def test_one_sweep_for_each_eta(problem):
-    found = diagnosed(problem, "p1", sweeps=1, threshold=1e-3)
-    assert found.faults[0].departures == (str(departures.ONE_SWEEP),)
+def test_one_round_for_each_eta(problem):
+    found = diagnosed(problem, "p1", rounds=1, threshold=1e-3)
+    assert found.faults[0].departures == (str(departures.ONE_ROUND),)
 
 
 @pytest.mark.parametrize(("seed", "p_max", "mu_max"), [(0, 10.0, None), (4, 0.1, 777.0)])
-def test_one_sweep_for_each_mu(seed, p_max, mu_max):
-    found = diagnosed(drop(seed, p_max), "p2", sweeps=1, threshold=1e-3, mu_max=mu_max)
-    assert found.faults[0].departures == (str(departures.ONE_SWEEP),)
+def test_one_round_for_each_mu(seed, p_max, mu_max):
+    found = diagnosed(drop(seed, p_max), "p2", rounds=1, threshold=1e-3, mu_max=mu_max)
+    assert found.faults[0].departures == (str(departures.ONE_ROUND),)
 
 
 @each_problem
@@ -102,25 +102,25 @@ def test_frozen_gains_with_eta_from_the_true_de(problem, source):
     found = diagnosed(problem, "p1", eta_from=source, threshold=1e-5)
     assert points_to(found, departures.GAINS_ONCE) and source in found.cause
     text = " ".join(found.faults[0].conditions)
-    assert "frozen reading" in text and "does not match η" in text and "residual" in text
+    assert "frozen variant" in text and "does not match η" in text and "residual" in text
     assert "Unequal" not in text
 
 
 def test_gains_that_are_refreshed_without_a_line_search():
     problem = random_problem(21, (2, 1, 4), p_max=5.0)
-    found = diagnosed(problem, "p1", refresh=True, de_threshold=1e-8, sweeps=20, cap=8)
+    found = diagnosed(problem, "p1", refresh=True, de_threshold=1e-8, rounds=20, cap=8)
     assert points_to(found, departures.GAINS_ONCE)
 
 
 def test_newton_steps_that_overshoot():
     problem = random_problem(1, (1, 6, 4), p_max=100.0)
-    found = diagnosed(problem, "f6", power=np.full((1, 4), 5.0), raw_newton=True, sweeps=1)
+    found = diagnosed(problem, "f6", power=np.full((1, 4), 5.0), raw_newton=True, rounds=1)
     assert points_to(found, departures.OVERSHOOT)
-    assert "dry entry" in str(found) or "budget is unspent" in str(found)
+    assert "inactive entry" in str(found) or "budget is unspent" in str(found)
 
 
 @pytest.mark.parametrize("refresh", [False, True])
-def test_right_code_has_no_fault_in_either_reading(refresh):
+def test_right_code_has_no_fault_in_either_variant(refresh):
     choices = {"refresh": refresh, "damping": 0.7 * refresh, "threshold": 1e-5}
     found = diagnosed(random_problem(20, (2, 2, 4), p_max=5.0), "f6", "p1", **choices)
     assert found.ok and not found.faults and "departures" not in str(found)
@@ -174,12 +174,13 @@ def test_each_condition_is_named_with_its_place():
     def at_budget(p_max):
         return beamee.stages(problem.replace(p_max=p_max), power).p2
 
-    assert f"Unequal water levels: {place}" in failures(np.where(entry, 0.5, 1) * truth.p2)
+    assert f"Unequal marginal rates: {place}" in failures(np.where(entry, 0.5, 1) * truth.p2)
     assert f"should have power: {place}" in failures(np.where(entry, 0, truth.p2))
     assert f"negative: {place}" in failures(np.where(entry, -1, truth.p2))
     assert f"{place} has nan" in failures(np.where(entry, np.nan, truth.p2))
-    assert failures(at_budget(0.11)) == "The budget is exceeded: it spends 0.11 W of 0.1 W."
-    assert failures(at_budget(0.09)).startswith("The budget is unspent: it spends 0.09 W of 0.1 W")
+    spent = "the powers add up to {} W, and the budget is 0.1 W."
+    assert failures(at_budget(0.11)) == f"The budget is exceeded: {spent.format(0.11)}"
+    assert failures(at_budget(0.09)).startswith(f"The budget is unspent: {spent.format(0.09)}")
 
 
 @pytest.mark.parametrize("de", ["exact", "frozen"])
@@ -190,7 +191,7 @@ def test_an_unforeseen_fault_gets_conditions_and_no_departure(de, stage):
     wrong = right * np.random.default_rng(len(de)).uniform(0.7, 1.3, right.shape)
     (fault,) = diagnose(problem, power, **{stage: wrong}).faults
     assert (fault.cause, fault.departures) == ("", ())
-    assert any("Unequal water levels: user" in text for text in fault.conditions)
+    assert any("Unequal marginal rates: user" in text for text in fault.conditions)
 
 
 def test_the_slips_in_the_text():
@@ -198,7 +199,7 @@ def test_the_slips_in_the_text():
     reader = Reader(problem)
     reader.formulas(power := problem.default_start())
     for departure, values in (
-        (departures.P1_NUMERATOR, {"p1": 0 * power}),
+        (departures.P1_NUMERATOR, {"f6": reader.f6(), "p1": 0 * power}),
         (departures.F_IS_ZERO, {"next_power": reader.f6()}),
         (departures.F_IS_ZERO, {"next_power": beamee.stages(problem, power).p2}),
     ):
@@ -208,7 +209,7 @@ def test_the_slips_in_the_text():
     assert points_to(diagnose(problem, power, p2=reader.fill(power, 0.0)), departures.NO_BUDGET)
 
 
-def test_an_f6_without_its_budget_is_not_blamed_on_the_sweeps():
+def test_an_f6_without_its_budget_is_not_blamed_on_the_rounds():
     reader = Reader(problem := random_problem(20, p_max=0.3))
     reader.formulas(power := problem.default_start())
     found = diagnose(problem, power, f6=reader.fill(power, problem.xi * reader.eta(power)))
@@ -234,7 +235,7 @@ def test_the_edge_cases():
     assert points_to(found, departures.MU_RANGE)
 
     weak = beamee.Problem(1e-8 * alone.omega, p_max=1e-7)
-    reader = Reader(weak, sweeps=1)
+    reader = Reader(weak, rounds=1)
     reader.formulas(power := weak.default_start())
     assert points_to(diagnose(weak, power, p2=reader.p2()), departures.WITHIN_EPSILON)
 

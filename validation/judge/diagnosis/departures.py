@@ -24,7 +24,7 @@ BITS = Departure("Bits beside nats")
 GAINS_ONCE = Departure("Gains that are computed only once")
 OVERSHOOT = Departure("Newton steps that overshoot")
 ALL_AT_ONCE = Departure("Updating all entries at once")
-ONE_SWEEP = Departure("One sweep for each price")
+ONE_ROUND = Departure("One round for each price")
 PLATEAU = Departure("Stopping on a plateau")
 
 P1_NUMERATOR = Departure("Slips in the text", "P1's numerator")
@@ -41,12 +41,16 @@ EVIDENCE = "consistent with "
 
 
 class Cause(NamedTuple):
-    """What went wrong, in words. If the numbers only suggest it, the words begin with EVIDENCE."""
+    """What went wrong, in words. If the numbers only suggest it, the words begin with EVIDENCE.
+
+    The `advice` is whole sentences on what to try next.
+    """
 
     text: str = ""
     departures: tuple[Departure, ...] = ()
+    advice: str = ""
 
 
-def suggested(text: str, *departures: Departure) -> Cause:
+def suggested(text: str, *departures: Departure, advice: str = "") -> Cause:
     """A cause for which there is evidence but no proof."""
-    return Cause(EVIDENCE + text, departures)
+    return Cause(EVIDENCE + text, departures, advice)

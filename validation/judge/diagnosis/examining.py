@@ -10,6 +10,7 @@ from beamee.model.inputs import Array, InputError, number
 from beamee.model.problem import Problem, allocation
 from beamee.objectives.named import Objective
 from beamee.objectives.only_ee import require_ee
+from beamee.validation.judge.diagnosis.acceptance import with_warning
 from beamee.validation.judge.diagnosis.departures import P1_FIRST
 from beamee.validation.judge.diagnosis.findings import OWN, Diagnosis, Finding
 from beamee.validation.judge.diagnosis.formulas import Formulas, inheriting
@@ -20,6 +21,7 @@ from beamee.validation.judge.stages import FORMULAS, STAGES, Stages, stages
 
 TOLERANCE = 1e-5
 WHOLE_RUN = ("iterates", "final_power")
+_WITH_A_BUDGET = ("f6", "p2", "next_power")
 # An iterative or conic solver finds a solution to this many times the tolerance of a formula.
 _SOLUTION_SLACK = 100
 
@@ -27,7 +29,10 @@ _SOLUTION_SLACK = 100
 def _transposed(finding: Finding, shape: tuple[int, ...]) -> Finding:
     """The finding of a stage that was judged after its axes were swapped back."""
     rest = "the values are right" if finding.ok else finding.cause or "the values differ too"
-    cause = f"the axes are transposed, {shape[::-1]} for {shape}, and {rest}"
+    cause = (
+        f"the axes are transposed: the shape is {shape[::-1]} instead of {shape}. "
+        f"With the axes swapped back, {rest}"
+    )
     return replace(finding, ok=False, fault=OWN, source="", cause=cause)
 
 
@@ -46,8 +51,18 @@ def _one_step(
         if given.shape != shape:
             given, swapped[name] = given.T, shape
         (formulas if name in FORMULAS else solutions).add(name, given)
-    findings = [*formulas.finished(), *solutions.findings.values()]
+    findings = formulas.finished() + [
+        with_warning(finding, truth.problem, solutions.values[name], name)
+        if name in _WITH_A_BUDGET
+        else finding
+        for name, finding in solutions.findings.items()
+    ]
     return [_transposed(f, swapped[f.stage]) if f.stage in swapped else f for f in findings]
+
+
+def _passed_on(finding: Finding, source: Finding) -> Finding:
+    """An own fault of a run, restated as one that it inherits from `source`."""
+    return inheriting(replace(finding, effects={}, conditions=(), departures=(), advice=""), source)
 
 
 def _after(finding: Finding, earlier: list[Finding], limit: float) -> Finding:
@@ -58,8 +73,21 @@ def _after(finding: Finding, earlier: list[Finding], limit: float) -> Finding:
     explained = {entry for fault in faults for entry in fault.departures}
     if not set(finding.departures) <= explained:
         return finding
-    source = max(faults, key=lambda fault: fault.harm)
-    return inheriting(replace(finding, effects={}, conditions=(), departures=()), source)
+    return _passed_on(finding, max(faults, key=lambda fault: fault.harm))
+
+
+def _final(
+    problem: Problem, end: Array, path: Array | None, earlier: list[Finding], limit: float
+) -> Finding:
+    """Judge `final_power`. If it is the last of the iterates, their finding has said it all."""
+    finding = judge_end(problem, end, limit)
+    if path is not None and np.array_equal(end, path[-1]):
+        run = earlier[-1]
+        if finding.ok and finding.warning == run.warning:
+            return replace(finding, warning="")
+        if not finding.ok and not run.ok and run.worst[0] == len(path) - 1:
+            return _passed_on(finding, run)
+    return _after(finding, earlier, limit)
 
 
 def diagnose(
@@ -133,5 +161,5 @@ def diagnose(
         if path is not None:
             findings.append(_after(judge_iterates(problem, path, limit), findings, limit))
         if end is not None:
-            findings.append(_after(judge_end(problem, end, limit), findings, limit))
+            findings.append(_final(problem, end, path, findings, limit))
     return Diagnosis(tuple(findings))

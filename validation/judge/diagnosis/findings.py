@@ -35,6 +35,9 @@ class Finding:
         conditions: For an own fault, sentences that say what fails, such as an optimality
             condition.
         departures: The entries of `docs/departures.md` that describe the cause.
+        advice: For an own fault, how to confirm or mend the cause. It may be empty.
+        warning: For a stage that is `ok`, why the stricter tests of `check` and the judge would
+            still reject its powers. It is empty otherwise.
     """
 
     stage: str
@@ -49,6 +52,8 @@ class Finding:
     effects: dict[str, float] = field(default_factory=dict, hash=False)
     conditions: tuple[str, ...] = ()
     departures: tuple[str, ...] = ()
+    advice: str = ""
+    warning: str = ""
 
     @property
     def place(self) -> str:
@@ -74,11 +79,11 @@ def _listed(items: list[str], word: str) -> str:
 
 def _harm(finding: Finding) -> list[str]:
     if finding.harm == float("inf"):
-        return ["Nothing can be computed from it."]
+        return ["No later stage can be computed from these values."]
     moved = [f"{what} by {percent(share)}" for what, share in finding.effects.items() if share]
     kept = [what for what, share in finding.effects.items() if not share]
-    sentences = [f"This fault alone moves {_listed(moved, 'and')}."] if moved else []
-    return sentences + ([f"It does not move {_listed(kept, 'or')}."] if kept else [])
+    sentences = [f"This fault alone changes {_listed(moved, 'and')}."] if moved else []
+    return sentences + ([f"It does not change {_listed(kept, 'or')}."] if kept else [])
 
 
 def _fault(rank: int, finding: Finding) -> list[str]:
@@ -87,6 +92,7 @@ def _fault(rank: int, finding: Finding) -> list[str]:
         sentences.append(f"The numbers are {finding.cause}.")
     elif finding.cause:
         sentences.append(f"Likely cause: {finding.cause}.")
+    sentences += [finding.advice] if finding.advice else []
     sentences += [f"See {entry}" for entry in finding.departures]
     return [f"{rank}. {finding.stage}", *(line for text in sentences for line in _wrapped(text))]
 
@@ -143,12 +149,22 @@ class Diagnosis:
 
     def __str__(self) -> str:
         table = [line for finding in self.findings for line in _row(finding)]
+        warnings = [
+            line
+            for finding in self.findings
+            if finding.warning
+            for line in (*_wrapped(f"Warning: {finding.warning}", 0), "")
+        ]
         if self.ok:
-            return "\n".join([*table, "Every stage that was given is right."])
+            verdict = "Every stage that was given is right."
+            if warnings:
+                verdict = "Every stage is within the tolerance, but see the warning above."
+            return "\n".join([*warnings, *table, verdict])
         count = len(self.faults)
-        lines = [f"{count} stages are wrong in themselves. The most harmful comes first."]
+        lines = [f"{count} stages are wrong in themselves. The most harmful fault comes first."]
         if count == 1:
             lines = ["One stage is wrong in itself."]
+        lines += ["", *warnings]
         for rank, finding in enumerate(self.faults, 1):
-            lines += ["", *_fault(rank, finding)]
-        return "\n".join([*lines, "", *table, f"First wrong: {self.first_wrong}"])
+            lines += [*_fault(rank, finding), ""]
+        return "\n".join([*lines, *table, f"First wrong: {self.first_wrong}"])

@@ -24,6 +24,8 @@ from beamee.validation.judge.diagnosis.implied import (
 from beamee.validation.judge.diagnosis.measures import error, errors, largest, percent, place
 from beamee.validation.judge.stages import Stages
 
+_OVER_NOISE = "Your K̄ is divided by σ² here. That factor cancels in the rate."
+
 
 def compared(truth: Stages, name: str, given: Array, right: Any, limit: float) -> Finding:
     """A finding with only the comparison filled in."""
@@ -40,6 +42,7 @@ def blamed(finding: Finding, cause: Cause, conditions: list[str]) -> Finding:
         cause=cause.text,
         conditions=tuple(conditions),
         departures=tuple(map(str, cause.departures)),
+        advice=cause.advice,
     )
 
 
@@ -80,7 +83,7 @@ class Formulas:
         self._given[name] = given + shift
         finding = compared(truth, name, given, right - shift, self.tolerance)
         if finding.ok and np.any(shift):
-            finding = replace(finding, cause="K̄ is taken over σ², which cancels in the rate")
+            finding = replace(finding, cause=_OVER_NOISE)
         self.findings[name] = finding if finding.ok else self._traced(finding)
         if usable(name, given, truth):
             self.values[name] = self._given[name]
@@ -138,14 +141,14 @@ class Formulas:
         conditions = [self._difference(name, right)]
         if finding.ok:
             conditions.append(
-                "That is within the tolerance, but it explains a later stage's error."
+                "This error is within the tolerance, but it explains a later stage's larger error."
             )
         return blamed(finding, self._cause(name), conditions)
 
     def _cause(self, name: str) -> Cause:
         truth, given = self.truth, self._given[name]
         if not np.isfinite(given).all():
-            return Cause("it holds NaN or infinity")
+            return Cause("the values include NaN or infinity")
         # The user's code need not use the values that it shows, so try the true ones too.
         own = inputs_of(name, self.values)
         for inputs in (own, {}) if own else ({},):
@@ -168,14 +171,14 @@ class Formulas:
         each = errors(truth, name, given, right)
         worst = largest(each)
         moved = error(truth, name, right, getattr(truth, name)) > self.tolerance
-        subject = f"At {place(worst, name)} it" if worst else "It"
-        verb = "your earlier stages imply" if moved else "should be"
-        text = f"{subject} is {given[worst]:.8g}, and {verb} {np.asarray(right)[worst]:.8g}."
+        subject = f"At {place(worst, name)}, your value" if worst else "Your value"
+        verb = "your earlier stages imply" if moved else "it should be"
+        text = f"{subject} is {given[worst]:.8g}, but {verb} {np.asarray(right)[worst]:.8g}."
         wrong = each > self.tolerance
         if each.size > 1 and wrong.any():
             sides = {"high": (given > right)[wrong].all(), "low": (given < right)[wrong].all()}
             how = next((f"too {side}" for side, holds in sides.items() if holds), "off")
-            text += f" It is {how} in {wrong.sum()} of its {each.size} entries."
+            text += f" The stage is {how} in {wrong.sum()} of its {each.size} entries."
         return text
 
     def _fixed_point(self) -> str:
@@ -185,8 +188,8 @@ class Formulas:
         second = self._error("gamma_tilde", gamma_tilde_from(truth, gamma))
         first_miss, second_miss = (percent(round(miss, 10)) for miss in (first, second))
         return (
-            f"Your Γ and Γ̃ miss the equation Γ = Ξ(Φ̃⁻¹K̄⁻¹) by {first_miss}, and Γ̃ = Π(Φ⁻¹Λ) by "
-            f"{second_miss}. Both must hold when Algorithm 2 ends."
+            f"Your Γ and Γ̃ miss the equation Γ = Ξ(Φ̃⁻¹K̄⁻¹) by {first_miss}, and the equation "
+            f"Γ̃ = Π(Φ⁻¹Λ) by {second_miss}. Both equations must hold when Algorithm 2 ends."
         )
 
     def _alone(self, name: str) -> Array:

@@ -25,7 +25,7 @@ def effects_of(truth: Stages, spoilt: Values, form: str) -> dict[str, float]:
         for name, words in _WORDS.items()
         if {name, *INPUTS[name]} & set(spoilt)
     }
-    # The frozen reading is the one in which Γ and Γ̃ at the anchor shape the step.
+    # The frozen variant is the one in which Γ and Γ̃ at the anchor shape the step.
     steps = (Step(truth, given, True, form) for given in (spoilt, {}))
     wrong, right = (step.solve_f5(truth.problem.p_max).power for step in steps)
     return effects | {"the next iterate": round(distance(wrong, right), 7)}

@@ -1,6 +1,6 @@
 """Algorithms 4 and 5 as a faithful reader writes them, to see whether they give a user's numbers.
 
-Every iterate is compared, so the user's thresholds and caps on the iterations do not matter.
+Every iterate is compared, so a match is found wherever the user's own loop happened to stop.
 """
 
 from collections.abc import Iterator
@@ -13,17 +13,17 @@ from beamee.model.inputs import Array
 from beamee.validation.judge.diagnosis.measures import distance
 from beamee.validation.judge.diagnosis.step import Point, Step
 
-# What a sweep updates at once, from the same old powers
+# What a round updates at once, from the same old powers
 BY_ENTRY = "one entry"
 BY_USER = "all of a user's beams"
 ALL_USERS = "all users"  # though each goes through its own beams in turn
 AT_ONCE = "all entries"
-_MOST_SWEEPS = 40
+_MOST_ROUNDS = 40
 _SETTLED = 3e-5
 
 
 class Style(NamedTuple):
-    """How a sweep is written: how much changes at a time, and whether Newton's steps are raw."""
+    """How a round is written: how much changes at a time, and whether Newton's steps are raw."""
 
     order: str
     raw_newton: bool = False
@@ -51,12 +51,14 @@ def _roots(gamma: Array, others: Array, rest: Array, cost: Array, start: Array, 
     return np.fmax(x, 0)
 
 
-def sweep(step: Step, point: Point, price: float, style: Style) -> Array:
-    """The (K, M) powers after one pass over all entries, with the gains held as at `point`."""
+def one_round(step: Step, point: Point, price: float, style: Style) -> Array:
+    """The (K, M) powers after one round over all entries, with the gains held as at `point`."""
     power, gamma, cost = point.power.copy(), point.de.gamma, step.delta + price
     load = 1 / point.de.u  # (K̄ + Γ̃)/σ²
     # Entries that have no power and want none are passed over.
-    users, beams = np.nonzero((power > 0) | (point.levels > price) | (style.order != AT_ONCE))
+    users, beams = np.nonzero(
+        (power > 0) | (point.marginal_rates > price) | (style.order != AT_ONCE)
+    )
     size = {BY_USER: power.shape[1], AT_ONCE: max(len(users), 1)}.get(style.order, 1)
     for first in range(0, len(users), size):
         k, m = users[first : first + size], beams[first : first + size]
@@ -73,28 +75,42 @@ def sweep(step: Step, point: Point, price: float, style: Style) -> Array:
 
 
 def after(step: Step, point: Point, price: float, style: Style) -> Point | None:
-    """The point after one sweep, or None if the powers run away."""
-    power = sweep(step, point, price, style)
+    """The point after one round, or None if the powers run away."""
+    power = one_round(step, point, price, style)
     tame = power.sum() < 1e9 * max(step.problem.p_max, step.problem.circuit_power)
     return step.at(power, point) if tame else None
 
 
-def _sweeps(step: Step, style: Style) -> range:
-    """Entry by entry, a sweep of a large problem is slow, so fewer are replayed."""
-    affordable = 10_000 // step.anchor.size if style.slow else _MOST_SWEEPS
-    return range(int(np.clip(affordable, 3, _MOST_SWEEPS)))
+def _rounds(step: Step, style: Style) -> range:
+    """Entry by entry, a round of a large problem is slow, so fewer are replayed."""
+    affordable = 10_000 // step.anchor.size if style.slow else _MOST_ROUNDS
+    return range(int(np.clip(affordable, 3, _MOST_ROUNDS)))
 
 
 def algorithm4(step: Step, style: Style, price: float | None = None) -> Iterator[Array]:
-    """The powers after each sweep. Without a fixed `price`, each has Dinkelbach's next η."""
+    """The powers after each round. Without a fixed `price`, each has Dinkelbach's next η."""
     point = step.at(step.anchor)
-    for _ in _sweeps(step, style):
-        level = step.problem.xi * step.ratio(point) if price is None else price
-        following = after(step, point, level, style)
+    for _ in _rounds(step, style):
+        current = step.problem.xi * step.ratio(point) if price is None else price
+        following = after(step, point, current, style)
         if following is None or distance(following.power, point.power) < _SETTLED:
             return
         point = following
         yield point.power
+
+
+def loses_all_power(step: Step, style: Style, price: float | None = None) -> bool:
+    """Whether some round of Algorithm 4 leaves no power at all. A negative η is taken as zero."""
+    point = step.at(step.anchor)
+    for _ in _rounds(step, style):
+        current = step.problem.xi * max(step.ratio(point), 0.0) if price is None else price
+        following = after(step, point, current, style)
+        if following is None or distance(following.power, point.power) < _SETTLED:
+            return False
+        if not following.power.any():
+            return True
+        point = following
+    return False
 
 
 def printed_mu_max(step: Step) -> float:
@@ -104,9 +120,9 @@ def printed_mu_max(step: Step) -> float:
 
 
 def algorithm5(step: Step, style: Style) -> Iterator[Array]:
-    """The powers after the one sweep at each μ of the bisection."""
+    """The powers after the one round at each μ of the bisection."""
     point, low, high = step.at(step.anchor), 0.0, printed_mu_max(step)
-    for _ in _sweeps(step, style):
+    for _ in _rounds(step, style):
         mu = (low + high) / 2
         following = after(step, point, mu, style)
         if following is None:

@@ -11,7 +11,7 @@ from beamee.model.inputs import Array
 from beamee.model.rates import NATS_PER_BIT
 from beamee.validation.judge.diagnosis import suspects
 from beamee.validation.judge.diagnosis.conditions import Filling
-from beamee.validation.judge.diagnosis.departures import EVIDENCE
+from beamee.validation.judge.diagnosis.departures import EVIDENCE, GAINS_ONCE, Cause
 from beamee.validation.judge.diagnosis.findings import INHERITED, OWN, Finding
 from beamee.validation.judge.diagnosis.formulas import Formulas, blamed, compared, inheriting
 from beamee.validation.judge.diagnosis.harm import effects_on_powers
@@ -21,6 +21,15 @@ from beamee.validation.judge.diagnosis.step import Step
 from beamee.validation.judge.stages import Stages
 
 _GAINS = ("k_bar", "gamma", "gamma_tilde")
+_FROZEN = (
+    "It is right for the frozen variant, which computes Γ once in each MM step. A run of such "
+    "steps can cycle, so test your iterates too."
+)
+_FIRST_F6 = "It is right for η = 0, which the paper uses in its first F6."
+_VARIANTS = {
+    False: "the exact variant, where Γ follows the powers",
+    True: "the frozen variant, where Γ is held fixed",
+}
 
 
 class Guess(NamedTuple):
@@ -37,7 +46,7 @@ class Solutions:
     def __init__(self, formulas: Formulas, eta: float | None, limit: float) -> None:
         self.formulas, self.eta, self.limit = formulas, eta, limit
         self.truth = truth = formulas.truth
-        self.readings = [truth, Stages(truth.problem, truth.power, "frozen", truth.eta)]
+        self.variants = [truth, Stages(truth.problem, truth.power, "frozen", truth.eta)]
         self.findings: dict[str, Finding] = {}
         self.values: dict[str, Array] = {}
 
@@ -47,25 +56,22 @@ class Solutions:
         self.values[name] = given
 
     def _judged(self, name: str, given: Array) -> Finding:
-        truth, (exact, frozen) = self.truth, self.readings
+        truth, (exact, frozen) = self.truth, self.variants
         finding = compared(truth, name, given, getattr(exact, name), self.limit)
         if finding.ok:
             return finding
-        harmless = [("it follows the frozen reading, which is no fault", getattr(frozen, name))]
+        harmless = [(_FROZEN, getattr(frozen, name))]
         if name == "f6":
-            harmless += [
-                ("it has η = 0, as the paper's first F6 does", r.p2) for r in self.readings
-            ]
+            harmless += [(_FIRST_F6, variant.p2) for variant in self.variants]
         for remark, right in harmless:
             if (other := compared(truth, name, given, right, self.limit)).ok:
                 return replace(other, cause=remark)
 
-        # Algorithm 3 only chooses between P1's solution and P2's.
-        if name == "next_power" and (chosen := self._chosen()) in self.values:
-            same = np.array_equal(given, self.values[chosen], equal_nan=True)
-            near = same or distance(given, self.values[chosen]) <= self.limit
-            if near and not self.findings[chosen].ok:
-                return inheriting(finding, self.findings[chosen])
+        choice = self._choice(given) if name == "next_power" else ""
+        # The chosen solution may be wrong, or else a wrong P1 may have led to the wrong choice.
+        for stage in (choice, "p1") if choice else ():
+            if stage in self.findings and not self.findings[stage].ok:
+                return inheriting(finding, self.findings[stage])
         if not np.isfinite(given).all():
             for source in self.formulas.findings.values():
                 if source.stage not in self.formulas.values:
@@ -74,12 +80,32 @@ class Solutions:
         for guess in guesses:
             if guess.step.given and error(truth, name, given, guess.solution) <= self.limit:
                 return inheriting(finding, self._source(guess))
-        return self._own(finding, given, guesses)
+        own = self._own(finding, given, guesses)
+        if choice == "p2" and self._mixes_variants():
+            text = (
+                "p1 and p2 are each right, but in different variants, and on this problem the "
+                "variants disagree on whether the budget binds"
+            )
+            return blamed(own, Cause(text, (GAINS_ONCE,)), list(own.conditions))
+        return own
 
-    def _chosen(self) -> str:
-        """Which of P1's and P2's solutions the user's next iterate should be."""
+    def _choice(self, given: Array) -> str:
+        """The stage that Algorithm 3 picks with the user's P1, if `given` is that stage's value."""
         p1 = self.values.get("p1", self.truth.p1)
-        return "p2" if p1 is None or p1.sum() > self.truth.problem.p_max else "p1"
+        total, budget = np.inf if p1 is None else p1.sum(), self.truth.problem.p_max
+        # With a total of NaN, the choice depends on how the comparison is written.
+        for stage in ("p1", "p2") if np.isnan(total) else ("p2" if total > budget else "p1",):
+            values = [self.values[stage]] if stage in self.values else []
+            for value in values or (getattr(variant, stage) for variant in self.variants):
+                same = np.array_equal(given, value, equal_nan=True)
+                if same or distance(given, value) <= self.limit:
+                    return stage
+        return ""
+
+    def _mixes_variants(self) -> bool:
+        """Whether just one of the user's P1 and P2 follows the frozen variant."""
+        given = [self.findings[stage] for stage in ("p1", "p2") if stage in self.findings]
+        return {finding.cause == _FROZEN for finding in given} == {True, False}
 
     def _solve(self, step: Step, name: str, eta: float) -> Array:
         problem = self.truth.problem
@@ -90,13 +116,13 @@ class Solutions:
         return step.solve_f5(problem.p_max).power
 
     def _guesses(self, name: str) -> Iterator[Guess]:
-        """Both readings, with the user's formulas and with the true ones."""
+        """Both variants, with the user's formulas and with the true ones."""
         truth, formulas = self.truth, self.formulas
         own = {stage: value for stage, value in formulas.values.items() if stage != "gradient"}
         differ = any(formulas.findings[stage].error > 1e-7 for stage in own)
-        for reading in self.readings:
-            frozen = reading.de == "frozen"
-            yield Guess(Step(truth, {}, frozen), truth.eta * NATS_PER_BIT, getattr(reading, name))
+        for variant in self.variants:
+            frozen = variant.de == "frozen"
+            yield Guess(Step(truth, {}, frozen), truth.eta * NATS_PER_BIT, getattr(variant, name))
             if differ:
                 step = Step(truth, own, frozen, formulas.form)
                 eta = step.eta if self.eta is None else self.eta * NATS_PER_BIT
@@ -114,7 +140,7 @@ class Solutions:
             (Filling(step, name, given, eta), Filling(step, name, solution, eta))
             for step, eta, solution in guesses
         ]
-        # The step that the user meant is the one in which the levels are most nearly equal.
+        # The step that the user meant is the one with the most nearly equal marginal rates.
         pairs.sort(
             key=lambda p: max(p[0].unevenness, 1e-6) + 1e-3 * distance(p[0].power, p[1].power)
         )
@@ -123,10 +149,11 @@ class Solutions:
         near = min(limit, 0.1 * min(error(truth, name, given, guess.solution) for guess in guesses))
         usual = chain(
             *(suspects.of_any_stage(truth, guess.solution) for guess in guesses),
-            suspects.of_solution(name, self.readings),
+            suspects.of_solution(name, self.variants),
         )
         cause = suspects.named(truth, name, given, usual, near)
-        cause = cause if cause.text else recognise(pairs, limit)
+        f6_is_right = "f6" in self.findings and self.findings["f6"].ok
+        cause = cause if cause.text else recognise(pairs, limit, f6_is_right)
         if not cause.text or (cause.text.startswith(EVIDENCE) and not cause.departures):
             factor = suspects.named(
                 truth, name, given, suspects.constant_factor(given, right.power), near
@@ -134,12 +161,10 @@ class Solutions:
             cause = factor if factor.text else cause
 
         conditions = filling.failures(right.unspent < 1e-6, limit)
-        if np.isfinite(given).all():
-            reading = "frozen" if filling.step.frozen else "exact"
+        if np.isfinite(given).all() and given.any():
             whose = ", with your own earlier stages" if filling.step.given else ""
-            conditions.insert(
-                0, f"It fits the {reading} reading best{whose}. Levels are in nats/W."
-            )
+            tested = f"These powers are tested in {_VARIANTS[filling.step.frozen]}{whose}"
+            conditions.insert(0, f"{tested}, because they fit that variant best.")
         doubtful = [
             stage
             for stage, earlier in self.formulas.findings.items()
@@ -147,7 +172,8 @@ class Solutions:
         ]
         if doubtful:
             conditions.append(
-                f"Mend {doubtful[0]} first: if your step computes it anew, that may be the reason."
+                f"Mend {doubtful[0]} first. If your code computes {doubtful[0]} again inside the "
+                "MM step, the same bug may explain this fault."
             )
         effects = effects_on_powers(truth, given, right.power)
         return replace(blamed(finding, cause, conditions), effects=effects)

@@ -30,17 +30,17 @@ class Point(NamedTuple):
     Attributes:
         de: the gains in force. Its `u` is σ²/(K̄ + Γ̃).
         value: the numerator of F5.
-        levels: (K, M) water levels, which are the numerator's slopes by the powers.
+        marginal_rates: (K, M) the numerator's derivatives by the powers, in nats per watt.
     """
 
     power: Array
     de: Equivalent
     value: float
-    levels: Array
+    marginal_rates: Array
 
 
 class Step:
-    """F5 at the anchor `truth.power`. In the exact reading, only Δ and the rates are the user's."""
+    """F5 at the anchor `truth.power`. In the exact variant, only Δ and the rates are the user's."""
 
     def __init__(self, truth: Stages, given: Values, frozen: bool, form: str = FORMS[0]) -> None:
         problem, values = truth.problem, completed(truth, given, form)
@@ -56,8 +56,8 @@ class Step:
         if "ee" in given and not {"r_plus", "rates"} & set(given):
             self.rate = self.eta * self.consumed(self.anchor)
 
-    def in_reading(self, frozen: bool) -> "Step":
-        """The same step in a given reading."""
+    def in_variant(self, frozen: bool) -> "Step":
+        """The same step in a given variant."""
         return Step(self.truth, self.given, frozen, self.form)
 
     def consumed(self, power: Array) -> float:
@@ -80,11 +80,11 @@ class Step:
             own = rates_in_nats(power, de).sum() - self.truth.rates.sum() * NATS_PER_BIT
         others = (np.log1p(de.interference / rest) - np.log1p(self.interference / rest)).sum()
         value = self.rate + own + others - np.vdot(self.delta, power - self.anchor)
-        levels = de.gamma / (1 + de.gamma * power) + sum_of_others(to_beams(self.gain, de.u))
-        return Point(power, de, float(value), levels - self.delta)
+        slopes = de.gamma / (1 + de.gamma * power) + sum_of_others(to_beams(self.gain, de.u))
+        return Point(power, de, float(value), slopes - self.delta)
 
     def steepness(self, point: Point) -> Array:
-        """(K, M) −ρ′: how fast each level falls as its own power grows, with the gains held."""
+        """(K, M) −ρ′: how fast each marginal rate falls as its power grows, at fixed gains."""
         own = point.de.gamma / (1 + point.de.gamma * point.power)
         return own**2 + sum_of_others(to_beams(self.gain**2, point.de.u**2))
 
@@ -110,7 +110,7 @@ class Step:
         total = min(budget, self.problem.default_total) / 2
         point = self.at(np.full(self.anchor.shape, total / size))
         slacks = np.append(point.power, budget - total)
-        multipliers = (np.abs(point.levels).max() + price) * total / size / slacks
+        multipliers = (np.abs(point.marginal_rates).max() + price) * total / size / slacks
         if not multipliers.any():  # No beam reaches any user.
             return self.at(0 * self.anchor)
         for _ in range(_MOST_STEPS):
@@ -120,7 +120,9 @@ class Step:
                 break
 
             def slope(at: Point, slacks: Array, weight: float = weight) -> Array:
-                return at.levels.ravel() - price + weight / slacks[:-1] - weight / slacks[-1]
+                return (
+                    at.marginal_rates.ravel() - price + weight / slacks[:-1] - weight / slacks[-1]
+                )
 
             # Newton's step, by Woodbury's identity
             diagonal, rows = self._curvature(point)

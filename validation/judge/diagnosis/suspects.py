@@ -47,13 +47,13 @@ def _factors(truth: Stages, right: Any) -> Iterator[Suspect]:
     noise = truth.problem.noise
     for cause, factor in (
         (f"ln 2: {_LN2}", NATS_PER_BIT),
-        ("σ²: the noise is not in watts here", noise),
+        ("σ²: the value is divided or multiplied by the noise power", noise),
         ("1000: watts and milliwatts are mixed", 1e-3),
         ("log10(2): the logarithm has base 10", np.log10(2)),
-        ("2, as between real and complex signals", 0.5),
+        ("2, as when a formula for real signals is used for complex ones", 0.5),
     ):
         for value in (right * factor, right / factor):
-            yield Suspect(f"it is off by a factor of {cause}", value)
+            yield Suspect(f"the stage is off by a factor of {cause}", value)
 
 
 def of_any_stage(truth: Stages, right: Any) -> Iterator[Suspect]:
@@ -70,15 +70,15 @@ def _of_gradient(truth: Stages, values: Values, consumed: float) -> Iterator[Sus
     of_rate = values["gradient"] * consumed + xi * ee
     without_xi = truth.power.sum() + truth.problem.circuit_power
     yield Suspect(_XI, (of_rate - ee * consumed / without_xi) / without_xi)
-    yield Suspect("it is the gradient of the sum rate, not of EE", of_rate)
-    yield Suspect("it is the gradient of the sum rate in nats, not of EE", of_rate * NATS_PER_BIT)
+    yield Suspect("this is the gradient of the sum rate, not of EE", of_rate)
+    yield Suspect("this is the gradient of the sum rate in nats, not of EE", of_rate * NATS_PER_BIT)
     yield Suspect(f"{_XI} from the price of power", (of_rate - ee) / consumed)
     in_nats = (of_rate * NATS_PER_BIT - xi * ee) / consumed
     yield Suspect(f"{_LN2}: the rate's slope is in nats", in_nats, (departures.BITS,))
 
 
 def _of_trace(truth: Stages, name: str, inputs: Values) -> Iterator[Suspect]:
-    mixed = f"{_LN2}: the logarithms are in bits, but the trace term in nats"
+    mixed = f"{_LN2}: the logarithms are in bits, but the trace term is in nats"
     for form in FORMS if "gamma" in inputs or "gamma_tilde" in inputs else FORMS[:1]:
         for cause, weight, entries in (
             (mixed, NATS_PER_BIT, (departures.BITS,)),
@@ -122,7 +122,7 @@ def of_formula(truth: Stages, name: str, inputs: Values) -> Iterator[Suspect]:
         yield Suspect("K̄⁻¹ is left out of Γ", to_beams(problem.gain, u * kappa))
     if name in ("r_plus", "r_minus"):
         in_nats = (right - noise_offset(truth)) * NATS_PER_BIT
-        yield Suspect(f"it is in nats, and K̄ is taken over σ²: {_LN2}", in_nats)
+        yield Suspect(f"{_LN2}: the stage is in nats, and K̄ is divided by σ²", in_nats)
     if name in ("r_plus", "rates", "ee"):
         yield from _of_trace(truth, name, inputs)
     if name == "ee":
@@ -141,22 +141,23 @@ def noise_offset(truth: Stages) -> Array:
     return np.array(truth.problem.n_rx) * np.log2(truth.problem.noise)
 
 
-def of_solution(name: str, readings: list[Stages]) -> Iterator[Suspect]:
+def of_solution(name: str, variants: list[Stages]) -> Iterator[Suspect]:
     """Another subproblem's solution, taken for this one's."""
-    for reading in readings:
-        if name == "next_power" and reading.p1 is not None:
-            yield Suspect("the budget is ignored: it is P1's solution", reading.p1)
+    for variant in variants:
+        if name == "next_power" and variant.p1 is not None:
+            yield Suspect("the budget is ignored: these powers solve P1", variant.p1)
             yield Suspect(
-                "it is P2's solution, though P1's is within the budget. That is consistent with "
-                "Dinkelbach's method ending after its first F6, which has η = 0",
-                reading.p2,
+                "P2's solution was taken, although the true solution of P1 is within the budget. "
+                "This happens if Dinkelbach's method ends after its first F6, which has η = 0. It "
+                "also happens if your P1 spends too much, which the stage p1 would show",
+                variant.p2,
                 (departures.F_IS_ZERO,),
             )
         if name in ("p1", "next_power"):
             yield Suspect(
-                "Dinkelbach's method stopped after one step. That is consistent with testing F at "
-                "the new η, where it is always zero",
-                reading.f6,
+                "Dinkelbach's method stopped after one step. This happens if the residual F is "
+                "tested at the new η, where it is always zero",
+                variant.f6,
                 (departures.F_IS_ZERO,),
             )
 
@@ -174,7 +175,7 @@ def constant_factor(given: Array, right: Any) -> Iterator[Suspect]:
     if np.count_nonzero(right) > 1:
         factor = np.vdot(given, right) / np.vdot(right, right)
         if factor != 0:
-            yield Suspect(f"it is off by a constant factor of {factor:.6g}", factor * right)
+            yield Suspect(f"the stage is off by a constant factor of {factor:.6g}", factor * right)
 
 
 def unsettled_gamma(truth: Stages, gamma: Array) -> bool:
