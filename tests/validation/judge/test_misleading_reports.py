@@ -93,6 +93,13 @@ def test_a_wrong_choice_between_p1_and_p2_is_still_an_own_fault():
     assert {fault.stage for fault in found.faults} == {"p1", "next_power"}
 
 
+def test_a_rough_p2_in_place_of_p1_is_blamed_on_the_choice():
+    problem = random_problem(0, (2, 2, 4), p_max=20.0)
+    right = beamee.stages(problem, power := problem.default_start())
+    found = diagnose(problem, power, next_power=0.995 * right.p2)
+    assert found.cause.startswith("consistent with this: P2's solution was taken")
+
+
 def test_a_limit_on_the_steps_is_not_taken_for_a_plateau(plateau):
     problem, iterates = plateau
     (fault,) = diagnose(problem, iterates[0], iterates=iterates[26:32]).faults

@@ -146,12 +146,18 @@ class Solutions:
         )
         filling, right = pairs[0]
 
-        near = min(limit, 0.1 * min(error(truth, name, given, guess.solution) for guess in guesses))
+        off = min(error(truth, name, given, guess.solution) for guess in guesses)
+        near = min(limit, 0.1 * off)
         usual = chain(
             *(suspects.of_any_stage(truth, guess.solution) for guess in guesses),
             suspects.of_solution(name, self.variants),
         )
         cause = suspects.named(truth, name, given, usual, near)
+        if name == "next_power" and not cause.text:
+            # Solving the wrong subproblem matters more than a small error in solving it.
+            others = suspects.of_solution(name, self.variants)
+            rough = suspects.named(truth, name, given, others, min(off / 30, 30 * limit))
+            cause = rough._replace(text=f"{EVIDENCE}this: {rough.text}") if rough.text else cause
         f6_is_right = "f6" in self.findings and self.findings["f6"].ok
         cause = cause if cause.text else recognise(pairs, limit, f6_is_right)
         if not cause.text or (cause.text.startswith(EVIDENCE) and not cause.departures):
