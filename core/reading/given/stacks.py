@@ -6,11 +6,18 @@ from itertools import permutations
 import numpy as np
 
 from beamee.model.inputs import Array, InputError
-from beamee.reading.given.allocations import Shape, choose_allocation, with_whole_table
+from beamee.reading.given.allocations import (
+    Shape,
+    choose_allocation,
+    entries_in,
+    placed,
+    with_whole_table,
+)
 from beamee.reading.given.amounts import amounts_of
 from beamee.reading.given.cells import Question
 from beamee.reading.given.choosing import Found
 from beamee.reading.given.columns import Column
+from beamee.reading.given.labels import numbers_in
 from beamee.reading.given.origin import Origin
 from beamee.reading.given.quantities import ANSWER
 
@@ -72,13 +79,58 @@ def _settled(readings: dict[str, Array], usual: str, doubts: list[str]) -> str:
     return chosen
 
 
-def _flattened(values: Array, counts: Sequence[int], shape: Shape, origin: Origin) -> Array | None:
-    """From a row, or a column, of K·M numbers for each drop."""
-    table = np.squeeze(values)
-    for rows in (table.T, table) if origin.matlab else (table, table.T):
-        if rows.ndim == 2 and len(rows) in counts and rows.shape[1] == shape[0] * shape[1]:
-            return rows.reshape(len(rows), *shape)
+def _by_header(rows: Array, header: Sequence[str], shape: Shape, doubts: list[str]) -> Array | None:
+    """From a row for each drop, if the header names each column's user and beam, as u1_b2 does."""
+    entries = entries_in(header, shape)
+    if entries is None:
+        return None
+    sources = placed(np.arange(len(header), dtype=float), *entries, shape, doubts)
+    return rows[:, sources.astype(int)]
+
+
+def _from_table(
+    column: Column,
+    values: Array,
+    counts: Sequence[int],
+    shape: Shape,
+    origin: Origin,
+    doubts: list[str],
+) -> Array | None:
+    """From two axes. A row or a column holds the powers of one drop, or of one user in a drop."""
+    table, (users, beams) = np.squeeze(values), shape
+    if table.ndim != 2:
+        return None
+    has_a_row_for_each_drop = len(table) in counts and table.shape[1] == users * beams
+    if has_a_row_for_each_drop:
+        power = _by_header(table, column.across, shape, doubts)
+        if power is not None:
+            return power
+    ways = [("row", table), ("column", table.T)]
+    for word, rows in ways[::-1] if origin.matlab else ways:
+        if len(rows) in counts and rows.shape[1] == users * beams:
+            how = "one drop: first all the beams of the first user, then those of the second user"
+        elif len(rows) / users in counts and rows.shape[1] == beams:
+            how = "one user: first all the users of the first drop, then those of the second drop"
+        else:
+            continue
+        doubts.append(
+            f"each {word} is read as {how}, and so on. To be sure, save an array with three axes"
+        )
+        return rows.reshape(-1, users, beams)
     return None
+
+
+def _doubt_the_order(column: Column, columns: list[Column], count: int, doubts: list[str]) -> None:
+    """Answers are matched to cases by their order, so a shuffled index beside them is a danger."""
+    for other in column.beside(columns):
+        counts_drops = other.ideas == {"index"} or other.head.lower() in ("drop", "case")
+        if counts_drops and other.is_vector and other.size == count:
+            numbers = numbers_in(other.cells)
+            if numbers and numbers != sorted(numbers):
+                doubts.append(
+                    f"{other} is not in ascending order, but it is not used to reorder the "
+                    "answers. They must be in the order of the bank"
+                )
 
 
 def _read(
@@ -87,29 +139,27 @@ def _read(
     doubts: list[str] = []
     amounts = amounts_of(column, columns, "power", doubts)
     if amounts.blank.any():
-        raise InputError("it has empty cells")
+        row = np.argwhere(np.atleast_1d(amounts.blank))[0, 0] + 1
+        raise InputError(f"row {row} of its numbers has an empty cell")
     stated, usual = _stated_order(column, columns), _usual_order(column, origin)
+    power: Array | None
     for count in counts:
         sizes = dict(zip("DKM", (count, *shape), strict=True))
         if readings := _fitting(amounts.values, sizes, [stated] if stated else _ORDERS):
             order = _settled(readings, usual, doubts)
-            how = f"{column}{amounts.unit_text}, as {_spelled(order)} for {count} drops"
-            return Found(readings[order], how, tuple(doubts), column)
-    power = _flattened(amounts.values, counts, shape, origin)
+            power, axes = readings[order], f" as {_spelled(order)}"
+            break
+    else:
+        power, axes = _from_table(column, amounts.values, counts, shape, origin, doubts), ""
     if power is None:
-        sizes["D"] = counts[-1]
         order = stated or usual
         raise InputError(
             f"for this bank it must have the shape {_spelled(order)} = "
             f"{tuple(sizes[letter] for letter in order)}, where D counts the drops, but it has "
             f"{amounts.values.shape}. If the answers are for another bank, name it with --bank"
         )
-    across = "columns" if origin.matlab else "rows"
-    which = (
-        f"its {across} are read as drops, each" if len(power) == power[0].size else "a drop is read"
-    )
-    doubts.append(f"{which} as one user's beams after another's; three axes settle it")
-    how = f"{column}{amounts.unit_text}, for {len(power)} drops"
+    _doubt_the_order(column, columns, len(power), doubts)
+    how = f"{column}{amounts.unit_text},{axes} for {len(power)} drops"
     return Found(power, how, tuple(doubts), column)
 
 
