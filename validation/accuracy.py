@@ -106,7 +106,7 @@ def explain(lost: float, accuracy: float | None, target: str = "Algorithm 1") ->
         return "far off"
     if lost > max(FAR_OFF, accuracy or 0):
         return f"far off: {format_share(lost)} below an optimum"
-    how = f"within {format_share(lost)}" if lost else f"as good as {target}"
+    how = f"{format_share(lost)} below an optimum" if lost else f"though as good as {target}"
     if accuracy is None:
-        return f"not fully converged, {how}; accuracy= (--accuracy) can accept that"
+        return f"not fully converged, {how}; to accept such answers, give accuracy= (--accuracy)"
     return f"not fully converged, {how}, but the accuracy is {format_share(accuracy)}"

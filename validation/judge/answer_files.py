@@ -105,8 +105,8 @@ class Stack:
         shapes = {(case.problem.n_users, case.problem.n_beams) for case in cases}
         if len(shapes) > 1:
             raise InputError(
-                f"{path} is one file, but the cases of the bank differ in K or M, so each needs a "
-                f"file of its own in a folder. Or is it the wrong bank? {_NAME_THE_BANK}"
+                f"{path} is one stacked file, but the cases of the bank differ in K or M, so each "
+                f"case needs an answer file of its own. Is this the right bank? {_NAME_THE_BANK}"
             )
         counts = [len(cases)] + ([cases[0].place.rows] if cases[0].place else [])
         given, claims = read_power_stack(contents, counts, shapes.pop())

@@ -169,7 +169,7 @@ def cases_of(bank: Bank) -> list[BankCase]:
         named, numbered_in = {str(name): item for name, item in bank.items()}, ""
     else:
         named = _numbered(bank if isinstance(bank, Iterable) else [bank])
-        numbered_in = f"the list of {len(named)} results that you gave" if len(named) > 1 else ""
+        numbered_in = f"your list of {len(named)} results" if len(named) > 1 else ""
     items = list(named.values())
     if not items:
         raise InputError("the bank is empty")

@@ -88,7 +88,9 @@ def _ours(aim: Aim) -> dict[str, Solver]:
 
 def _require_free(names: Iterable[str], aim: Aim) -> None:
     if taken := set(names) & (_ours(aim) | baselines_for(aim)).keys():
-        raise InputError(f"the name {taken.pop()!r} is that of a solver of ours; choose another")
+        raise InputError(
+            f"the name {taken.pop()!r} is taken by one of the built-in solvers; choose another"
+        )
 
 
 def compare_solvers(

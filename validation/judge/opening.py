@@ -24,7 +24,10 @@ from beamee.validation.judge.building import Order, difference_from, make_case, 
 from beamee.validation.judge.labels import with_aim
 from beamee.workers.progress_bar import progress_bar
 
-_HOW_TO_REMAKE = "For answers to another, pass its problems to make_bank (beamee bank make)"
+_HOW_TO_REMAKE = (
+    "To judge by another objective or other constraints, make a new bank from the same problems "
+    "with make_bank (beamee bank make)"
+)
 
 
 def _aim_of_bank(cases: list[BankCase]) -> Aim:

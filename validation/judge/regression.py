@@ -208,7 +208,8 @@ def _require_the_same_task(earlier: Conformance, later: Conformance) -> None:
         if was == now:
             was, now = earlier.objective, later.objective
         raise InputError(
-            f"the earlier run was judged by {was}, and this one by {now}: use the same"
+            f"the earlier run was judged by {was}, and this one by {now}. "
+            "Both runs must have the same objective and constraints"
         )
     before = {verdict.case: verdict for verdict in earlier.verdicts}
     for new in later.verdicts:
@@ -267,7 +268,7 @@ def compare_runs(
         if (was := getattr(runs[0], name)) != (now := getattr(runs[1], name)):
             raise InputError(
                 f"the earlier run was judged with {name} {was}, "
-                f"and this one with {now}: use the same"
+                f"and this one with {now}. Both runs must have the same {name}"
             )
     _require_the_same_task(*runs)
     accuracy = runs[1].accuracy

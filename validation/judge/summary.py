@@ -69,7 +69,7 @@ def how_cases_count(case: str, numbered_in: str) -> list[str]:
     if not (numbered_in and number.isdecimal()):
         return []
     text = f"Cases count from 0: {case} has the index {number} in {numbered_in}"
-    if numbered_in.lower().endswith((".mat", ".npz")):
+    if numbered_in.lower().endswith(".mat"):
         text += f" ({int(number) + 1} in MATLAB)"
     return wrapped(f"{text}.", most=2)
 
@@ -173,13 +173,15 @@ def _entry(group: list[Verdict], run: "Conformance", whole: bool) -> list[str]:
     if len(group) > 1:
         names = [other.case for other in group]
         others = (
-            f", as are {', '.join(names[1:])}" if whole else f", and {len(names) - 1} more alike"
+            f". The same holds for {', '.join(names[1:])}."
+            if whole
+            else f" (and {len(names) - 1} more with the same error)"
         )
         headline += others
     if verdict.fault == "unconverged":  # The advice is given once, among the remarks.
-        how = f"no loss in {title(run.objective)}"
+        how = f"with no loss in {title(run.objective)}"
         if verdict.loss:
-            how = f"within {format_share(verdict.loss)}"
+            how = f"{format_share(verdict.loss)} below an optimum"
         headline, reason = f"{verdict.full_name}: wrong: not fully converged, {how}", ""
     stack = verdict.traceback.splitlines()[:-1]
     if whole:

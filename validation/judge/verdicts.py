@@ -17,6 +17,7 @@ from beamee.validation.checking import Report, without_a_solver
 from beamee.validation.distances import power_error, relative_error
 from beamee.validation.judge import precision
 from beamee.validation.judge.case import BankCase
+from beamee.validation.judge.slips import likely_slip
 
 # An answer is Algorithm 1's if its value and its powers are this close. An optimum is flat.
 _MATCH_VALUE = 1e-5
@@ -261,9 +262,8 @@ def _judge(
         objective=case.objective,
     )
     if not report.feasible:
-        return replace(
-            verdict, fault="infeasible", reason=f"infeasible: {'; '.join(report.reasons)}"
-        )
+        reasons = filter(None, [*report.reasons, likely_slip(case, power)])
+        return replace(verdict, fault="infeasible", reason=f"infeasible: {'; '.join(reasons)}")
 
     power = np.maximum(power, 0)
     claim = _false_claim(case, answer, report, _claim_limit(answer, given, accuracy))

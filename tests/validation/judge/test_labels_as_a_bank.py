@@ -100,7 +100,9 @@ def test_the_report_says_which_drop_a_case_is(cli, tmp_path):
     assert str(load_run(tmp_path / "run.json")) == str(report)
     changes = compare_runs(judged(powers(results), path), report)
     assert "case3 (drops.npz[1]): WORSE" in str(changes)
-    assert "case1 has the index 1 in the list of 2 results" in str(judged(answers[2:], results[2:]))
+    assert "case1 has the index 1 in your list of 2 results" in str(
+        judged(answers[2:], results[2:])
+    )
     assert "index" not in str(judged(answers[3:], {"case7": results[3]}))
 
 
@@ -257,8 +259,56 @@ def test_units_cells_and_rows_in_a_stacked_file(tmp_path):
     assert judge_answers(write(tmp_path / "a.npz", power_mW=1e3 * stack), labels()).all_match
     assert judge_answers(write(tmp_path / "a.mat", power=cells), labels()).all_match
     np.savetxt(tmp_path / "a.csv", stack.reshape(4, -1), delimiter=",")
-    with pytest.warns(UserWarning, match="one user's beams after another's"):
+    with pytest.warns(UserWarning, match="each row is read as one drop"):
         assert judge_answers(tmp_path / "a.csv", labels()).all_match
+    np.savetxt(tmp_path / "a.csv", stack.reshape(-1, 6), delimiter=",")
+    with pytest.warns(UserWarning, match="each row is read as one user"):
+        assert judge_answers(tmp_path / "a.csv", labels()).all_match
+    with pytest.warns(UserWarning, match="each column is read as one user"):
+        path = write(tmp_path / "a.mat", power=stack.reshape(-1, 6).T)
+        assert judge_answers(path, labels()).all_match
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["p_{k}_{m}", "user{k}_beam{m}", "beam{m}_user{k}"])
+def test_a_header_that_names_users_and_beams_decides_their_order(tmp_path, name):
+    header = ",".join(name.format(k=k, m=m) for m in range(6) for k in range(3))
+    rows = powers(labels()).swapaxes(1, 2).reshape(4, -1)
+    np.savetxt(path := tmp_path / "a.csv", rows, delimiter=",", header=header, comments="")
+    assert judge_answers(path, labels()).all_match
+
+
+def test_a_shuffled_index_beside_the_answers_gets_a_warning(tmp_path):
+    order = [2, 0, 3, 1]
+    stack = powers(labels())[order]
+    rows = np.column_stack([order, stack.reshape(4, -1)])
+    header = "," + ",".join(f"p_{k}_{m}" for k in range(3) for m in range(6))
+    np.savetxt(tmp_path / "a.csv", rows, "%.17g", ",", header=f"index{header}", comments="")
+    for path in (write(tmp_path / "a.npz", power=stack, drop=order), tmp_path / "a.csv"):
+        with pytest.warns(UserWarning, match="not used to reorder the answers"):
+            assert not judge_answers(path, labels()).ok
+
+
+def test_a_slip_of_units_or_of_rounding_is_named():
+    bank = labels(1, method="newton")
+    stack = powers(bank)
+    assert bank[0].budget_binds
+    with np.errstate(divide="ignore"):
+        dbm = 10 * np.log10(stack) + 30
+    slips = [
+        ("in dBm", dbm),
+        ("in dBm", np.maximum(dbm, -60)),
+        ("in dBW", dbm - 30),
+        ("in mW", 1e3 * stack),
+        ("shares of the budget", stack / stack.sum()),
+        ("rounding", 1.0001 * stack),
+    ]
+    for words, answer in slips:
+        (verdict,) = judged(answer, bank).verdicts
+        assert verdict.fault == "infeasible" and words in verdict.reason
+    for answer in (3 * stack, 1.01 * stack, -stack, np.nan * stack):
+        reason = judged(answer, bank).verdicts[0].reason
+        assert "infeasible" in reason and "may be" not in reason and "rounding" not in reason
 
 
 def test_ambiguous_axes_are_never_read_in_silence(tmp_path, recwarn):

@@ -94,7 +94,7 @@ def test_an_error_that_repeats_is_given_once():
     with pytest.raises(AssertionError) as raised:
         assert_solver(broken)
     text = str(raised.value)
-    assert fits_a_screen(text) and text.count("IndexError: ") == 1 and "27 more alike" in text
+    assert fits_a_screen(text) and text.count("IndexError: ") == 1 and "and 27 more with" in text
 
 
 def test_the_command_line_opens_with_a_summary(cli, tmp_path):
