@@ -2,16 +2,20 @@
 
 The pages hold no Sphinx syntax, so that they also read as plain Markdown. What the site needs
 besides is added here: the table of contents, an index.html, the page with sliders, and the links
-that download the lessons.
+that download the lessons. `entries.py` checks the Python reference, and `links.py` links to it.
 """
 
 import re
 import shutil
+import sys
 from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
 import beamee
+
+_HERE = Path(__file__).parent
+sys.path += [str(_HERE), str(_HERE.parents[1] / "tests")]  # for our extensions and surface.py
 
 project, release = "beamee", beamee.__version__
 copyright = "the beamee developers, MIT licence"
@@ -19,9 +23,12 @@ extensions = [
     "myst_nb",
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
+    "sphinx.ext.viewcode",
     "sphinx.ext.mathjax",
     "sphinx-mathjax-offline",
     "sphinx_copybutton",
+    "entries",
+    "links",
 ]
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "examples/**"]
@@ -29,9 +36,10 @@ exclude_patterns = ["**/.ipynb_checkpoints"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 nb_execution_mode, nb_merge_streams = "off", True  # The lessons are stored with their results.
 autodoc_typehints, autodoc_member_order = "none", "bysource"
-napoleon_use_ivar, napoleon_attr_annotations = True, False
+napoleon_attr_annotations = False
+toc_object_entries_show_parents = "hide"
 default_role = "code"
-highlight_language = "none"
+highlight_language = "python"
 html_theme, html_title = "furo", f"beamee {release}"
 html_static_path, html_css_files = ["static"], ["site.css"]
 html_copy_source = False
@@ -39,7 +47,6 @@ html_copy_source = False
 copybutton_selector = "div:not(.output) > div.highlight > pre"
 copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. ", True
 
-_API = (Path(__file__).parents[1] / "api.md").read_text(encoding="utf-8")
 _SLIDERS = "<!-- The site puts the page with sliders here. -->"
 CONTENTS = {
     "Start": ["docs/problem", "docs/glossary"],
@@ -64,10 +71,9 @@ CONTENTS = {
     ],
     "Measurements": ["docs/validation", "docs/performance", "docs/claims"],
     "Reference": [
-        *(
-            f"docs/{name}"
-            for name in ("api", "site/docstrings", "cli", "input-files", "tables", "formats")
-        ),
+        "docs/api",
+        "docs/site/reference/index",
+        *(f"docs/{name}" for name in ("cli", "input-files", "tables", "formats")),
         "CONTRIBUTING",
     ],
     "Solutions": ["examples/solutions/*"],
@@ -78,11 +84,6 @@ def _add_contents(_: Any, page: str, source: list[str]) -> None:
     for caption, pages in CONTENTS.items() if page == root_doc else ():
         lines = ["", "```{toctree}", ":hidden:", ":glob:", f":caption: {caption}", *pages, "```"]
         source[0] += "\n".join(lines) + "\n"
-
-
-def _skip_unreleased(_: Any, what: str, name: str, *__: Any) -> bool | None:
-    """Leave out what docs/api.md does not name, since that may change."""
-    return None if re.search(rf"[`.]{name}\b", _API) else True
 
 
 def _add_sliders(_: Any, page: str, __: Any, context: dict[str, Any], ___: Any) -> None:
@@ -110,6 +111,13 @@ def _add_download(app: Any, page: str, _: Any, context: dict[str, Any], __: Any)
     context["body"] = context["body"].replace("</h1>", link, 1)
 
 
+def _mark_hyphens(_: Any, page: str, __: Any, context: dict[str, Any], ___: Any) -> None:
+    """Mark the words of inline code that hold a hyphen, so that site.css can keep them whole."""
+    if "body" in context:
+        word = r'<span class="pre">(?=[^<]*-)'
+        context["body"] = re.sub(word, '<span class="pre hyphenated">', context["body"])
+
+
 def _add_index(app: Any, error: Exception | None) -> None:
     if error is None:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
@@ -117,7 +125,7 @@ def _add_index(app: Any, error: Exception | None) -> None:
 
 def setup(app: Any) -> None:
     app.connect("source-read", _add_contents)
-    app.connect("autodoc-skip-member", _skip_unreleased)
     app.connect("html-page-context", _add_sliders)
     app.connect("html-page-context", _add_download)
+    app.connect("html-page-context", _mark_hyphens)
     app.connect("build-finished", _add_index)
