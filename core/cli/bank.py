@@ -73,7 +73,7 @@ def posed_cases(
             wanted,
             chosen_constraints(constraints),
             searched=searched,
-            progress=lambda done, total: update("answers worked out", done, total),
+            progress=lambda done, total: update("reference answers computed", done, total),
         )
 
 
@@ -206,9 +206,10 @@ def make(
             progress=lambda done, _: update("cases", done),
         )
     if cases[0].aim.plain:
-        note(f"{sum(case.certified for case in cases)} have a certified global optimum.")
+        certified = sum(case.certified for case in cases)
+        note(f"{certified} of the {len(cases)} cases have a certified global optimum.")
     else:
-        note(f"The answers are for {cases[0].aim}, for which there are no certificates.")
+        note(f"The answers are for {cases[0].aim}. They are not certified as global optima.")
     _told([out / f"{case.name}.{format}" for case in cases], out, as_json)
 
 

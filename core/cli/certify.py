@@ -35,8 +35,8 @@ def _objective(text: str | None, max_min: bool, stored: Recalled) -> str:
         name = require_certifiable(stored.objective or "ee")
     except InputError as error:
         raise InputError(
-            f"{stored.path} is for another objective, and {error}. To take the EE of its problem "
-            "all the same, add --objective ee"
+            f"{stored.path} is for another objective, and {error}. To use the EE of its problem "
+            "instead, add --objective ee"
         ) from None
     if name != "ee":
         note(f"Using the stored objective {name}.")

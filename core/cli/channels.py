@@ -28,7 +28,12 @@ _FORMATS = ".mat, .npz or .json"
 def print_users(users: list[Array], fit: Array | None = None) -> None:
     """Print each user's gain and spread."""
     print(dimensions([len(matrix) for matrix in users], users[0].shape[1]))
-    header = ["User", "Mean gain (dB)", "Beams with 90%", "Strongest mode"]
+    header = [
+        "User",
+        "Mean gain (dB)",
+        "Beams with 90%\nof the gain",
+        "Share of the\nstrongest mode",
+    ]
     rows = [
         [
             str(k),
@@ -215,7 +220,7 @@ def estimate(
     System().warn_of_unused(channel.notes)
     users = list(channel.users)
     if channel.fit is None:
-        raise InputError(f"{files[0]} holds Ω already")
+        raise InputError(f"{files[0]} holds Ω already, so there is nothing to estimate")
     if out is not None:
         settings = {"files": [path.name for path in files], "reading": reading.flags()}
         save_channel(users, out, force, settings | channel.geometry.stored(), fit=channel.fit)

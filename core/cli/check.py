@@ -145,6 +145,8 @@ def check(
             costs = Costs(report.multipliers, report.one_of_many)
             print_costs(problem, np.maximum(power, 0), report.objective, costs)
         if report.feasible and not (report.ok or report.saddle) and accuracy is None:
-            cost = "how much EE" if report.objective == "ee" else "what"
-            print(f"To learn {cost} that costs, and accept a small loss, add --accuracy 0.1%.")
+            lost = "EE" if report.objective == "ee" else "value"
+            print(
+                f"To see how much {lost} is lost, and to accept a small loss, add --accuracy 0.1%."
+            )
     raise typer.Exit(0 if report.ok else 1)

@@ -65,7 +65,7 @@ def _print(problem: Problem, report: dict[str, Any]) -> None:
         )
         for name, error in report["errors"].items()
     ]
-    print_table(("Against waterfill", "Relative error", "Limit"), errors)
+    print_table(("Compared with waterfill", "Relative error", "Limit"), errors)
     if "reference" in report["runs"]:
         print(
             "\nThe reference method refines each answer of the conic solver by Newton's method.\n"
@@ -73,7 +73,10 @@ def _print(problem: Problem, report: dict[str, Any]) -> None:
             "value of the subproblem F6, as the conic solver reports it."
         )
     else:
-        print("\nUnpolished, the reference takes the conic solver's own answers.")
+        print(
+            "\nThe unpolished run is the reference method in CVXPY. It takes each answer of the\n"
+            "conic solver as it is, without refining it by Newton's method."
+        )
     for remark in report["remarks"]:
         print_text(remark)
     print(f"The methods {'agree' if report['agree'] else 'DO NOT agree'}.")

@@ -95,7 +95,7 @@ def compilation_note() -> AbstractContextManager[Any]:
     from beamee.fast.compiler.jit import on_first_compilation
 
     return on_first_compilation(
-        lambda: note("Compiling a solver for its first use. Each takes about half a minute, once.")
+        lambda: note("Compiling a solver for its first use. This takes about half a minute.")
     )
 
 

@@ -78,7 +78,7 @@ def diagnose(
         power = problem.default_start()
     elif stored_kind(case := open_file(files[0])) == "case" and case.named("probe_power"):
         power = power_in(case, problem, "probe_power")
-        note(f"Taking your values to be at the probe point of {files[0]}.")
+        note(f"Assuming that you computed your values at the probe point of {files[0]}.")
     else:
         raise InputError(
             f"{files[-1]} must hold the allocation that its values belong to, as 'power'"

@@ -117,7 +117,7 @@ def _print_trace(result: Result) -> None:
     ]
     last = ("η (bit/Hz/J)", "μ (bit/s/Hz/W)") if result.objective in BUILT_IN else ("η", "μ")
     print()
-    print_table(("Step", "Objective", "Power", "In use", *last), rows, left=())
+    print_table(("Step", "Objective", "Power", "Nonzero powers", *last), rows, left=())
 
 
 def _print_ergodic(fading: Fading) -> None:
@@ -169,11 +169,10 @@ def print_result(result: Result, fading: Fading) -> None:
         print_field("Saddle", f"{result.saddle} Try --search.")
     if result.optima is not None and len(result.optima):
         worst = max(result.value - result.optima[-1], 0.0) / (abs(result.value) or np.inf)
-        print_field(
-            "Search",
-            f"{len(result.optima)} local solves met {result.distinct_optima} "
-            f"distinct optima, down to {worst:.2%} below the best",
-        )
+        found = f"{result.distinct_optima} distinct optima, the worst {worst:.2%} below the best"
+        if result.distinct_optima == 1:
+            found = "a single optimum"
+        print_field("Search", f"{len(result.optima)} local solves found {found}")
         agreed = f"{result.restarts_at_best} of {result.restarts} random restarts"
         print(f"             {agreed} reached the best")
         if result.converged and result.agreed is not None:
@@ -196,8 +195,10 @@ def print_result(result: Result, fading: Fading) -> None:
         _print_binding(result)
     if idle and result.converged and result.objective != "max_min":
         who = f"Users {', '.join(idle)} get" if len(idle) > 1 else f"User {idle[0]} gets"
-        why = ": the objective has no fairness term" if result.objective in BUILT_IN else ""
-        print(f"\n{who} no power{why}; see --min-rates.")
+        unfair = result.objective in BUILT_IN
+        why = ", because the objective does not reward fairness" if unfair else ""
+        print()
+        print_text(f"{who} no power{why}. To serve every user, add --min-rates.")
     if result.trace is not None:
         _print_trace(result)
     if not result.converged:

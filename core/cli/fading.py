@@ -65,7 +65,7 @@ def _misfit(rayleigh: MonteCarlo, sampled: MonteCarlo, fit: Array | None) -> str
     return (
         f"the paper's model fits these samples badly: {', and '.join(signs)}. "
         "A line of sight, a wrong --array or samples that are much alike can cause this. "
-        "The powers were chosen for the model, so others may do better on this channel."
+        "The powers were chosen for the model, so other powers may do better on this channel."
     )
 
 
@@ -77,7 +77,10 @@ def under_fading(problem: Problem, power: Array, channel: Channel, seed: int) ->
         return Fading(rayleigh)
     if min(len(user) for user in samples.users) < FEWEST_SAMPLES:
         added = " once its paths are added" if samples.narrowband else ""
-        note(f"No sampled EE: a user has only one sample{added}, which is no mean over the fading.")
+        note(
+            f"No sampled EE: a user has only one sample{added}, and one sample cannot give an "
+            "average over the fading."
+        )
         return Fading(rayleigh)
     geometry = channel.geometry
     basis = geometry.basis(problem.n_beams) if geometry.given else None
@@ -90,8 +93,8 @@ def under_fading(problem: Problem, power: Array, channel: Channel, seed: int) ->
             )
         else:  # Ω came from the paths one by one, and only their sum can differ from it.
             note(
-                "No sampled EE: the sum of the paths does not fade enough over these snapshots "
-                "to average to Ω. Give more snapshots, or the frequency response."
+                "No sampled EE: the sum of the paths changes too little over these snapshots, so "
+                "its mean gains differ from Ω. Give more snapshots, or the frequency response."
             )
         return Fading(rayleigh)
     sampled = over_samples(problem, power, beam_domain)

@@ -109,7 +109,7 @@ def inspect(
         if len(variables) > _MOST_LISTED:
             rows.append((f"and {len(variables) - _MOST_LISTED} more", ""))
         print_table(("Variable", "Content"), rows, left=(0, 1))
-        lines = [f"It is not read as a channel. {refusal}"]
+        lines = [f"The file is not read as a channel. {refusal}"]
         if channel:
             lines = [
                 f"{step[0].upper()}{step[1:]}.".replace("Beamee", "beamee") for step in channel.how

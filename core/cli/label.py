@@ -139,8 +139,9 @@ def _print_summary(summary: Record) -> None:
     )
     if summary["in_doubt"]:
         print_text(
-            f"In {summary['in_doubt']} of those, too few trials of the search agree, so a better "
-            "optimum may exist. The field agreed is false for them; a higher --effort may help."
+            f"For {summary['in_doubt']} of the converged labels, too few trials of the search "
+            "agree, so a better optimum may exist. The field 'agreed' is false for these labels. "
+            "A higher --effort may help."
         )
     if failures:
         counts = [
@@ -148,7 +149,7 @@ def _print_summary(summary: Record) -> None:
         ]
         print_text(
             f"{len(failures)} did not converge ({', '.join(counts)}). "
-            "The field converged is false for them:"
+            "The field 'converged' is false for these labels:"
         )
     for failure in failures[:_MOST_NAMED]:
         print_text(f"{failure['name']}: {failure['status']}. {failure['detail']}")
@@ -231,7 +232,7 @@ def label(
     system.given()  # A bad option is no fault of a drop.
     require_stack_output(out, force)
     if out.resolve() in [path.resolve() for path in expand(files)]:
-        raise InputError(f"{out} is among the drops to read; give the labels another place")
+        raise InputError(f"{out} is among the drops to read. Choose another file for --out")
 
     drops = read_all(reading, system, files)
     problems = _at_each_budget(drops, budgets)
@@ -271,7 +272,7 @@ def label(
         if log.rows:
             note(
                 f"{len(log.rows)} of the {len(problems)} labels are kept in {log.path}. "
-                "The same command resumes."
+                "Run the same command again to resume."
             )
         raise
     log.path.unlink(missing_ok=True)

@@ -173,5 +173,7 @@ def _failure(path: Path, error: BaseException) -> str:
     theirs = [frame for frame in frames if frame.filename == str(path.resolve())]
     where = f" in line {theirs[-1].lineno}, `{theirs[-1].line}`" if theirs else ""
     if isinstance(error, SystemExit):
-        return f"{path} exits{where}. Put a script's own work under `if __name__ == '__main__':`"
+        return (
+            f"{path} exits{where}. Put the script's other code under `if __name__ == '__main__':`"
+        )
     return f"{path} failed{where}. {type(error).__name__}: {error}"

@@ -58,8 +58,9 @@ def recalled_objective(sources: Sequence[Recalled]) -> Objective:
     ((name, path),) = naming.items()
     if is_users_own(name):
         raise InputError(
-            f"{path} is for your own objective {name.partition(':')[2]!r}, which no file holds. "
-            "Give it again with --objective FILE.py:f, or name another, as in --objective ee"
+            f"{path} is for your own objective {name.partition(':')[2]!r}, but a stored file "
+            "never holds code. Give it again with --objective FILE.py:f, or name another "
+            "objective, as in --objective ee"
         )
     try:
         objective = checked(name)
@@ -77,7 +78,10 @@ def warn_of_constraints(sources: Sequence[Recalled]) -> None:
     """Say so if a file's problem is about to be solved without the user's own constraints."""
     for source in sources:
         if source.own_constraints:
-            note(f"warning: {source.path} was made under constraints=, which no file holds")
+            note(
+                f"warning: {source.path} was made under your own constraints. They are not "
+                "applied here, because a stored file never holds code"
+            )
 
 
 def require_constraints(sources: Sequence[Recalled]) -> None:
@@ -85,8 +89,8 @@ def require_constraints(sources: Sequence[Recalled]) -> None:
     for source in sources:
         if source.own_constraints and source.version >= OBJECTIVE_VERSION:
             raise InputError(
-                f"{source.path} was made under your own constraints, which no file holds. "
-                "Give them again with --constraints FILE.py:g"
+                f"{source.path} was made under your own constraints, but a stored file never "
+                "holds code. Give them again with --constraints FILE.py:g"
             )
     warn_of_constraints(sources)
 
@@ -101,7 +105,7 @@ def require_ee_in(command: str, text: str | None, sources: Sequence[Recalled]) -
                 require_ee(command, source.objective or "ee")
             except InputError as error:
                 raise InputError(
-                    f"{source.path} is for another objective, and {error}. To take the EE of "
-                    "its problem all the same, add --objective ee"
+                    f"{source.path} is for another objective, and {error}. To use the EE of "
+                    "its problem instead, add --objective ee"
                 ) from None
     warn_of_constraints(sources)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from beamee.cli.console import compilation_note, print_json, print_table, progress
+from beamee.cli.console import compilation_note, print_json, print_table, print_text, progress
 from beamee.cli.drops import named_channels
 from beamee.cli.help import switch
 from beamee.cli.options import Folder, Json, Seed, grouped
@@ -16,9 +16,18 @@ from beamee.model.problem import Problem
 from beamee.workers.threads import preload
 
 _TITLES = {
-    "de_accuracy": "DE sum rate against Monte Carlo, at the optima for 10 mW, 1 W and 100 W",
-    "ergodic_loss": "Ergodic EE that the DE optimum gives up (K=2, N=2, M=4, 1 W)",
-    "proposition_1": "EE that full covariances gain over diagonal ones (K=2, N=2, M=3, 0.1 W)",
+    "de_accuracy": "Relative error of the DE sum rate, at the optima for 10 mW, 1 W and 100 W",
+    "ergodic_loss": "Ergodic EE that is lost by optimising the DE (K=2, N=2, M=4, 1 W)",
+    "proposition_1": "Gain in EE of full over diagonal covariances (K=2, N=2, M=3, 0.1 W)",
+}
+_EXPLANATIONS = {
+    "de_accuracy": "The DE is the deterministic equivalent. Each error is measured against a Monte "
+    "Carlo simulation, whose largest standard error is in the last column.",
+    "ergodic_loss": "The DE's optimum is compared with an allocation that was optimised on channel "
+    "samples. The loss is overstated on those same samples, and understated on fresh samples.",
+    "proposition_1": "Proposition 1 says that the gain is zero. It needs the symmetry of the "
+    "fading, which a few plain random samples lack. The column 'off diagonal' is the size of the "
+    "off-diagonal entries, relative to the total power.",
 }
 
 
@@ -80,6 +89,7 @@ def theory(
                 for row in rows.values()
             )
             print_table(header, ([name, *row] for name, row in zip(rows, cells, strict=True)))
+            print_text(_EXPLANATIONS[table])
             print()
     statuses = {row.get("status", "converged") for rows in tables.values() for row in rows.values()}
     raise typer.Exit(0 if statuses == {"converged"} else 1)

@@ -156,7 +156,10 @@ def trade_off(
     else:
         _print(results)
     if not complete:
-        note(f"Ctrl-C came after {len(results)} of {points} points, which may not be the best.")
+        note(
+            f"Ctrl-C came after {len(results)} of {points} points. A complete run may improve "
+            "these points."
+        )
     elif len(results) < points:
         note(_why_fewer(results))
     if pressed or not complete:

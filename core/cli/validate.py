@@ -30,11 +30,14 @@ def _cell(errors: dict[str, float], *names: str) -> str:
 
 def _print_counts(report: dict[str, Any]) -> None:
     print(
-        f"{report['cases']} cases: {report['passed']} agree, {report['ties']} part ways at a tie, "
-        f"{report['failed']} fail.\n"
-        f"{report['unresolved']} were left uncompared.\n"
-        f"{report['not_unique']} met a subproblem with no unique optimum.\n"
+        f"{report['cases']} cases: {report['passed']} agree, {report['ties']} end in a tie, "
+        f"{report['failed']} fail."
     )
+    if report["ties"]:
+        print("In a tie, the solvers end at different optima because users are identical.")
+    if report["unresolved"]:
+        print(f"In {report['unresolved']} cases from an older log, the answers were not compared.")
+    print(f"In {report['not_unique']} of the cases, a subproblem had more than one optimum.\n")
 
 
 def _print_report(report: dict[str, Any], maximised: str) -> None:
@@ -154,12 +157,15 @@ def validate(
     if temporary:
         name = hashlib.sha256(json.dumps(origin).encode()).hexdigest()[:8]
         log = Path(f"beamee-campaign-{name}.jsonl")
-        note(f"Logging to {log} until the end. After an interruption, the same command resumes.")
+        note(
+            f"Finished cases are kept in {log} until the run ends. After an interruption, run "
+            "the same command again to resume."
+        )
     book = None if log is None else CampaignLog(log, origin)
     if book and book.outcomes:
         note(f"{len(book.outcomes)} cases are already in {log}, and are not run again.")
         if book.provenance != origin:
-            note("They were run with other code or package versions.")
+            note("Those cases were run with other code, or with other versions of the packages.")
     with progress(len(indices)) as update, compilation_note():
 
         def show(done: list[dict[str, Any]]) -> None:

@@ -149,7 +149,7 @@ def _by_layout(
     if layout.batched and contents.by_scipy and len(shape) + cells < len(LAYOUTS[name].axes):
         text = (
             "it was read as Sionna's batch without its last axes. If it comes from Sionna RT, "
-            f"which has no batch, check the layout; --axes {layout.axes} confirms the reading"
+            f"which has no batch, check the layout; --axes {layout.axes} confirms these axes"
         )
         notes += (Note("axes", text, True),)
     return Meaning("samples", value, layout.axes, why, name, guessed, notes, layout.words)

@@ -116,7 +116,7 @@ def test_paths_that_do_not_fade_give_no_sampled_ee(solve):
     assert "sampled_ee" not in found and "only one sample once its paths are added" in said
     np.save("still.npy", np.stack([H, -0.9 * H]))
     found, said = solve("still.npy", "--axes=PKSNM")
-    assert "sampled_ee" not in found and "does not fade enough" in said
+    assert "sampled_ee" not in found and "changes too little" in said
 
 
 def test_a_line_of_sight_is_said_to_fit_badly(solve, cli):

@@ -156,7 +156,7 @@ def test_a_real_ctrl_c_in_processes_and_a_resume_in_one_thread(cli):
         process.send_signal(signal.SIGINT)
         said = process.communicate(timeout=60)[1]
     assert process.returncode == 130
-    assert "The same command resumes" in said
+    assert "Run the same command again to resume" in said
     assert "Traceback" not in said
     assert cli(*LABEL, *options, 1).code == 0
     omega, power = (stored()[name] for name in ("omega", "power"))

@@ -75,7 +75,7 @@ def test_a_failure_prints_a_command_that_replays_it(cli, monkeypatch, tmp_path):
     assert (
         run.code == 1 and len(ElementTree.parse(tmp_path / "junit.xml").findall(".//failure")) == 2
     )
-    assert run.out.startswith("2 cases: 0 agree, 0 part ways at a tie, 2 fail.\n0 were left")
+    assert run.out.startswith("2 cases: 0 agree, 0 end in a tie, 2 fail.\n")
     failure = run.out[run.out.index("FAILED case 1") :]
     again = cli(*shlex.split(failure.split("replay: beamee ")[1]))
     assert again.code == 1 and failure in again.out
