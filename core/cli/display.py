@@ -91,7 +91,7 @@ def print_costs(problem: Problem, power: Array, objective: str, costs: Costs) ->
     print_table(("Constraint that binds", cost, ""), rows, left=(0, 2))
     if any(unit.endswith("*") for _, _, unit in rows):
         print_text(
-            "* This multiplier is not unique. The table shows its smallest valid value, which is "
+            "* One of many valid multipliers is shown here. It is the smallest one, and it equals "
             "the gain from relaxing that constraint alone. Tightening the constraint costs more."
         )
 
