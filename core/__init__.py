@@ -50,7 +50,7 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *_PACKAGES, *_FUNCTIONS})
 
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "InputError",
