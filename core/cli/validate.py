@@ -35,8 +35,7 @@ def _print_counts(report: dict[str, Any]) -> None:
     )
     if report["ties"]:
         print("In a tie, the solvers end at different optima because users are identical.")
-    if report["unresolved"]:
-        print(f"In {report['unresolved']} cases from an older log, the answers were not compared.")
+    print(f"{report['unresolved']} of the cases were left uncompared.")
     print(f"In {report['not_unique']} of the cases, a subproblem had more than one optimum.\n")
 
 
