@@ -127,6 +127,9 @@ def test_a_damped_water_filling_that_stops_early_gets_a_cause(seed):
     (fault,) = diagnosed(1e-5).faults
     assert "stopped early" in fault.cause and "Tighten" in fault.advice
     assert diagnosed(1e-9).ok  # The advice works.
+    # An earlier stop may be too far off to name, but the failing conditions are still reported.
+    (fault,) = diagnosed(1e-4).faults
+    assert fault.stage == "p1" and fault.conditions
 
 
 @pytest.mark.parametrize(
