@@ -194,7 +194,7 @@ def convergence(result: Result, ax: Axes | None = None) -> Axes:
     ax.legend(loc="lower right", fontsize="small")
     return tidy(
         ax,
-        xlabel="Round" if result.method == "search" else "Iteration",
+        xlabel="Search step" if result.method == "search" else "Iteration",
         ylabel=objective_label(result.problem, result.objective),
         title=f"Convergence\n{sizes_of(result.problem)}",
     )
