@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 # Two ways to the same stationarity differ by rounding, and by the tolerance of a linear program.
 _LEEWAY, _ROUNDING = 1.01, 1e-9
-_CLOSE = 1e-6  # A run that stalls below this stationarity is measured again.
 
 
 def recheck(
@@ -91,12 +90,13 @@ def _remarked(run: Run, remark: str, status: Status | None = None) -> Run:
 
 
 def _measured_exactly(run: Run, posed: Posed, problem: Problem, tolerance: float) -> Run:
-    """A run that stalled close to its tolerance may have met it all the same.
+    """A run that stalled may have met its tolerance all the same.
 
     A fast solver only bounds its stationarity from above, with its own multipliers. If users are
-    far apart, those of the strong ones are too small to be accurate. A linear program does better.
+    far apart, those of the strong ones are too small to be accurate, and the bound can be too high
+    by any factor. A linear program does better.
     """
-    if run.status is not Status.STALLED or not tolerance < run.stationarity <= _CLOSE:
+    if run.status is not Status.STALLED or not tolerance < run.stationarity < float("inf"):
         return run
     stationarity = assess(problem, posed.goal, None, run.power)[0].stationarity
     if not stationarity <= tolerance:
