@@ -31,6 +31,7 @@ _RETREATS, _STAGES = (1.0, 1e-3, 1e-6), (0.3, 1e-4, 0.3, 1e-4)
 # The penalty of the last attempt. A floor that can barely be met has a huge multiplier. A softer
 # penalty lets the step drift below that floor, where the multiplier then grows too slowly.
 _WALL = 1e9
+_HELD = 1e-10  # Even a tiny miss of such a floor is worth much, so that attempt may miss no more.
 _STEP_TOLERANCE, _USABLE_STEP = 1e-11, 1e-7  # on the residual of one MM step
 _RESCUE_STEPS = 30  # of MM, to bring Newton's method to a better start
 _MANY_ENTRIES = 400  # With more in use, it pays to solve a second problem for a sparse guess.
@@ -125,7 +126,7 @@ def mm_step(runner: Runner, frozen: bool, gain: float) -> bool:
     if _step_in_stages(runner, formula, kind, failed):
         return True
     runner.run(formula, kind, 2 * _MOST_STEPS, _STEP_TOLERANCE, _WALL, guess=guess)
-    return _is_solved(runner)
+    return _is_solved(runner) and runner.violation <= _HELD
 
 
 def climb_by_mm(problem: Problem, goal: Goal, start: Array, settings: Settings) -> Run:
