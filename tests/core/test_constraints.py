@@ -119,18 +119,24 @@ def test_slsqp_finds_nothing_better_nearby(name):
     def rates(x):
         return beamee.evaluate(plain, np.maximum(x, 0).reshape(3, 6)).rates
 
-    found = minimize(
-        lambda x: -weights @ rates(x) / (5 * x.sum() + 16),
-        0.8 * result.power.ravel(),  # Power on further beams may lead to another local optimum.
-        method="SLSQP",
-        jac="3-point",  # With one-sided differences, its last line search can fail.
-        bounds=[(0, None)] * 18,
-        constraints={
-            "type": "ineq",
-            "fun": lambda x: np.append(rates(x) - floors, (rows.bound - rows.load(x)) / scale),
-        },
-        options={"ftol": 1e-9, "maxiter": 300},
-    )
+    def room(x):
+        return np.append(rates(x) - floors, (rows.bound - rows.load(x)) / scale)
+
+    def slsqp(start):
+        return minimize(
+            lambda x: -weights @ rates(x) / (5 * x.sum() + 16),
+            start,
+            method="SLSQP",
+            jac="3-point",
+            bounds=[(0, None)] * 18,
+            constraints={"type": "ineq", "fun": room},
+            options={"ftol": 1e-9, "maxiter": 300},
+        )
+
+    found = slsqp(0.8 * result.power.ravel())  # Further beams may lead to another local optimum.
+    for _ in range(5):
+        if room(found.x).min() < -1e-8:  # Its line search can give up just outside a floor.
+            found = slsqp(0.99 * found.x)
     assert beamee.check(problem, found.x.reshape(3, 6)).feasible
     assert -found.fun == pytest.approx(result.value, rel=1e-6)
 
