@@ -41,6 +41,19 @@ def _as_json(channel: Channel, drops: int) -> dict[str, Any]:
     }
 
 
+def _in_words(content: str) -> str:
+    """Spell out each shape in a description, as in "2 × 8 real numbers" for "(2, 8) real"."""
+
+    def spelled(match: re.Match[str]) -> str:
+        sizes = re.findall(r"\d+", match[1])
+        noun = "text" if match[2] == "text" else f"{match[2]} number"
+        if all(size == "1" for size in sizes):
+            return f"one {noun}"
+        return f"{' × '.join(sizes)} {noun}s"
+
+    return re.sub(r"\(([\d, ]*)\) (real|complex|text)", spelled, content)
+
+
 def _first_drop(contents: Contents, options: Options) -> tuple[Channel, int]:
     """The first drop in a file, with the notes on all of them, and how many there are."""
     try:
@@ -105,15 +118,13 @@ def inspect(
             | (_as_json(channel, drops) if channel else {})
         )
     else:
-        rows = list(variables.items())[:_MOST_LISTED]
+        rows = [(name, _in_words(content)) for name, content in variables.items()][:_MOST_LISTED]
         if len(variables) > _MOST_LISTED:
             rows.append((f"and {len(variables) - _MOST_LISTED} more", ""))
         print_table(("Variable", "Content"), rows, left=(0, 1))
         lines = [f"The file is not read as a channel. {refusal}"]
         if channel:
-            lines = [
-                f"{step[0].upper()}{step[1:]}.".replace("Beamee", "beamee") for step in channel.how
-            ]
+            lines = [f"{step[0].upper()}{step[1:]}." for step in channel.how]
             lines += map(str, channel.notes)
         print("", *(part for line in lines for part in wrapped(line)), "", sep="\n")
         if channel:

@@ -106,7 +106,7 @@ def _stored_stack(contents: Contents, kind: str, options: Options) -> Stack:
         raise InputError(f"{contents.path} holds no drop with a channel")
     text = f"{count - len(drops)} of {count} drops are left out: failed solves stored no channel"
     notes = (Note("variable", text, True),) if len(drops) < count else ()
-    return Stack(drops, (f"beamee stored it, as {kind}",), notes)
+    return Stack(drops, (f"the file was written by beamee, and holds {kind}",), notes)
 
 
 def _arrays_for(contents: Contents, place: int, count: int) -> Contents:

@@ -50,7 +50,7 @@ def _stored(contents: Contents, kind: str, options: Options) -> Channel:
     return Channel(
         tuple(stored_users(contents)),
         options.geometry if given else _stored_geometry(stored_provenance(contents)["settings"]),
-        how=(f"beamee stored it, as a {kind}",),
+        how=(f"the file was written by beamee, and holds a {kind}",),
         parameters={} if kind == "channel" else stored_parameters(contents),
     )
 

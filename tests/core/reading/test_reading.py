@@ -273,6 +273,17 @@ def test_any_order_nesting_and_format_gives_the_same(
     np.testing.assert_allclose(read_channel(path, Options(axes=axes)).users, OMEGA, rtol=1e-9)
 
 
+def test_inspect_spells_out_shapes_and_says_who_wrote_the_file(cli, tmp_path):
+    for name, shape in (("a.npz", "3 × 2 × 8"), ("a.mat", "2 × 8 × 3")):
+        cli("generate", "-K3", "-N2", "-M8", "--out", tmp_path / name)
+        printed = " ".join(cli("inspect", tmp_path / name).out.split())
+        assert "format_version one real number" in printed
+        assert f"omega {shape} real numbers" in printed
+        assert "The file was written by beamee, and holds a channel." in printed
+    report = json.loads(cli("inspect", tmp_path / "a.npz", "--json").out)
+    assert report["variables"]["omega"] == "(3, 2, 8) real"
+
+
 def test_inspect(cli, tmp_path):
     scipy.io.savemat(path := tmp_path / "a.mat", {"bs": cell([station(OMEGA)] * 2, (1, 2))})
     run = cli("inspect", path)
