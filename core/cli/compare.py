@@ -68,9 +68,11 @@ def _print(problem: Problem, report: dict[str, Any]) -> None:
     print_table(("Compared with waterfill", "Relative error", "Limit"), errors)
     if "reference" in report["runs"]:
         print(
-            "\nThe reference method refines each answer of the conic solver by Newton's method.\n"
-            "The unpolished run leaves out that refinement. The conic value is the optimal\n"
-            "value of the subproblem F6, as the conic solver reports it."
+            "\nThe method waterfill is the paper's water-filling algorithm, in compiled code.\n"
+            "The method reference gives each step to a general convex (conic) solver, and\n"
+            "refines that solver's answer by Newton's method. The unpolished run leaves out\n"
+            "the refinement. The conic value is the optimal value of the paper's subproblem\n"
+            "F6, as the conic solver reports it."
         )
     else:
         print(

@@ -198,7 +198,8 @@ def print_result(result: Result, fading: Fading) -> None:
         unfair = result.objective in BUILT_IN
         why = ", because the objective does not reward fairness" if unfair else ""
         print()
-        print_text(f"{who} no power{why}. To serve every user, add --min-rates.")
+        advice = "To serve every user, set a minimum rate in bit/s/Hz with --min-rates."
+        print_text(f"{who} no power{why}. {advice}")
     if result.trace is not None:
         _print_trace(result)
     if not result.converged:

@@ -72,7 +72,7 @@ def _write_page(result: Result, options: dict[str, Any], path: Path, force: bool
     from beamee.plots.explorer import explore_around
 
     with progress() as update, compilation_note():
-        page = explore_around(result, options, partial(update, "budgets for the page"))
+        page = explore_around(result, options, partial(update, "budgets for the sliders"))
     page.save(path, force=force)
 
 
