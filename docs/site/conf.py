@@ -3,6 +3,7 @@
 The pages hold no Sphinx syntax, so that they also read as plain Markdown. What the site needs
 besides is added here: the table of contents, an index.html, the page with sliders, and the links
 that download the lessons. `entries.py` checks the Python reference, and `links.py` links to it.
+`symbols.py` typesets the mathematical symbols that are written as plain text.
 """
 
 import re
@@ -29,6 +30,7 @@ extensions = [
     "sphinx_copybutton",
     "entries",
     "links",
+    "symbols",
 ]
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "examples/**"]
@@ -118,6 +120,20 @@ def _mark_hyphens(_: Any, page: str, __: Any, context: dict[str, Any], ___: Any)
         context["body"] = re.sub(word, '<span class="pre hyphenated">', context["body"])
 
 
+def _join_punctuation(_: Any, page: str, __: Any, context: dict[str, Any], ___: Any) -> None:
+    """Join each inline formula to the punctuation after it, which could otherwise begin a line."""
+    if "body" in context:
+        formula = r'<span class="math [^>]*>[^<]*</span>[.,:;?)]+'
+        context["body"] = re.sub(formula, r'<span class="unbroken">\g<0></span>', context["body"])
+
+
+def _mark_columns(_: Any, page: str, __: Any, context: dict[str, Any], ___: Any) -> None:
+    """Mark each printed result that has columns, so that site.css can keep its lines whole."""
+    if "body" in context:
+        result = r'(?<=<div class=")output stream(?=[^>]*><div[^>]*><pre><span></span>[^<]*\S  +\S)'
+        context["body"] = re.sub(result, "output stream columns", context["body"])
+
+
 def _add_index(app: Any, error: Exception | None) -> None:
     if error is None:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
@@ -128,4 +144,6 @@ def setup(app: Any) -> None:
     app.connect("html-page-context", _add_sliders)
     app.connect("html-page-context", _add_download)
     app.connect("html-page-context", _mark_hyphens)
+    app.connect("html-page-context", _join_punctuation)
+    app.connect("html-page-context", _mark_columns)
     app.connect("build-finished", _add_index)

@@ -9,6 +9,7 @@ import surface
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.ext.viewcode import viewcode_anchor
+from sphinx.transforms import SphinxTransform
 from sphinx.util.logging import getLogger
 
 _PUBLIC = surface.public()
@@ -40,6 +41,23 @@ def _hide_private_modules(_: Any, doctree: nodes.document) -> None:
                 module.parent.remove(module)
 
 
+def _index_text(text: str, name: str) -> str:
+    """Drop m from "(m.Class method)", and from "(class in m)" and "(in module m)" if private."""
+    text = re.sub(r"(?<=\()beamee[\w.]*\.", "", text)
+    return text if name in _PUBLIC else re.sub(r" in beamee[\w.]*| \(in module [\w.]+\)", "", text)
+
+
+class _HidePrivateModulesInIndex(SphinxTransform):
+    default_priority = 800  # before Sphinx collects the index
+
+    def apply(self, **_: Any) -> None:
+        for index in self.document.findall(addnodes.index):
+            index["entries"] = [
+                (kind, _index_text(text, name), name, *rest)
+                for kind, text, name, *rest in index["entries"]
+            ]
+
+
 def _note_sources(app: Any, doctree: nodes.document) -> None:
     """Keep the entry for each place in the source, which is a page and an anchor in that page."""
     entry_at = vars(app.env).setdefault("entry_at", {})
@@ -67,6 +85,7 @@ def setup(app: Any) -> None:
     app.connect("autodoc-skip-member", _skip_unreleased)
     app.connect("autodoc-process-signature", _hide_constructor)
     app.connect("doctree-read", _hide_private_modules)
+    app.add_transform(_HidePrivateModulesInIndex)
     app.connect("doctree-read", _note_sources, priority=600)  # after viewcode
     app.connect("env-check-consistency", _require_every_entry)
     app.connect("html-page-context", _mend_links_from_source)
