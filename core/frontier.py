@@ -39,7 +39,7 @@ def trade_off(
     `beamee.plots.trade_off` draws the curve.
 
     Args:
-        problem: The `Problem`, whose budget is the largest on the curve.
+        problem: The `Problem`. No point on the curve uses more than its budget.
         points: The largest number of results to return. With 1, only the best EE is returned.
         seed: The seed of `beamee.search`, which runs once for each point.
         effort: The effort of each search.
@@ -51,8 +51,9 @@ def trade_off(
         another in both quantities. The first result maximises the EE, and each later one maximises
         the sum rate within its own budget, `result.problem.p_max`.
 
-        If the best EE already has the best sum rate, the list holds only these two ends. If the
-        rate floors are not met, it holds only the first result, whose status says so.
+        If the allocation with the best EE also has the best sum rate, the list holds only the two
+        ends of the curve, which then coincide. If the rate floors are not met, it holds only the
+        first result, whose status says so.
 
     Examples:
         >>> import beamee

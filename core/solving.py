@@ -65,12 +65,13 @@ def solve(
             weight. You can also pass an objective from `beamee.objectives`, its name as text, or a
             function that takes a model and returns a CVXPY expression in `model.rates` and
             `model.power`. See `docs/guides/objectives.md`.
-        de: The variant of the MM step. With "exact", the gains Γ and Γ̃ of the deterministic
-            equivalent follow the powers within the step. With "frozen", they keep their values from
-            the previous iterate.
+        de: The variant of the MM step. With "exact", the matrices Γ and Γ̃ of the deterministic
+            equivalent change with the powers during the step. With "frozen", they keep the values
+            that they had at the start of the step.
         tolerance: The largest `stationarity` that counts as converged. The default is 1e-6, or 1e-9
             for "newton".
-        max_iterations: The largest number of outer iterations.
+        max_iterations: The largest number of outer iterations. For the paper's algorithms, each
+            outer iteration is one MM step.
         ee_tolerance: If this is given, the solver also stops when a step changes the objective by
             at most this amount. That is the paper's stopping rule.
         solver: The conic solver for the method "reference", which is "clarabel", "scs" or "mosek".
@@ -81,8 +82,8 @@ def solve(
             method. If it is False, every iterate is the conic solver's own answer, except that
             negligible powers are set to zero.
         constraints: For the method "reference", a function that takes a model and returns a list of
-            CVXPY constraints. They may use `model.power`, the (K, M) powers in watts, and
-            `model.rates`, the (K,) rates in bit/s/Hz, which count as concave. See
+            CVXPY constraints. In them, `model.power` stands for the (K, M) powers in watts, and
+            `model.rates` for the (K,) rates in bit/s/Hz. CVXPY treats the rates as concave. See
             `docs/guides/constraints.md`.
         trace: Whether to keep every iterate, and every η and μ, in `result.trace`.
         progress: A function that is called after each outer iteration with the number of the
@@ -217,22 +218,25 @@ def search(
 ) -> Result:
     """Look for the global optimum by solving from many starts, and return the best allocation.
 
-    The local solves include "newton" and "waterfill" from the default start, so the search never
-    ends below either of them. It works in passes. Each pass solves from random starts, called
-    restarts, and then tries to improve on the best of them. The search makes further passes until
-    three independent trials agree on the best value. It stops after six passes at the latest, or
-    after three with `constraints`. Agreement is evidence of a global optimum, but only
+    Each run of a solver from one start is called a local solve. The local solves include "newton"
+    and "waterfill" from the default start, so the search never ends below either of them. The
+    search works in passes. Each pass solves from random starts, called restarts, and then tries to
+    improve on the best of them. The search makes further passes until three independent trials,
+    which are restarts or whole passes, agree on the best value. It stops after six passes at the
+    latest, or after three with `constraints`. Agreement is evidence of a global optimum, but only
     `beamee.certify` proves one.
 
     Args:
         problem: The `Problem` to solve.
-        seed: The seed of the random starts. It fixes the result, whatever `jobs` is.
-        effort: A factor on the number of restarts and of local moves in each pass. A value below 1
-            also lowers the limit on the number of passes in proportion.
+        seed: The seed of the random starts. The same seed gives the same result, whatever `jobs`
+            is.
+        effort: A factor that multiplies the work in each pass, both the number of restarts and the
+            number of attempts to improve on them. A value below 1 also lowers the limit on the
+            number of passes in proportion.
         objective: What to maximise, as for `beamee.solve`.
         constraints: Constraints of your own, as for `beamee.solve`. The local solves then use the
-            slow method "reference". A pass has only about 12·`effort` of them, they run on one
-            core, and a progress bar is shown unless you pass `progress`.
+            slow method "reference". A pass then has only about 12 local solves, times `effort`, and
+            they run on one core. A progress bar is shown unless you give `progress`.
         jobs: The number of threads to use.
         progress: A function that is called at each step of the search with the number of the step,
             the best value of the objective so far, and the stationarity of that allocation.

@@ -69,8 +69,9 @@ def draw_samples(
         problem: The `Problem` whose Ω gives the variances.
         samples: The number of channels to draw for each user.
         seed: The seed from which they are drawn.
-        symmetric: Whether each channel is repeated with all 2^(M−1) sign patterns of its columns.
-            The proof of the paper's Proposition 1 rests on this symmetry.
+        symmetric: Whether each channel is repeated 2^(M−1) times, once for each way to choose the
+            signs of its columns relative to each other. The proof of the paper's Proposition 1
+            rests on this symmetry.
 
     Returns:
         A complex (K, S, N, M) array. S equals `samples`, or 2^(M−1) times that number if
@@ -233,8 +234,9 @@ def solve_ergodic(
     """Maximise the energy efficiency with rates that are averaged over given channel samples.
 
     This solves the paper's problems F3 and F4, by MM and Dinkelbach's method, without the
-    deterministic equivalent. Each sample adds a semidefinite cone, so the size is limited to M ≤ 16
-    and K·S ≤ 2000. The run converges at a stationarity of 1e-4.
+    deterministic equivalent. Each sample adds a matrix constraint to the convex subproblem, so the
+    size is limited to M ≤ 16 and K·S ≤ 2000, where S is the number of samples for each user. The
+    run counts as converged once its stationarity is at most 1e-4.
 
     Args:
         problem: The `Problem`, which must have no weights, floors, caps or limits.

@@ -46,15 +46,15 @@ class Report:
         reasons: Texts that say why the allocation is not `ok`. They count users and beams from 1.
         near_optimal: Whether the allocation is not stationary, but is accepted because it is within
             the requested `accuracy`.
-        loss: The fraction of the objective that an allocation loses by not being stationary. It is
-            NaN if it was not measured.
+        loss: For an allocation that is not stationary, the fraction by which its objective is below
+            that of an optimum. It is NaN if it was not measured.
         value: The value of the objective. It equals `ee`, unless there are weights or another
             objective.
         objective: The name of the objective, as in a `Result`.
         saddle: A `Saddle` with a better allocation nearby if the point is a saddle, or else None.
         multipliers: The Lagrange multipliers, as in `Result.multipliers`. This is None unless the
             point is stationary.
-        one_of_many: Whether each multiplier is not unique, as in `Result.one_of_many`. This is None
+        one_of_many: Which multipliers are not unique, as in `Result.one_of_many`. This is None
             unless the point is stationary.
     """
 
@@ -180,9 +180,9 @@ def check(
         power: The (K, M) powers, in watts.
         tolerance: The largest stationarity (KKT residual) that is accepted.
         accuracy: If this is given, a feasible allocation that is not stationary is also accepted
-            when its objective is close enough to an optimum. It must be within this fraction of the
-            answer of Algorithm 1, or of the local optimum that the MM iteration reaches from
-            `power`. Only this option makes the check run a solver.
+            when its objective is close enough to an optimum. It must be within this fraction of at
+            least one of two values: the answer of Algorithm 1, or the local optimum that MM steps
+            reach from `power`. Without this option, the check runs no solver.
         objective: What the allocation is meant to maximise, as for `beamee.solve`.
         constraints: Constraints of your own that it must meet, as for `beamee.solve`.
         reject_saddles: Whether a saddle fails the check, whatever `accuracy` is.

@@ -37,12 +37,13 @@ class Estimate:
 
     Attributes:
         omega: Ω as a (K, N, M) array, or as a list of K matrices if the users have different
-            numbers of antennas. Each user's rows are sorted by falling eigenvalue of its receive
-            correlation.
+            numbers of antennas. Each row is one mode, and each user's modes are sorted from the
+            strongest to the weakest.
         receive_bases: A list of the K unitary (N_k, N_k) matrices U_k.
         fit: A number between 0 and 1 for each user, which is 1 if the model holds exactly. It is
-            the fraction of the squared Frobenius norm of the covariance of G_k that lies on the
-            diagonal. It is NaN for a user with no signal or with only one sample.
+            computed from the covariance matrix of the entries of G_k, as the sum of the squared
+            magnitudes on the diagonal, divided by the same sum over the whole matrix. It is NaN for
+            a user with no signal or with only one sample.
     """
 
     omega: Omega
@@ -192,8 +193,9 @@ def estimate(
         receive: Each user's (N, N) receive correlation matrix in that model, or one matrix for all
             users. By default each user has one antenna.
         axes: In place of `layout`, a letter for each axis of `h`. K is the user, N is the user's
-            antenna, and M is the base station's antenna. The power is averaged over an axis S and
-            added over an axis P, and an axis C holds the real and imaginary parts.
+            antenna, and M is the base station's antenna. S marks an axis over which the power is
+            averaged, and P an axis over which it is added. C marks an axis that holds the real and
+            imaginary parts.
         fft_size: For the layout "deepmimo", the number of subcarriers by which DeepMIMO divided the
             power.
 
@@ -241,7 +243,8 @@ def estimate_omega(h: Any = None, layout: str = "samples", **options: Any) -> Om
         the users have different numbers of antennas.
 
     Examples:
-        A wave from broadside has the same phase at all four antennas, so it lies in the first beam.
+        A wave from straight ahead has the same phase at all four antennas, so it lies in the first
+        beam.
 
         >>> import numpy as np
         >>> import beamee

@@ -140,10 +140,11 @@ def generate_omega(
         n_rx: The number of antennas of each user, N.
         n_beams: The number of base-station antennas, M, which is also the number of beams.
         los: Whether the users have a line of sight to the base station.
-        path_loss: The gain in dB to which each user's mean entry of Ω is scaled, as in the paper.
-            With None, each user keeps the path loss and shadowing of its position.
+        path_loss: A gain in dB. Each user's Ω is scaled so that the mean of its entries is this
+            gain, as in the paper. With None, each user keeps the path loss and shadowing of its
+            position.
         seed: The seed of the drop. For a given seed, user k has the same position and the same
-            clusters whatever the three sizes are.
+            clusters whatever K, N and M are.
 
     Returns:
         Ω as a (K, N, M) array of linear power gains.

@@ -134,16 +134,17 @@ def save(
 
     Args:
         item: A `Problem`, a `Result` or a `Certificate`. It may also be a list of results with the
-            same K and M, such as `beamee.solve_many` returns, which becomes one labels file of
-            stacked arrays. An exception in such a list keeps its place, with the status "error".
+            same K and M, such as `beamee.solve_many` returns. Such a list is stored as one labels
+            file, whose arrays have an extra axis that counts the results. An exception in such a
+            list keeps its place, with the status "error".
         path: The file to write. Its extension chooses the format, which is .mat, .npz or .json. A
             result or a certificate can also be written as .csv. A list needs .npz or .mat.
         force: Whether an existing file may be overwritten.
         precoders: Whether to add the precoding matrices of a single result.
         basis: The unitary (M, M) matrix of beams for those precoders. The default is the DFT
             matrix.
-        settings: A dictionary of anything that JSON can hold. It is stored with the file's record
-            of how it was made.
+        settings: A dictionary of anything that JSON can hold. It is added to the part of the file
+            that records how the file was made.
 
     Examples:
         The file is an ordinary NumPy archive, so other programs can read it too.

@@ -29,9 +29,10 @@ class Evaluation:
     Attributes:
         rates: The (K,) rates of the users, in bit/s/Hz.
         ee: The energy efficiency, in bit/Hz/J.
-        gradient: The (K, M) derivatives of `value` with respect to the powers, per watt. At a kink
-            of the objective, as where two users share the smallest rate, they are the derivatives
-            on one side of the kink.
+        gradient: The (K, M) derivatives of `value` with respect to the powers, per watt. Some
+            objectives have a kink, where there is no derivative. For example, "max_min" has one
+            where two users both have the smallest rate. The derivatives are then those on one side
+            of the kink.
         stationarity: The KKT residual, as in a `Result`.
         consumed_power: The power ξ·P + M·Pc + Ps that the base station consumes, in watts.
         value: The value of the objective. It equals `ee`, unless there are weights or another
@@ -85,7 +86,8 @@ def evaluate(
 
     Returns:
         An `Evaluation`. For a list of problems, every field has an additional first axis of length
-        D. Without `constraints`, the stationarity of a list is computed only when you first use it.
+        D. For a list without `constraints`, the field `stationarity` is computed only when you
+        first use it.
 
     Examples:
         At equal powers, the gradient says that each user should get more on its strongest beam.

@@ -43,8 +43,9 @@ class Saddle:
         power: The better (K, M) powers in watts, which are feasible. A solver that starts from them
             improves on them further.
         value: The value of the objective at these powers.
-        gain: The relative improvement over the stationary point. If the terms of the objective
-            cancel each other, it is relative to the size of those terms.
+        gain: The relative improvement over the stationary point. If the objective is near zero
+            because its terms cancel each other, the improvement is divided by the size of those
+            terms rather than by the objective.
     """
 
     power: Array = field(repr=False)

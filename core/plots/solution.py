@@ -113,7 +113,7 @@ def water_filling(
         ax: The Matplotlib axes to draw on. By default a new figure is made.
         user: The index of the user, counted from 0. The default is the user with the most power.
         objective: If the result is for an objective function of your own, pass that function again.
-            A result does not keep it, and the water levels are left out without it.
+            A result does not store the function, and the water levels cannot be drawn without it.
         constraints: If the result is for constraints of your own, pass that function again, for the
             same reason.
 

@@ -186,7 +186,7 @@ def load_drops(
     basis: ArrayLike | None = None,
     fft_size: int | None = None,
 ) -> list[Omega]:
-    """Read the coupling matrices Ω of many drops. A drop is one placing of the users.
+    """Read the coupling matrices Ω of many drops. A drop is one placement of the users.
 
     Args:
         path: A file that holds a stack of drops, such as a labels file. It may also be a list of

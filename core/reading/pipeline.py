@@ -205,12 +205,14 @@ def load_omega(
             folder, with one user in each file. Names that differ only in a number are put in
             numeric order.
         var: The name of the variable, or a path to it such as "bs{1}.ue.Omega" or "h[0:1]". By
-            default, the variable is "omega" in any letter case and at any depth, or else the only
-            candidate in the file.
+            default, the function looks for a variable named "omega", in upper or lower case, even
+            inside nested structures. If there is none, and only one variable could be a channel, it
+            takes that variable.
         axes: A letter for each axis of the array. K is the user, N is the user's antenna or mode,
-            and M is the base station's antenna or beam. The power is averaged over an axis S and
-            added over an axis P, and an axis C holds the real and imaginary parts. The default for
-            Ω is "NMK" in MATLAB and Octave files, and "KNM" in other files.
+            and M is the base station's antenna or beam. S marks an axis over which the power is
+            averaged, and P an axis over which it is added. C marks an axis that holds the real and
+            imaginary parts. The default for Ω is "NMK" in MATLAB and Octave files, and "KNM" in
+            other files.
         db: Whether the values in the file are in decibels.
         path_loss: If this is given, each user's Ω is scaled so that its mean entry is this gain in
             dB. The paper uses -120.

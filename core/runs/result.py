@@ -52,8 +52,10 @@ class Result:
         ee: The energy efficiency in bit/Hz/J, computed with the deterministic equivalent (DE). It
             is always the paper's EE, without weights, whatever the objective was.
         rates: The (K,) rates of the users in bit/s/Hz, computed with the DE.
-        stationarity: The KKT residual, which is the relative gain in the objective that a linear
-            model predicts. It has no unit, and is zero exactly at a stationary point.
+        stationarity: The KKT residual, which says how far the allocation is from meeting the
+            Karush–Kuhn–Tucker (KKT) conditions. It is the relative gain that a linear approximation
+            of the objective predicts for the best feasible change of the powers. It has no unit,
+            and is zero exactly at a stationary point.
         status: The `Status`, which says why the solver stopped.
         history: The value of the objective at the start, and then after each outer iteration. With
             rate floors, it begins at the first iterate that meets them. For a search, it holds the
@@ -130,8 +132,8 @@ class Result:
     def trials_at_best(self) -> int | None:
         """For a search, the number of independent trials that ended within 0.01% of the best.
 
-        Each restart is a trial. A whole pass also counts as one if it reached the best value while
-        none of its restarts did.
+        Each restart is a trial. A whole pass also counts as one trial if none of its restarts
+        reached the best value, but its later improvements did.
         """
         return self._search_count("trials_at_best")
 
@@ -144,7 +146,7 @@ class Result:
 
     @property
     def doubt(self) -> str:
-        """Advice for a search that converged although too few trials agreed, or else ""."""
+        """Advice if a search converged but too few of its trials agreed. Otherwise it is empty."""
         in_doubt = self.converged and self.agreed is False
         return doubt(self.trials_at_best or 0) if in_doubt else ""
 
@@ -188,11 +190,12 @@ class Result:
 
     @property
     def one_of_many(self) -> Multipliers:
-        """Whether each multiplier is not unique, in a dictionary shaped like `multipliers`.
+        """A dictionary like `multipliers`, with True for each multiplier that is not unique.
 
         Redundant constraints, such as a cap that repeats the budget, have many valid multipliers,
-        and `multipliers` reports the smallest. If such a constraint is relaxed, other constraints
-        take over its role. Tightening it costs more than the reported multiplier says.
+        and `multipliers` reports the smallest. That is the gain from relaxing the constraint,
+        because other constraints then take over its role. Tightening the constraint costs more than
+        the reported multiplier says.
         """
         return self._costs.one_of_many
 
@@ -213,14 +216,15 @@ class Result:
     def binding(self) -> list[Binding]:
         """A list of the constraints that hold with equality.
 
-        Each item has a `kind`, which is the argument of `Problem` that states the constraint, a
-        `place`, which is its index in that argument, and its `multiplier`.
+        Each item has three fields. `kind` names the argument of `Problem` that states the
+        constraint, `place` is the constraint's index in that argument, and `multiplier` is its
+        Lagrange multiplier.
         """
         return binding(self.problem, self.power, self.rates, self.multipliers)
 
     @property
     def floor_share(self) -> float:
-        """The largest fraction of the rate floors that all users reach. It is at most 1."""
+        """The smallest ratio of a user's rate to its floor, or 1 if all floors are met."""
         return floor_share(self.problem, self.rates)
 
     @property

@@ -23,13 +23,13 @@ _HALVINGS = 30
 
 
 def equal_power(problem: Problem) -> Array:
-    """The whole budget, spread evenly over all users and beams."""
+    """Spread the whole budget evenly over all users and beams."""
     power = np.full((problem.n_users, problem.n_beams), problem.p_max)
     return problem.rows.scaled_inside(power / power.size)
 
 
 def strongest_beams(problem: Problem) -> Array:
-    """An equal share of the budget for each user, spread evenly over its N_k strongest beams."""
+    """Give each user an equal part of the budget, spread evenly over its N_k strongest beams."""
     power = np.zeros((problem.n_users, problem.n_beams))
     for row, matrix in zip(power, problem.users, strict=True):
         beams = np.argsort(-matrix.sum(axis=0), kind="stable")[: len(matrix)]
@@ -38,7 +38,7 @@ def strongest_beams(problem: Problem) -> Array:
 
 
 def blind_water_filling(problem: Problem) -> Array:
-    """The best EE if there were no interference, and each beam were a channel of its own."""
+    """Maximise the EE as if there were no interference, and each beam were a separate channel."""
     gain = problem.gain.sum(axis=1)
     if not gain.any():
         return gain
@@ -54,7 +54,7 @@ def blind_water_filling(problem: Problem) -> Array:
 
 
 def sum_rate_design(problem: Problem) -> Array:
-    """Algorithm 1 for the sum rate, as in the paper's Remark 1."""
+    """Maximise the sum rate rather than the EE, as in the paper's Remark 1."""
     return solve(problem, objective="sum_rate").power
 
 

@@ -253,8 +253,8 @@ def make_bank(
     """Make a bank of test cases from your own problems.
 
     Each case holds the answer of Algorithm 1 and the best allocation that `beamee.search` finds. It
-    also holds a proved upper bound if a short run of `beamee.certify` closes the gap. Such bounds
-    exist only for the energy efficiency without `constraints`.
+    also holds an upper bound on the global optimum, if a short run of `beamee.certify` is enough to
+    certify that optimum. Such bounds exist only for the energy efficiency without `constraints`.
 
     Args:
         problems: A list of `Problem` objects, whose cases are named case0, case1 and so on, or a
@@ -273,8 +273,8 @@ def make_bank(
             "reference" for CVXPY. With `constraints` it is always "reference".
         seed: The seed of the search for the best allocation.
         jobs: The number of cores to use. The default is all of them. The cases do not depend on it.
-        scheduler: The address of a Dask cluster to work on, in place of this machine. The calling
-            process still stores the cases.
+        scheduler: The address of a Dask cluster to work on, in place of this machine. The cases are
+            still stored on this machine.
         force: Whether to make the cases again even if they are already in `folder`.
         progress: A function that is called with the number of cases done and the total number.
 

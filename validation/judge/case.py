@@ -37,8 +37,10 @@ class Values(NamedTuple):
 class BankCase:
     """One case of a bank, which is a problem with known answers.
 
-    The first answer is where Algorithm 1 ends from `start`. In a bank that was made from results,
-    it is the label instead. The second answer is the best allocation known.
+    A case holds two answers. The first, `power`, is the allocation that Algorithm 1 reaches from
+    `start`. If the bank was made from a list of results, `power` comes from one of those results
+    instead, which is called the label. The second answer, `best_power`, is the best allocation
+    known.
 
     Attributes:
         name: The name of the case, which is also the name of its file.

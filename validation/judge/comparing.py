@@ -115,8 +115,9 @@ def compare_solvers(
         objective: What the solvers are meant to maximise, as for `judge_solver`.
         constraints: Constraints of your own, as for `judge_solver`.
         p_max: A list of budgets in watts. Every problem is then solved for each of them. By
-            default, the cases of a bank keep their own budgets, and so do problems whose budgets
-            differ from each other. Other problems are solved for six budgets from 1 mW to 100 W.
+            default, the cases of a bank keep their own budgets. A list of problems does too, unless
+            all its problems have the same budget. Each problem is then solved for six budgets from
+            1 mW to 100 W.
         batch: Whether your functions take the list of all problems at once, as for `judge_solver`.
         progress: A function that is called with the number of solvers done and the total number.
 

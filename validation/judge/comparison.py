@@ -65,7 +65,7 @@ class Comparison:
 
     @property
     def own_constraints(self) -> bool:
-        """Whether the answers had to keep to constraints of the user's own."""
+        """Whether the answers had to meet constraints of your own."""
         return self.cases[0].own_constraints
 
     @property
@@ -98,8 +98,9 @@ class Comparison:
     def shortfall(self) -> dict[str, Array]:
         """The fraction by which each solver is below the best value known for each case.
 
-        It is the difference from the best value, divided by the magnitude of the best value, and it
-        is at least 1 for a failure. A difference that is only rounding error is given as 0.
+        It is the difference from the best value, divided by the magnitude of the best value. If the
+        solver failed on the case, the shortfall is at least 1. A difference that is only rounding
+        error is given as 0.
         """
         best, scale = self._best_and_scale()
         shortfall = {}
@@ -112,8 +113,9 @@ class Comparison:
     def summary(self) -> list[dict[str, Any]]:
         """Summarise each solver over all cases.
 
-        In the means, a failure counts as a value of zero. If the objective has negative values, it
-        counts as 100% below the best, or as the worst answer if that is lower.
+        In the means, a failure counts as a value of zero. If the objective has negative values,
+        zero would be too generous. A failure then counts as 100% below the best value, or as the
+        worst answer of any solver if that is lower.
 
         Returns:
             A list with a dictionary for each solver. Its keys are `solver`, `mean_ee`,
@@ -213,7 +215,7 @@ class Comparison:
         return self._text(whole=False)
 
     def details(self) -> str:
-        """Describe the comparison in full, where printing it names only the worst few cases.
+        """Describe the comparison in full. Printing it names only the worst few cases.
 
         Returns:
             A text with the table, followed by every case on which one of your solvers is below the

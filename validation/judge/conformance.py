@@ -118,12 +118,13 @@ def judge_solver(
 
     Args:
         solver: A function that takes a `Problem`. It returns the (K, M) powers in watts, or an
-            object that has them as `power` and may claim an `ee` and a `value`. If the function has
-            an argument `start`, it is given the start of each case that has a start of its own.
+            object that has them in its attribute `power`. If that object also has an `ee` or a
+            `value`, the judge checks them. Some cases have their own starting powers, which are
+            passed to the function if it has an argument `start`.
         bank: A list of cases, one case, a folder of cases, or the name of a shipped suite,
-            "default" or "paper". The default is the suite "default". Results also serve as a bank,
-            in a list, in a dictionary by name or in a labels file. Each result is then the label of
-            its problem, and takes the place of Algorithm 1's answer.
+            "default" or "paper". The default is the suite "default". You can also give `Result`
+            objects, as a list, as a dictionary from names to results, or as a labels file. Each
+            result is then the label of its problem, and takes the place of Algorithm 1's answer.
         batch: Whether to call the solver only once, with the list of all D problems. It must then
             return (D, K, M) powers, an object that has them as `power`, or a list of answers.
         objective: What the solver is meant to maximise, as for `beamee.solve`. The default is the
@@ -136,8 +137,8 @@ def judge_solver(
         tolerance: The largest stationarity (KKT residual) that is accepted.
         accuracy: If this is given, a feasible answer that is not stationary is accepted as
             "near_optimal" when its objective is close enough to an optimum. It must be within this
-            fraction of Algorithm 1's answer or the label, or of the local optimum that the MM
-            iteration reaches from the answer.
+            fraction of at least one of two values: the case's known answer, or the local optimum
+            that MM steps reach from your answer.
         reject_saddles: Whether an answer that is a saddle counts as wrong. By default the report
             only mentions it.
         progress: A function that is called with the number of cases done and the total number.
@@ -183,9 +184,10 @@ def judge_answers(
 
     Args:
         folder: A folder with one file for each case, named after the case. Such a file holds the
-            (K, M) `power` in watts and optionally `ee`, `value` and `seconds`, or else the text
-            `failure`. You can also give one stacked file that holds these fields for all D cases in
-            the bank's order. Its `power` has the shape (D, K, M), or (M, K, D) in a MATLAB file.
+            (K, M) `power` in watts and optionally `ee`, `value` and `seconds`. If your solver
+            failed on the case, the file holds a text named `failure` instead. You can also give one
+            stacked file that holds these fields for all D cases in the bank's order. Its `power`
+            has the shape (D, K, M), or (M, K, D) in a MATLAB file.
         bank: The cases that were answered, as for `judge_solver`.
         objective: What the answers are meant to maximise, as for `judge_solver`.
         constraints: Constraints of your own, as for `judge_solver`.
@@ -260,7 +262,8 @@ def assert_solver(
         AssertionError: If the test fails. The message summarises the failures.
 
     Examples:
-        A solver that stops early is not stationary, but it is within 1% of the optimum.
+        This solver stops early. Its answers are not stationary, but they are within 1% of the
+        optimum.
 
         >>> import beamee
         >>> from beamee.validation import assert_solver

@@ -32,8 +32,8 @@ class Change:
         after: The kind of verdict in the later run, or None if that run lacks the case.
         ee_change: The relative change in the energy efficiency. It is None unless both answers are
             feasible.
-        worse: Whether the case has lost value, has a worse verdict, is no longer feasible, or is
-            absent from the later run.
+        worse: Whether the later answer has a lower objective, has a worse verdict, or is no longer
+            feasible. It is also true if the later run lacks the case.
         value_change: The relative change in the objective. An improvement is positive, even if the
             values are negative. It is None unless both answers are feasible.
         objective: The name of the objective.
@@ -139,7 +139,7 @@ class Regression:
         return "\n".join(lines)
 
     def details(self) -> str:
-        """Describe every change, where printing the comparison shows only the worst few.
+        """Describe every change. Printing the comparison shows only the worst few.
 
         Returns:
             A text with the counts and statistics of both runs, followed by each change.
@@ -239,8 +239,9 @@ def compare_runs(
         later: The run from after the change, in either form.
         margin: The largest relative change in the objective that is ignored. If you do not give it,
             it is the accuracy with which the runs were judged, or 1e-6 if they have none. With this
-            default, a change between two accepted kinds of verdict does not count as worse. If you
-            give a margin, a change from "match" to "near_optimal" does count as worse.
+            default, a change of verdict does not count as worse as long as the new verdict still
+            passes. If you give a margin, a change from "match" to "near_optimal" does count as
+            worse.
 
     Returns:
         A `Regression`. Its field `ok` says whether no case has become worse, and `changes` lists

@@ -48,7 +48,8 @@ class Conformance:
         own_constraints: Whether the answers had to meet constraints of your own.
         left_out: The names of the results that could not serve as labels.
         remark: A warning that the answers may belong to another bank. It is usually empty.
-        numbered_in: The file or list of labels, if the cases are named after their indices in it.
+        numbered_in: The file or list that the labels came from, if each case is named after its
+            position there.
     """
 
     verdicts: tuple[Verdict, ...]
@@ -128,7 +129,7 @@ class Conformance:
     def within_accuracy(self) -> int | None:
         """The number of answers whose shortfall is at most the accuracy, or None without one.
 
-        More answers than these may pass, because they are at or near another local optimum.
+        An answer with a larger shortfall may still pass, if it is at or near another local optimum.
         """
         return None if self.accuracy is None else int((self.shortfalls <= self.accuracy).sum())
 
@@ -139,7 +140,7 @@ class Conformance:
         return summary(self)
 
     def details(self) -> str:
-        """Describe the run in full, where printing it gives only a summary.
+        """Describe the run in full. Printing it gives only a summary.
 
         Returns:
             A text with the counts and the statistics of the shortfall, followed by every case that

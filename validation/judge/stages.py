@@ -67,7 +67,7 @@ def _solvers() -> ModuleType:
 
 
 class Stages:
-    """What `beamee.stages` returns: the quantities of the MM step from an allocation Λ^(ℓ).
+    """What `beamee.stages` returns: the quantities of the MM step from a given allocation.
 
     The four solutions `f6`, `p1`, `p2` and `next_power` are computed when you first use them.
 
@@ -75,8 +75,9 @@ class Stages:
         k_bar: The (K, N) diagonals of K̄_k, the interference plus noise, in watts.
         gamma: The (K, M) diagonals of Γ_k, in 1/W.
         gamma_tilde: The (K, N) diagonals of Γ̃_k, in watts.
-        r_plus: The (K,) terms R⁺ of the rates in bit/s/Hz, with K̄ in watts.
-        r_minus: The (K,) terms R⁻ of the rates in bit/s/Hz, with K̄ in watts.
+        r_plus: The (K,) terms R⁺ of the rates, in bit/s/Hz. They depend on the unit of K̄, which is
+            watts here.
+        r_minus: The (K,) terms R⁻ of the rates, in bit/s/Hz, also for K̄ in watts.
         rates: The (K,) rates R⁺ − R⁻, in bit/s/Hz.
         ee: The energy efficiency, in bit/Hz/J.
         delta: The (K, M) diagonals of Δ_k, in 1/W. They follow the paper's formula, which is for

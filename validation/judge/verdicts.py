@@ -36,9 +36,10 @@ class Verdict:
 
     Attributes:
         case: The name of the case.
-        kind: "match" if the answer is stationary and is the case's known answer, and
-            "different_optimum" if it is another stationary point. "near_optimal" means that it is
-            not stationary, but within the accuracy. The kinds that fail are "wrong" and "missing".
+        kind: The verdict as one word. "match" means that the answer is stationary and is the case's
+            known answer. "different_optimum" means that it is another stationary point.
+            "near_optimal" means that it is not stationary, but within the accuracy. The kinds that
+            fail are "wrong" and "missing".
         ee: The paper's energy efficiency of the answer in bit/Hz/J, whatever the objective is.
         shortfall: The fraction (target − value) / scale by which the answer is below the target. It
             is negative if the answer is better.
@@ -46,14 +47,17 @@ class Verdict:
         reason: A text that explains a failure or reports a saddle.
         global_shortfall: The shortfall against the certified global optimum. It is NaN if the case
             has no such optimum.
-        fault: The type of failure. It is "error", "infeasible", "far_off", "unconverged",
-            "false_claim" if the claimed value is not that of the powers, "other_objective" if the
-            answer maximises the EE instead of the objective, or "saddle" if saddles are rejected. A
-            missing answer has the fault "skipped" if its case ran too long.
-        loss: For a feasible answer that is not stationary, the fraction of the objective that it
-            loses. This is measured against the target, or against the local optimum that the MM
-            iteration reaches from the answer if that gives less. If two MM steps already show that
-            the answer fails, the loss is the shortfall.
+        fault: The type of failure. "error" means that the solver gave no usable answer, and
+            "infeasible" that the answer breaks a constraint. An answer that is not stationary is
+            "far_off" if its `loss` is large, and "unconverged" if it is small. "false_claim" means
+            that the value which the solver reported is not the value of its powers.
+            "other_objective" means that the answer maximises the EE instead of the objective.
+            "saddle" occurs only if saddles are rejected. A missing answer has the fault "skipped"
+            if its case ran too long.
+        loss: For a feasible answer that is not stationary, the fraction by which its objective is
+            too low. It is measured against the target, and against the local optimum that MM steps
+            reach from the answer, and the smaller fraction counts. If two MM steps already show
+            that the answer fails, the loss is the shortfall.
         feasible: Whether the answer meets every constraint.
         traceback: The traceback, if the solver raised an error.
         seconds: The time that the solver took, or NaN if it is not known.
@@ -62,7 +66,8 @@ class Verdict:
         problem: A fingerprint that identifies the problem.
         objective: The name of the objective, as in a `Result`.
         target: The value that the answer is compared with.
-        scale: The magnitude of the target, or a larger number if the terms of the objective cancel.
+        scale: The denominator of `shortfall`. It is the magnitude of the target, or a larger number
+            if the target is near zero because the terms of the objective cancel each other.
         saddle_gain: If the answer is a saddle, the fraction by which an allocation nearby is
             better. Otherwise it is 0.
         label: The method that produced the case's label. It is empty if the target is Algorithm

@@ -28,8 +28,8 @@ def explore(
     """Make an interactive page with sliders for the budget and for the MM step.
 
     The page shows the powers, one user's water-filling, and the current point on the curve of the
-    energy efficiency against the budget. This function needs the optional dependencies in the extra
-    `explore`. See `docs/guides/explore.md`.
+    energy efficiency against the budget. This function needs the plotting library Bokeh, which is
+    installed with beamee's optional extra `explore`. See `docs/guides/explore.md`.
 
     Args:
         problem: The `Problem` to solve for each budget.

@@ -18,17 +18,19 @@ class Finding:
         stage: The name of the stage, such as "gamma".
         ok: Whether the stage is within the tolerance of the correct value.
         error: The largest relative error of an entry. For the solution of a subproblem, it is the
-            relative L1 distance. For the end of a run, it is the fraction of the energy efficiency
-            that is lost.
+            sum of the absolute errors of all powers, divided by your total power or the correct
+            one, whichever is larger. For the end of a run, it is the fraction of the energy
+            efficiency that is lost.
         worst: The index of the entry with the largest error.
         given: Your value of that entry.
         expected: The correct value of that entry.
         cause: A common bug that explains your values, or a harmless difference in convention if the
             stage is `ok`. It begins with "consistent with" if there is evidence but no proof, and
             it is empty if no cause is recognised.
-        fault: "right", "inherited" if the stage is wrong only because an earlier one is, or "own"
-            if it has a fault of its own. A stage that is `ok` also counts as "own" if its small
-            error causes a large error in a later stage.
+        fault: One of three words. It is "right" if the stage has no fault, "inherited" if it is
+            wrong only because an earlier stage is, and "own" if it has a fault of its own. A stage
+            that is `ok` also counts as "own" if its small error causes a large error in a later
+            stage.
         source: For an inherited fault, the name of the stage that it comes from.
         effects: For an own fault, the relative change that this fault alone causes in each later
             quantity.
@@ -36,8 +38,8 @@ class Finding:
             condition.
         departures: The entries of `docs/departures.md` that describe the cause.
         advice: For an own fault, how to confirm or mend the cause. It may be empty.
-        warning: For a stage that is `ok`, why the stricter tests of `check` and the judge would
-            still reject its powers. It is empty otherwise.
+        warning: A text for a stage that is `ok`, although the stricter tests of `beamee.check` and
+            of the judge would reject its powers. It says why. For other stages it is empty.
     """
 
     stage: str
