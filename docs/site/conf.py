@@ -3,7 +3,8 @@
 The pages hold no Sphinx syntax, so that they also read as plain Markdown. What the site needs
 besides is added here: the table of contents, an index.html, the page with sliders, and the links
 that download the lessons. `entries.py` checks the Python reference, and `links.py` links to it.
-`symbols.py` typesets the mathematical symbols that are written as plain text.
+`symbols.py` typesets the mathematical symbols that are written as plain text, and `quantities.py`
+keeps a number and its unit on one line.
 """
 
 import re
@@ -31,6 +32,7 @@ extensions = [
     "entries",
     "links",
     "symbols",
+    "quantities",
 ]
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "examples/**"]
