@@ -129,7 +129,7 @@ def certify(
     with progress() as update, compilation_note():
 
         def show(nodes: int, lower: float, upper: float) -> None:
-            update(f"{lower:.7g} <= {title(name)} <= {upper:.7g} after {nodes} nodes")
+            update(f"{lower:.7g} <= {title(name)} <= {upper:.7g} at node {nodes}")
 
         found = beamee.certify(
             problem,
@@ -160,6 +160,7 @@ def certify(
             "Lower bound", f"{found.lower:.8g} {unit(name)}, reached with {found.power.sum():.4g} W"
         )
         print_field("Upper bound", f"{found.upper:.8g} {unit(name)}")
-        print_field("Gap", f"{found.gap:.2e} ({found.nodes} nodes, {found.history[-1, 0]:.1f} s)")
+        nodes = "1 node" if found.nodes == 1 else f"{found.nodes} nodes"
+        print_field("Gap", f"{found.gap:.2e} ({nodes}, {found.history[-1, 0]:.1f} s)")
         print_field("Status", f"{found.status}. {found.message}")
     raise typer.Exit({"certified": 0, "interrupted": INTERRUPTED}.get(found.status, 1))

@@ -75,7 +75,8 @@ def numeric_array(name: str, value: Any) -> NDArray[Any]:
     except (RuntimeError, TypeError) as error:  # NumPy has no bfloat16, for example.
         raise InputError(f"{name} cannot be converted to a NumPy array: {error}") from error
     if array.dtype.kind not in "biufc":
-        raise InputError(f"{name} must hold numbers, got {array.dtype} data")
+        got = "None" if value is None else f"{array.dtype} data"
+        raise InputError(f"{name} must hold numbers, got {got}")
     return array
 
 

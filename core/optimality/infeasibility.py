@@ -62,7 +62,7 @@ def explain_shortfall(problem: Problem, rates: Array) -> tuple[str, bool]:
     short = [str(k + 1) for k in short_users(problem, rates)]
     who = f"Users {', '.join(short)} fall" if len(short) > 1 else f"User {short[0]} falls"
     reached = 100 * floor_share(problem, rates)
-    detail = f"{who} short; this allocation reaches {reached:.6g}% of the floors."
+    detail = f"{who} short. Every user reaches at least {reached:.6g}% of its floor."
     most = most_share(problem)
     if most == 0:
         deaf = np.flatnonzero((goal_of(problem).floors > 0) & ~reachable(problem))[0] + 1

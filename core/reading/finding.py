@@ -106,8 +106,8 @@ def how_to_set(names: list[str]) -> str:
         if any(re.fullmatch(pattern, leaf) for leaf in leaves)
     ]
     return (
-        f"{', '.join(names[:20])}. To set a parameter, give its value with an option "
-        f"({', '.join(options or _OPTIONS)}), or as an argument in Python"
+        f"{', '.join(names[:20])}. If one of these is a parameter of the problem, give its value "
+        f"with an option ({', '.join(options or _OPTIONS)}), or as an argument in Python"
     )
 
 
@@ -152,7 +152,7 @@ def find(contents: Contents, options: Options) -> Variable:
         if options.var
         else "it has a usual name"
         if named
-        else "it is the only thing like a channel"
+        else "no other variable could be a channel"
     )
     return Variable(
         name, contents.get(name), why, tuple(notes), bool(rivals) and not (sure or named)

@@ -106,7 +106,7 @@ def read_variable(variable: Variable, contents: Contents, options: Options) -> C
     axes = f"{meaning.layout}: ({meaning.words})" if meaning.layout else meaning.axes
     how = (
         f"the variable is {variable.name!r}, because {variable.why}",
-        f"it holds {_KINDS[meaning.kind]} as {axes}, because {meaning.why}",
+        f"it holds {_KINDS[meaning.kind]} with the axes {axes}, because {meaning.why}",
     )
     notes = contents.notes + variable.notes
     if meaning.kind == "samples":

@@ -65,8 +65,9 @@ _ADVICE = {
     ),
     Status.INFEASIBLE: "It is proved that no allocation meets the constraints.",
     Status.NO_FEASIBLE_POINT: (
-        "No allocation that meets the constraints was found, though one may exist; this is the "
-        "nearest. Try the search or another start, or ask for less."
+        "No allocation that meets the constraints was found, though one may exist. The result "
+        "holds the allocation that came nearest to meeting them. Try the search or another start, "
+        "or relax the constraints."
     ),
     Status.STALLED: (
         "Rounding error stopped progress before the tolerance was met; this is the best point "

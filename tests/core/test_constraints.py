@@ -194,7 +194,7 @@ def test_floors_that_cannot_be_met(method):
         and "no interference" in proved.message
     )
     assert (
-        f"{100 * proved.floor_share:.6g}% of the floors" in proved.message
+        f"{100 * proved.floor_share:.6g}% of its floor" in proved.message
         and proved.floor_share > 0.05
     )
     # Either user alone could have 3 bit/s/Hz, so only the interference is in the way.

@@ -214,7 +214,7 @@ def summary(run: "Conformance", room: int = SCREEN) -> str:
             break
         cases += entry[: max(room - len(lines), 0)]
     if cases:
-        last = "To list every case, print report.details() or give --all."
+        last = "To list every case, use details() in Python, or --all at the command line."
         lines += ["", "The worst cases:", *cases, *counting, last]
     return "\n".join(lines)
 
