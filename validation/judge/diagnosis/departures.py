@@ -29,12 +29,12 @@ PLATEAU = Departure("Stopping on a plateau")
 
 P1_NUMERATOR = Departure("Slips in the text", "P1's numerator")
 NO_BUDGET = Departure("Slips in the text", "Proposition 3's problem")
-F_IS_ZERO = Departure("Slips in the text", "Algorithm 1 tests F")
+F_IS_ZERO = Departure("Slips in the text", "Algorithm 1's stopping test")
 
 WHOLE_BUDGET = Departure("Edge cases", "P2 spends exactly Pmax")
 P1_FIRST = Departure("Edge cases", "P1 always comes first")
 ZERO_ETA = Departure("Edge cases", "Algorithm 4 starts η at the anchor's EE")
-MU_RANGE = Departure("Edge cases", "The upper end of μ's range")
+MU_RANGE = Departure("Edge cases", "The upper end of the range in which Algorithm 5 looks for μ")
 WITHIN_EPSILON = Departure("Edge cases", "Algorithm 5 stops within ε of the budget")
 
 EVIDENCE = "consistent with "
