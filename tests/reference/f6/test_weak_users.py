@@ -83,6 +83,15 @@ def test_an_answer_that_is_all_dust_is_cleared():
     assert not step.fast.any() and not step.conic.any()
 
 
+@pytest.mark.slow
+def test_one_user_whose_own_powers_are_60_db_apart():
+    case = Campaign(2702, "small", constraints=True).case(1992)
+    result = beamee.solve(
+        case.problem, "reference", case.start, objective="max_min", max_iterations=60
+    )
+    assert result.status == "iteration_limit" and (np.diff(result.history) > 0).all()
+
+
 @pytest.mark.parametrize(
     "index", [1694, 2118], ids=["dust that holds some of the budget", "a start that reaches nobody"]
 )
