@@ -1,5 +1,7 @@
 """Compare the solvers on one case with constraints or another objective, and so with no polish."""
 
+from typing import Any
+
 from beamee.fast.general.methods import evaluated, mm_step
 from beamee.model.rates import NATS_PER_BIT
 from beamee.objectives.goal import Goal, goal_of
@@ -17,7 +19,7 @@ from beamee.validation.suites import conic
 from beamee.validation.suites.cases import Case, has_tied_users
 from beamee.validation.suites.levels import Findings
 
-_MOST_STEPS = 150  # A longer run is compared where both methods stand after this many.
+_MOST_STEPS = 150  # To save time, longer runs end here if both methods have the same value then.
 _EQUALLY_GOOD = 1e-8
 _ASCENT_ERROR = 1e-7  # what the conic solver's own error may take from the objective in a step
 _NO_POINT = (Status.INFEASIBLE, Status.NO_FEASIBLE_POINT)
@@ -84,6 +86,19 @@ def _lockstep(case: Case, reference: Result, findings: Findings) -> None:
         )
 
 
+def _both_runs(case: Case, solver: str | None, **options: Any) -> tuple[Result, Result]:
+    problem, options = case.problem, options | {"objective": case.objective}
+    fast = solve(problem, "waterfill", case.start, **options)
+    return fast, solve(problem, "reference", case.start, solver=solver, trace=True, **options)
+
+
+def _have_drifted(goal: Goal, fast: Result, reference: Result) -> bool:
+    """Whether two runs differ, although one was cut short. Small errors add up on the way."""
+    cut_short = Status.ITERATION_LIMIT in (fast.status, reference.status)
+    error = _error(goal, reference, fast.value, reference.value)
+    return cut_short and error > conic.CONSTRAINED_LIMIT
+
+
 def _end_to_end(
     case: Case, goal: Goal, fast: Result, reference: Result, findings: Findings
 ) -> None:
@@ -108,9 +123,9 @@ def compare(case: Case, solver: str | None = None) -> Findings:
     try:
         goal = goal_of(problem, case.objective)
         newton = solve(problem, "newton", case.start, objective=case.objective)
-        options = {"objective": case.objective, "max_iterations": _MOST_STEPS}
-        fast = solve(problem, "waterfill", case.start, **options)  # type: ignore[arg-type]
-        reference = solve(problem, "reference", case.start, solver=solver, trace=True, **options)  # type: ignore[arg-type]
+        fast, reference = _both_runs(case, solver, max_iterations=_MOST_STEPS)
+        if _have_drifted(goal, fast, reference):
+            fast, reference = _both_runs(case, solver)
         findings.iterations, results = reference.iterations, (newton, fast, reference)
         for result in results:
             _audit(case, goal, result, findings)

@@ -18,7 +18,8 @@ from helpers import random_omega
 import beamee
 from beamee.cli import main
 from beamee.validation.families import FAMILIES
-from beamee.validation.suites import levels
+from beamee.validation.suites import constrained_levels, levels
+from beamee.validation.suites.campaign import Campaign
 from beamee.validation.suites.cases import Case
 
 TINY = ["validate", "--largest", "tiny", "--seed", "3"]
@@ -166,3 +167,15 @@ def test_a_dask_scheduler_needs_no_beamee(cli, tmp_path):
             client.wait_for_workers(2, timeout=120)
             run = cli(*arguments)
     assert run.code == 2 and "install this version" in run.err
+
+
+def test_runs_that_differ_where_they_were_cut_short_are_compared_at_their_end(monkeypatch):
+    def one_step_behind(problem, method, start, **options):
+        if method == "waterfill" and "max_iterations" in options:
+            options["max_iterations"] -= 1
+        return beamee.solve(problem, method, start, **options)
+
+    monkeypatch.setattr(constrained_levels, "_MOST_STEPS", 2)
+    monkeypatch.setattr(constrained_levels, "solve", one_step_behind)
+    findings = constrained_levels.compare(Campaign(0, "tiny", constraints=True).case(3))
+    assert findings.failures == [] and findings.iterations > 2
