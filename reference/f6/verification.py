@@ -84,7 +84,7 @@ def unpolished(f5: F5, eta: float, program: Program) -> Answer:
     misfit += program.slack(sample.power)
     net, budget = np.where(program.entries, net, 0), f5.surrogate.problem.p_max
     gap = misfit + linear_gap(net, sample.power, budget)
-    least_gap = min(gap, misfit + _gap_entry_by_entry(f5, program, net, sample.power))
+    least_gap = min(gap, misfit + _gap_entry_by_entry(net, sample.power, program.scales.power))
     size = sum(part.size(sample) for part in f5.parts)
     if not least_gap <= USABLE * (program.scales.objective + size):
         raise ConicFailure(f"a linear step from its point would gain {gap / f5.weight:.1e} nats")
@@ -92,16 +92,14 @@ def unpolished(f5: F5, eta: float, program: Program) -> Answer:
     return Answer(sample, program.entries, wish, program.value(), doubt)
 
 
-def _gap_entry_by_entry(f5: F5, program: Program, net: Array, power: Array) -> float:
-    """The gain of a linear step in which a user who needs a rate moves each power on its own scale.
+def _gap_entry_by_entry(net: Array, power: Array, unit: Array) -> float:
+    """The gain of a linear step in which each power moves only on its own scale.
 
-    Such a power may be a millionth of the others. A step that hands it all of theirs would magnify
+    One power may be a millionth of another. A step that hands it all of the other's would magnify
     the rounding error of its slope a million times, where the true F6 has long since bent.
     """
-    needy = f5.needy[:, None]
-    gap = linear_gap(np.where(needy, 0, net), power, f5.surrogate.problem.p_max)
-    best = np.where(net > 0, 2 * np.maximum(power, program.scales.power), 0)
-    return gap + float(np.sum(net * (best - power), where=needy))
+    best = np.where(net > 0, 2 * np.maximum(power, unit), 0)
+    return float(np.vdot(net, best - power))
 
 
 def _is_tiny(f5: F5, sample: Sample, scale: Array) -> Mask:

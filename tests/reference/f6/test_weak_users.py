@@ -92,6 +92,13 @@ def test_one_user_whose_own_powers_are_60_db_apart():
     assert result.status == "iteration_limit" and (np.diff(result.history) > 0).all()
 
 
+def test_a_conic_step_that_passes_through_a_megawatt_on_a_private_beam():
+    case = Campaign(2701, "small").case(2847)
+    step = conic.step(case.problem, case.start, frozen=True, solver=None)
+    assert step.value <= conic.VALUE_LIMIT
+    assert np.abs(step.conic - step.fast).sum() <= conic.POWER_LIMIT * step.fast.sum()
+
+
 @pytest.mark.parametrize(
     "index", [1694, 2118], ids=["dust that holds some of the budget", "a start that reaches nobody"]
 )
