@@ -2,13 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+
 from beamee.fast.general.methods import evaluated, mm_step
+from beamee.fast.general.runner import Runner
 from beamee.model.rates import NATS_PER_BIT
 from beamee.objectives.goal import Goal, goal_of
 from beamee.objectives.tangent import tangent_at
 from beamee.posing import pose
 from beamee.reference.f6.parts import F5
-from beamee.reference.f6.surrogate import Surrogate
+from beamee.reference.f6.surrogate import Sample, Surrogate
 from beamee.reference.methods import task_for
 from beamee.runs.result import Result
 from beamee.runs.status import Status
@@ -21,6 +24,7 @@ from beamee.validation.suites.levels import Findings
 
 _MOST_STEPS = 150  # To save time, longer runs end here if both methods have the same value then.
 _EQUALLY_GOOD = 1e-8
+_ROUNDING = 1e-8  # the share of a floor or a limit by which rounding may move a step's answer
 _ASCENT_ERROR = 1e-7  # what the conic solver's own error may take from the objective in a step
 _NO_POINT = (Status.INFEASIBLE, Status.NO_FEASIBLE_POINT)
 
@@ -57,6 +61,20 @@ def _audit(case: Case, goal: Goal, result: Result, findings: Findings) -> None:
     findings.failures += [f"{result.method}: {complaint}" for complaint in complaints]
 
 
+def _borrowed(runner: Runner, sample: Sample) -> float:
+    """The value that a step's answer gains by missing its floors and limits through rounding.
+
+    Floors can squeeze an objective to a tiny part of the rates. Their last digits then decide its
+    first ones. Each constraint is priced at its multiplier, for no more than rounding explains.
+    """
+    task, rows, goal = runner.task, runner.problem.rows, runner.goal
+    loads = rows.load(sample.power) / np.where(rows.bound > 0, rows.bound, np.inf)
+    excess = np.append(task.floors - sample.parts, loads - 1)
+    most = _ROUNDING * np.append(task.floors, np.ones(len(loads)))
+    worth = runner.course.multipliers[task.first_floor :] @ excess.clip(-most, most)
+    return float(worth / (goal.xi * sample.power.sum() + goal.circuit)) / NATS_PER_BIT
+
+
 def _lockstep(case: Case, reference: Result, findings: Findings) -> None:
     assert reference.trace is not None
     problem, goal, *_ = pose(case.problem, case.objective)
@@ -76,10 +94,13 @@ def _lockstep(case: Case, reference: Result, findings: Findings) -> None:
         error = _error(goal, reference, runner.value / NATS_PER_BIT, values[step])
         if error > conic.CONSTRAINED_LIMIT:
             f5 = F5(Surrogate(problem, iterates[step - 1]), task_for(problem, goal).parts, gain)
-            samples = map(f5.surrogate.at, (runner.power, iterates[step]))
-            ours, theirs = (f5.numerator(s) / f5.denominator(s) / NATS_PER_BIT for s in samples)
-            apart = _error(goal, reference, ours, theirs)
-            if apart <= _EQUALLY_GOOD:  # Both solve F5, which is too flat here to tell them apart.
+            ours, theirs = (f5.surrogate.at(power) for power in (runner.power, iterates[step]))
+            unearned = _borrowed(runner, ours) - _borrowed(runner, theirs)
+            error = _error(goal, reference, runner.value / NATS_PER_BIT - unearned, values[step])
+            in_f5 = [f5.numerator(s) / f5.denominator(s) / NATS_PER_BIT for s in (ours, theirs)]
+            apart = _error(goal, reference, in_f5[0] - unearned, in_f5[1])
+            if error > conic.CONSTRAINED_LIMIT and apart <= _EQUALLY_GOOD:
+                # Both solve F5, which is too flat here to tell them apart.
                 findings.not_unique, error = True, apart
         _record(
             findings, "lockstep", f"step {step}", error, power_error(runner.power, iterates[step])

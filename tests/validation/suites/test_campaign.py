@@ -179,3 +179,27 @@ def test_runs_that_differ_where_they_were_cut_short_are_compared_at_their_end(mo
     monkeypatch.setattr(constrained_levels, "solve", one_step_behind)
     findings = constrained_levels.compare(Campaign(0, "tiny", constraints=True).case(3))
     assert findings.failures == [] and findings.iterations > 2
+
+
+@pytest.mark.parametrize("index", [1019, 1110], ids=["by the reference", "by the fast step"])
+def test_a_floor_that_is_missed_by_rounding_is_no_disagreement(index, monkeypatch):
+    monkeypatch.setattr(constrained_levels, "_MOST_STEPS", 12)
+    monkeypatch.setattr(constrained_levels, "_end_to_end", lambda *_: None)
+    monkeypatch.setattr(constrained_levels, "_have_drifted", lambda *_: False)
+    findings = constrained_levels.compare(Campaign(2703, "small", constraints=True).case(index))
+    assert findings.failures == [] and findings.errors["lockstep_ee"] <= 1e-6
+
+
+def test_a_floor_that_is_missed_by_more_than_rounding_is_one(monkeypatch):
+    real_step = constrained_levels.mm_step
+
+    def step_with_lower_floors(runner, frozen, gain):
+        floors = runner.task.floors.copy()
+        runner.task.floors[:] *= 1 - 3e-8
+        solved = real_step(runner, frozen, gain)
+        runner.task.floors[:] = floors
+        return solved
+
+    monkeypatch.setattr(constrained_levels, "mm_step", step_with_lower_floors)
+    findings = constrained_levels.compare(Campaign(2703, "small", constraints=True).case(1019))
+    assert "lockstep, step 1: the value differs" in findings.failures[0]
