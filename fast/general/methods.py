@@ -34,6 +34,7 @@ _WALL = 1e9
 _HELD = 1e-10  # Even a tiny miss of such a floor is worth much, so that attempt may miss no more.
 _STEP_TOLERANCE, _USABLE_STEP = 1e-11, 1e-7  # on the residual of one MM step
 _RESCUE_STEPS = 30  # of MM, to bring Newton's method to a better start
+_TILT = 0.9  # The last start leaves the first user all of its power, and the last user this share.
 _MANY_ENTRIES = 400  # With more in use, it pays to solve a second problem for a sparse guess.
 _GUESS_TOLERANCE = 1e-3
 _BARRIERS = 10.0 ** -np.arange(1, 9)  # the weights of a barrier in turn, as shares of the size
@@ -230,6 +231,12 @@ def _climb_by_newton(problem: Problem, goal: Goal, start: Array, settings: Setti
         best = climb_by_mm(problem, goal, nearest.power, rescue)
         if best.converged:
             break
+    if not (best.converged or few_steps):
+        # Identical users with equal powers stand on a saddle, along which every step crawls.
+        tilted = best.power * np.linspace(1, _TILT, problem.n_users)[:, None]
+        found = _newton_run(problem, goal, tilted, settings, _STIFFNESS[0])
+        if found and found.converged and _is_no_worse(found, best):
+            return found
     if best.status is Status.ITERATION_LIMIT and not few_steps:  # That limit was the rescue's.
         best = replace(best, status=Status.STALLED)
     return replace(best, method="newton")

@@ -150,3 +150,9 @@ def test_a_floor_with_a_huge_multiplier_holds_in_every_step():
     result = beamee.solve(case.problem, "waterfill", case.start)
     assert result.converged and result.multipliers["min_rates"][0] > 1e4
     assert beamee.check(case.problem, result.power).ok
+
+
+def test_newton_leaves_a_saddle_of_identical_users_on_which_it_crawls():
+    case = constrain(draw_case(2705, 1241, "small"), 2705, 1241)
+    result = beamee.solve(case.problem, "newton", case.start)
+    assert result.converged and result.ee == pytest.approx(0.38706034, rel=1e-7)
