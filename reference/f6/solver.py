@@ -13,7 +13,7 @@ from beamee.reference.f6.parts import F5
 from beamee.reference.f6.program import Program
 from beamee.reference.f6.scales import Scales, fit, scales_at
 from beamee.reference.f6.surrogate import Sample
-from beamee.reference.f6.verification import PRECISE, Answer, polished, unpolished
+from beamee.reference.f6.verification import PRECISE, Answer, best_of, polished, unpolished
 from beamee.workers.threads import aside_if
 
 LARGE = 50_000  # coefficients of interference, K·N for each entry; see `Backend.run`
@@ -104,7 +104,7 @@ class F6Solver:
                 break
         if not usable:
             raise ConicFailure(f"The last attempt with {backend.name} failed: {backend.complaint}.")
-        return min(usable, key=lambda answer: answer.doubt)
+        return best_of(usable, f5, eta)
 
     def _run_in_fitting_scales(
         self, f5: F5, entries: Mask, near: Sample, options: Options, large: bool

@@ -22,6 +22,7 @@ KKT = 1e-9
 # are tried until it is below the first limit. The loss itself is about the square of the second.
 PRECISE, USABLE = 1e-7, 1e-4
 _MISSED_FLOOR = 1e-7  # the share by which an answer may miss a floor
+_HELD = 1e-11  # One that misses by more may owe its value to that, and so beats no other.
 
 
 class Answer(NamedTuple):
@@ -32,6 +33,8 @@ class Answer(NamedTuple):
     wish: Array  # (K, M): the gradient of F6's Lagrangian, over each entry's own terms
     conic_value: float  # see `Program.value`
     doubt: float  # the gain of the best linear step, over the rate; zero after a polish
+    size: float = 0.0  # of F6's objective
+    missed: float = 0.0  # the share by which it misses a floor
 
 
 def _feasible(f5: F5, program: Program) -> Sample:
@@ -89,7 +92,23 @@ def unpolished(f5: F5, eta: float, program: Program) -> Answer:
     if not least_gap <= USABLE * (program.scales.objective + size):
         raise ConicFailure(f"a linear step from its point would gain {gap / f5.weight:.1e} nats")
     doubt = max(gap / (size + 1e-300), 100 * missed)
-    return Answer(sample, program.entries, wish, program.value(), doubt)
+    return Answer(sample, program.entries, wish, program.value(), doubt, size, missed)
+
+
+def best_of(answers: list[Answer], f5: F5, eta: float) -> Answer:
+    """The least doubtful of the answers to one F6, among those that no other clearly beats.
+
+    A doubt only bounds the loss from above, so the answer with the least may lose the most.
+    """
+    if len(answers) == 1:
+        return answers[0]
+    valued = [(a, f5.numerator(a.sample) - eta * f5.denominator(a.sample)) for a in answers]
+    beaten_below = max(
+        (value - PRECISE * answer.size for answer, value in valued if answer.missed <= _HELD),
+        default=-np.inf,
+    )
+    unbeaten = (answer for answer, value in valued if not value < beaten_below)
+    return min(unbeaten, key=lambda answer: answer.doubt)
 
 
 def _gap_entry_by_entry(net: Array, power: Array, unit: Array) -> float:

@@ -10,7 +10,7 @@ import beamee
 from beamee.reference.f6 import weak
 from beamee.reference.f6.minorants import Minorants
 from beamee.reference.f6.surrogate import Surrogate
-from beamee.validation.suites import conic
+from beamee.validation.suites import conic, constrained_levels
 from beamee.validation.suites.campaign import Campaign, run_campaign
 
 
@@ -90,6 +90,11 @@ def test_one_user_whose_own_powers_are_60_db_apart():
         case.problem, "reference", case.start, objective="max_min", max_iterations=60
     )
     assert result.status == "iteration_limit" and (np.diff(result.history) > 0).all()
+
+
+def test_the_least_doubtful_conic_answer_is_not_taken_if_another_is_better():
+    findings = constrained_levels.compare(Campaign(2705, "small", constraints=True).case(555))
+    assert findings.failures == [] and findings.errors["lockstep_ee"] <= conic.CONSTRAINED_LIMIT
 
 
 def test_a_conic_step_that_passes_through_a_megawatt_on_a_private_beam():
