@@ -54,6 +54,7 @@ ALLOWED = {
     "validation/suites/*.py": [
         "validation.suites",
         "fast.general.methods",
+        "fast.general.runner",
         "posing",
         *CHECKS,
         "reference",
