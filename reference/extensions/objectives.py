@@ -79,6 +79,10 @@ class TieBreak(Part):
         tangent = anchor.value + float(np.vdot(anchor.gradient, sample.power - anchor.power))
         return self.factor * (sample.value - tangent)
 
+    def inverse_unit(self, f5: F5) -> Array:
+        # Where nobody interferes, this price may be all that keeps a power far below the budget.
+        return self.price() / self.scale
+
     def pose(self, model: Minorants) -> Terms:
         self._model = model
         self._price = cp.Parameter(model.x.shape, value=self.price()[model.entries] * model.unit)

@@ -97,6 +97,11 @@ def test_the_least_doubtful_conic_answer_is_not_taken_if_another_is_better():
     assert findings.failures == [] and findings.errors["lockstep_ee"] <= conic.CONSTRAINED_LIMIT
 
 
+def test_a_first_step_that_only_the_tie_break_keeps_far_below_the_budget():
+    case = Campaign(2706, "small", constraints=True).case(1560)
+    assert constrained_levels.compare(case).failures == []
+
+
 def test_a_conic_step_that_passes_through_a_megawatt_on_a_private_beam():
     case = Campaign(2701, "small").case(2847)
     step = conic.step(case.problem, case.start, frozen=True, solver=None)
